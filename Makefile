@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALLED := $(VENV)/.installed
+DEVELOPED := $(VENV)/.developed
+
+.PHONY: install demo test test-slow lint benchmark constraints
+
+install: $(INSTALLED)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(INSTALLED): pyproject.toml deploy/constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint deploy/constraints.txt --editable .
+	touch $@
+
+$(DEVELOPED): pyproject.toml deploy/constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint deploy/constraints.txt --editable ".[dev,moabb,server]"
+	touch $@ $(INSTALLED)
+
+demo: $(INSTALLED)
+	$(BIN)/sweep run conf/demo.yaml --out sweeps/demo
+
+test: $(DEVELOPED)
+	$(BIN)/pytest -m "not slow" -n 2 --dist loadfile
+
+test-slow: $(DEVELOPED)
+	$(BIN)/pytest -m slow -n 2 --dist loadfile --durations 15
+
+lint: $(DEVELOPED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: $(DEVELOPED)
+	$(BIN)/python -m benchmarks.speed
+
+# Pins what is installed now.
+constraints:
+	$(BIN)/python -m pip freeze --exclude-editable > deploy/constraints.txt

@@ -1,0 +1,1 @@
+"""Robustness, timing and learning curves."""

@@ -1,0 +1,71 @@
+"""The whole config of a sweep."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from sweep.config.base import Section
+from sweep.config.data import Data
+from sweep.config.search import Search
+
+
+class HeldOutGroup(Section):
+    test: str
+
+
+class Validation(Section):
+    outer: Literal["runs", "leave-one-out", "none"] | int | HeldOutGroup | None = None
+    """Left out: ``runs``, or 5 folds for a single run."""
+    repeats: int = Field(1, ge=1, le=100)
+    inner: int = Field(5, ge=2, le=1000)
+
+    @field_validator("outer", mode="before")
+    @classmethod
+    def _read_outer(cls, value: Any) -> Any:
+        if isinstance(value, dict):
+            return HeldOutGroup.model_validate(value)
+        text = "none" if value is None else str(value).strip().lower()
+        if text in ("runs", "leave-one-out", "none"):
+            return text
+        if text.isdecimal() and int(text) >= 2:
+            return int(text)
+        raise ValueError(
+            f"{value!r} is not runs, a fold count of 2 or more, leave-one-out, "
+            "{test: GROUP} or none"
+        )
+
+    @model_validator(mode="after")
+    def _repeats_need_a_fold_count(self) -> Self:
+        if self.repeats > 1 and not isinstance(self.outer, int):
+            raise ValueError("repeats need a fold count: set validation.outer to a number")
+        return self
+
+
+class Selection(Section):
+    max_electrodes: int = Field(10, ge=1)
+    ensemble_size: int = Field(24, ge=1, le=200)
+
+
+class Tracking(Section):
+    uri: str | None = None
+    """Left out: a SQLite store in the output folder."""
+    experiment: str | None = None
+    """Left out: the sweep's name."""
+
+
+class Resources(Section):
+    """What one study needs. It changes no result."""
+
+    cpus: float = Field(1, gt=0)
+    memory_gb: float | None = Field(None, gt=0)
+
+
+class Config(Section):
+    name: Annotated[str, Field(min_length=1, max_length=200)]
+    seed: int = Field(0, ge=0, lt=2**32)
+    data: Data
+    search: Search = Search()
+    validation: Validation = Validation()
+    selection: Selection = Selection()
+    tracking: Tracking = Tracking()
+    resources: Resources = Resources()

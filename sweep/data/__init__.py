@@ -1,0 +1,1 @@
+"""Readers, trial cutting and simulation."""

@@ -1,0 +1,1 @@
+"""Covariances, classifiers and scikit-learn estimators."""

@@ -1,0 +1,1 @@
+"""Spatial-filter mathematics on plain arrays."""

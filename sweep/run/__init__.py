@@ -1,0 +1,1 @@
+"""A sweep from start to end: Ray Tune, Ray Jobs and the journal."""

@@ -1,0 +1,5 @@
+"""The one error that users are meant to see."""
+
+
+class SweepError(ValueError):
+    """A fault in the input. The message names the place, the cause and the way out."""

@@ -1,0 +1,1 @@
+"""The space, the folds, studies and picks."""
