@@ -1,0 +1,66 @@
+"""Numba's settings for every kernel, and the dense linear algebra that kernels share."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from sweep.runtime.arrays import Floats
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, and keep the machine code on disk where a folder is writable.
+
+    Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
+    """
+    options: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(**options)(function))
+
+
+@kernel
+def dot(left: Floats, right: Floats, size: int) -> float:
+    """The inner product of the first ``size`` entries."""
+    total = 0.0
+    for i in range(size):
+        total += left[i] * right[i]
+    return total
+
+
+@kernel
+def multiply(matrix: Floats, vector: Floats, size: int, product: Floats) -> None:
+    """``product = matrix @ vector``, on the leading ``size`` rows and columns."""
+    for i in range(size):
+        product[i] = dot(matrix[i], vector, size)
+
+
+@kernel
+def factorise(matrix: Floats, size: int) -> bool:
+    """Overwrite the lower triangle with its Cholesky factor; False if not positive definite."""
+    for j in range(size):
+        pivot = matrix[j, j] - dot(matrix[j], matrix[j], j)
+        if not pivot > 0.0:
+            return False
+        matrix[j, j] = np.sqrt(pivot)
+        inverse = 1.0 / matrix[j, j]
+        for i in range(j + 1, size):
+            matrix[i, j] = (matrix[i, j] - dot(matrix[i], matrix[j], j)) * inverse
+    return True
+
+
+@kernel
+def solve_factored(factor: Floats, vector: Floats, size: int) -> None:
+    """Overwrite ``vector`` with the solution x of L Lᵀ x = vector."""
+    for i in range(size):
+        vector[i] = (vector[i] - dot(factor[i], vector, i)) / factor[i, i]
+    for i in range(size - 1, -1, -1):
+        value = vector[i] / factor[i, i]
+        vector[i] = value
+        row = factor[i]
+        for j in range(i):
+            vector[j] -= value * row[j]

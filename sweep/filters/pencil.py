@@ -1,0 +1,109 @@
+"""The pair of matrices whose quotient ρ(w) = wᵀAw / wᵀBw a filter maximises."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.linalg import lapack
+
+from sweep.runtime.arrays import Floats, Indices
+
+RIDGE = 1e-9
+"""Added to a singular B, as a share of each channel's variance. A direction that neither matrix
+spans then has ρ = 0 in place of 0/0, and channels that can stand in for each other do not tie."""
+
+FLAT = 1e-20
+"""A channel whose variance is under this share of the median channel's carries nothing."""
+
+
+@dataclass(frozen=True)
+class Pencil:
+    """A and B, each (channels, channels), with B positive definite."""
+
+    numerator: Floats
+    denominator: Floats
+
+    @classmethod
+    def regularised(cls, numerator: Floats, denominator: Floats) -> Self:
+        """The pencil as given where B is invertible, and with a ridge where it is not."""
+        variances = (numerator.diagonal() + denominator.diagonal()) / 2
+        if _is_singular(denominator / np.sqrt(np.outer(variances, variances))):
+            denominator = denominator + np.diag(RIDGE * variances)
+        return cls(np.ascontiguousarray(numerator), np.ascontiguousarray(denominator))
+
+    def __len__(self) -> int:
+        return len(self.numerator)
+
+    def ratio(self, weights: Floats) -> float:
+        return float(weights @ self.numerator @ weights / (weights @ self.denominator @ weights))
+
+    def on(self, support: Indices) -> "Pencil":
+        rows = support[:, None]
+        return Pencil(self.numerator[rows, support], self.denominator[rows, support])
+
+    def decompose(self) -> tuple[Floats, Floats]:
+        """Rising μ and columns V, with VᵀBV = I and VᵀAV = diag(μ)."""
+        values, vectors, info = lapack.dsygvd(self.numerator, self.denominator)
+        _check(info)
+        return values, np.ascontiguousarray(vectors)
+
+    def top(self, count: int = 1) -> Floats:
+        """The ``count`` dense filters of the largest ρ, as rows, best first."""
+        size = len(self)
+        _, vectors, found, _, info = lapack.dsygvx(
+            self.numerator, self.denominator, range="I", il=size - count + 1, iu=size
+        )
+        if info or found < count:  # bisection can miss eigenvalues that are all equal
+            vectors = self.decompose()[1][:, size - count :]
+        return np.ascontiguousarray(vectors[:, :count].T[::-1])
+
+    def best_on(self, support: Indices) -> Floats:
+        """The best filter that is zero outside ``support``."""
+        support = np.sort(support)
+        weights = np.zeros(len(self))
+        weights[support] = self.on(support).top()[0]
+        return weights
+
+
+def deflate(covariance: Floats, weights: Floats) -> Floats:
+    """Remove what a filter already explains (Schur complement; Mackey, 2009)."""
+    pattern = covariance @ weights
+    return covariance - np.outer(pattern, pattern) / (weights @ pattern)
+
+
+def shrink(covariance: Floats, shrinkage: float) -> Floats:
+    """Move toward the identity of the same trace."""
+    if not shrinkage:
+        return covariance
+    size = len(covariance)
+    return (1 - shrinkage) * covariance + shrinkage * np.trace(covariance) / size * np.eye(size)
+
+
+def mix_baseline(
+    target: Floats, other: Floats, rest: Floats | None, alpha: float, mixing: str
+) -> tuple[Floats, Floats]:
+    """A and B for the filter of the class ``target``, with rest mixed into the other class.
+
+    In the denominator (Onaran) the filter finds power that rises with the target class, as ECoG's
+    gamma does. In the numerator it finds power that falls, as EEG's mu and beta do.
+    """
+    mixture = other if rest is None or alpha == 1 else alpha * other + (1 - alpha) * rest
+    return (mixture, target) if mixing == "numerator" else (target, mixture)
+
+
+def live_channels(variances: Floats) -> Indices:
+    """The channels that are not flat."""
+    positive = variances[variances > 0]
+    if not positive.size:
+        raise np.linalg.LinAlgError("every channel is flat")
+    return np.flatnonzero(variances > FLAT * np.median(positive))
+
+
+def _is_singular(matrix: Floats) -> bool:
+    factor, info = lapack.dpotrf(matrix)
+    return bool(info) or lapack.dpocon(factor, 1.0)[0] < RIDGE / 10
+
+
+def _check(info: int) -> None:
+    if info:
+        raise np.linalg.LinAlgError("a covariance matrix is not positive semi-definite")

@@ -1,0 +1,37 @@
+"""Scores that rank channels (Meng et al.), and the elbow that picks a cardinality (Onaran)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sweep.runtime.arrays import Floats, Indices
+
+_ELBOW_SLOPE = 0.1
+
+
+def r2_scores(first: Floats, second: Floats) -> Floats:
+    """γ² of each channel, from its ℓ2 norm in the trials of two classes, (trials, channels)."""
+    balance = np.sqrt(len(first) * len(second)) / (len(first) + len(second))
+    spread = np.concatenate([first, second]).std(axis=0)
+    difference = first.mean(axis=0) - second.mean(axis=0)
+    return (balance * difference / np.where(spread > 0, spread, np.inf)) ** 2
+
+
+def l1_scores(filters: Floats) -> Floats:
+    """Each channel's share of the absolute weight of dense filters, (filters, channels)."""
+    sums = np.abs(filters).sum(axis=0)
+    return sums / sums.sum()
+
+
+def top_channels(scores: Floats, count: int) -> Indices:
+    return np.sort(np.argsort(-scores, kind="stable")[:count])
+
+
+def elbow(cardinalities: Sequence[int], ratios: Sequence[float]) -> int:
+    """The smallest of the rising ``cardinalities`` after which ρ's slope is under a tenth of its
+    steepest; the largest, if the curve never flattens."""
+    slopes = np.diff(ratios) / np.diff(cardinalities)
+    if not slopes.size or slopes.max() <= 0:
+        return cardinalities[0]
+    flat = np.flatnonzero(slopes < _ELBOW_SLOPE * slopes.max())
+    return cardinalities[flat[0]] if flat.size else cardinalities[-1]
