@@ -1,0 +1,54 @@
+"""From a YAML file or a dict, and overrides, to a validated config."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+from sweep.config.document import plain_copy, read_document
+from sweep.config.faults import validate
+from sweep.config.overrides import apply_override
+from sweep.config.schema import Config
+from sweep.runtime.errors import SweepError
+
+
+def load_config(
+    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Sequence[str] = ()
+) -> Config:
+    """Read and validate a config, and make ``data.root`` absolute.
+
+    A relative root starts from the config file's folder, or from the current folder where it is
+    given in a dict or an override.
+    """
+    path = None if isinstance(source, Mapping) else Path(source)
+    try:
+        keys = plain_copy(source) if path is None else read_document(path)
+        if not isinstance(keys, dict):
+            raise SweepError("it holds no keys. A config needs name and data at least.")
+    except SweepError as error:
+        raise SweepError(f"{path or 'The config'}: {error}") from None
+    for override in overrides:
+        apply_override(keys, override)
+    try:
+        config = validate(Config, keys)
+    except SweepError as error:
+        lines = str(error).splitlines()
+        raise SweepError("\n".join(f"{path}: {line}" if path else line for line in lines)) from None
+    from_here = path is None or any(map(_sets_root, overrides))
+    return _anchored(config, Path() if from_here or path is None else path.parent)
+
+
+def _sets_root(override: str) -> bool:
+    key, _, value = override.lower().partition("=")
+    return key.strip() == "data.root" or (key.strip() == "data" and "root" in value)
+
+
+def _anchored(config: Config, folder: Path) -> Config:
+    root = config.data.root
+    if config.data.simulate or (PureWindowsPath(root).drive[1:] == ":" and os.name != "nt"):
+        return config
+    try:
+        root = (folder / root.expanduser()).resolve()
+    except (OSError, RuntimeError, ValueError) as error:
+        raise SweepError(f"data.root: {root} leads nowhere ({error}). Give a folder.") from None
+    return config.model_copy(update={"data": config.data.model_copy(update={"root": root})})

@@ -1,0 +1,105 @@
+"""Shell patterns in which ``{subject}`` names the subject."""
+
+import fnmatch
+import os
+import re
+import unicodedata
+from collections.abc import Iterator
+from pathlib import Path, PurePath
+
+from sweep.config.data import SUBJECT
+
+_TOKEN = re.compile(r"\{subject\}|\*+|\?|\[!?\]?[^\]]*\]|.", re.DOTALL)
+
+
+def natural_order(name: str) -> tuple[list[str | int], str]:
+    """A sort key under which run2 comes before run10."""
+    parts = re.split(r"([0-9]{1,18})", name)
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
+
+
+def _composed(text: str) -> str:
+    return unicodedata.normalize("NFC", text)
+
+
+def _subject_expression(subject: str | None, star_before: bool, star_after: bool) -> str:
+    if subject is None:
+        # Beside a star nothing marks the name's end, so it is one word.
+        return r"(?P<subject>[^\W_]+)" if star_after else "(?P<subject>.+?)"
+    before = r"(?<!\d)" if star_before and subject[0].isdigit() else ""
+    after = r"(?!\d)" if star_after and subject[-1].isdigit() else ""
+    return f"{before}(?P<subject>{re.escape(subject)}){after}"
+
+
+def _expression(part: str, subject: str | None) -> re.Pattern[str]:
+    """One folder or file name of a pattern. The extension matches in either case."""
+    extension = re.search(r"(\.[A-Za-z]+)*$", part)
+    assert extension is not None
+    tokens = _TOKEN.findall(part[: extension.start()])
+    pieces = []
+    for index, token in enumerate(tokens):
+        before, after = "".join(tokens[:index][-1:]), "".join(tokens[index + 1 :][:1])
+        if token == SUBJECT and SUBJECT in tokens[:index]:
+            pieces.append("(?P=subject)")
+        elif token == SUBJECT:
+            pieces.append(_subject_expression(subject, before[:1] == "*", after[:1] == "*"))
+        elif token[0] == "*":
+            pieces.append(".*?" if after == SUBJECT else ".*")
+        else:
+            pieces.append(fnmatch.translate(token)[:-2])  # without its end-of-text anchor
+    return re.compile(f"{''.join(pieces)}(?i:{re.escape(extension[0])})", re.DOTALL)
+
+
+def _parts(pattern: str) -> list[str]:
+    return [part for part in _composed(pattern).split("/") if part not in ("", ".")]
+
+
+def _children(folder: Path) -> list[os.DirEntry[str]]:
+    try:
+        with os.scandir(folder) as entries:
+            return list(entries)
+    except OSError:
+        return []
+
+
+def _walk(place: Path, parts: list[str], subject: str | None) -> Iterator[tuple[Path, str | None]]:
+    if not parts:
+        if not place.is_dir():
+            yield place, subject
+        return
+    part, rest = parts[0], parts[1:]
+    if part == "..":
+        yield from _walk(place / part, rest, subject)
+    elif part == "**":
+        yield from _walk(place, rest or ["*"], subject)
+        for child in _children(place):
+            if child.is_dir(follow_symlinks=False) and not child.name.startswith("."):
+                yield from _walk(place / child.name, parts, subject)
+    else:
+        expression = _expression(part, subject)
+        for child in _children(place):
+            match = expression.fullmatch(_composed(child.name))
+            if match and (part.startswith(".") or not child.name.startswith(".")):
+                name = match.groupdict().get("subject", subject)
+                yield from _walk(place / child.name, rest, name)
+
+
+def find_files(root: Path, pattern: str, subject: str | None = None) -> dict[Path, str | None]:
+    """The files that match, in natural order, each with its subject. Hidden files never match."""
+    found = dict(_walk(root, _parts(pattern), subject))
+    return {path: found[path] for path in sorted(found, key=lambda p: natural_order(p.as_posix()))}
+
+
+def match_end(pattern: str, path: PurePath, depth: int | None = None) -> dict[str, str] | None:
+    """Match the last ``depth`` names of a path that may lie anywhere; None if they do not fit."""
+    parts = _parts(pattern)
+    wanted = parts[-depth:] if depth else parts
+    found: dict[str, str] = {}
+    for part, name in zip(reversed(wanted), reversed(path.parts), strict=False):
+        if part in ("**", ".."):
+            break
+        match = _expression(part, None).fullmatch(_composed(name))
+        if match is None:
+            return None
+        found |= match.groupdict()
+    return found

@@ -1,0 +1,151 @@
+"""One run as every reader hands it over: a header, markers, and a way to read any stretch."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sweep.runtime.arrays import Floats, Indices
+from sweep.runtime.errors import SweepError
+
+MAX_WHOLE_BYTES = 4_000_000_000
+"""For a file whose format can only be read whole, once it is unpacked."""
+MAX_CHANNELS = 10_000
+MAX_MARKERS = 1_000_000
+UNKNOWN_UNIT = "file units"
+
+Read = Callable[[Sequence[int], int, int], Floats]
+"""(channel indices, first sample, end sample) to float64 (channels, samples)."""
+
+
+@dataclass(frozen=True)
+class Marker:
+    name: str
+    sample: int
+    """Where it lies in what ``Recording.read`` serves."""
+    onset: float
+    """Seconds from the start of the run."""
+    source: str = "annotations"
+    """One run may hold the same markers twice, as annotations and on a channel, say."""
+    group: str | None = None
+    limits: tuple[int, int] | None = None
+    """The samples of its own trial, in a file of trials that come already cut."""
+    unlabelled: bool = False
+    """A cue whose class the file withholds."""
+    rejected: bool = False
+
+
+@dataclass(frozen=True)
+class BadSpan:
+    """Samples that no window may touch. An empty span is a seam that none may cross."""
+
+    start: int
+    stop: int
+    reason: str
+
+
+@dataclass(frozen=True)
+class Recording:
+    sfreq: float
+    channels: tuple[str, ...]
+    n_samples: int
+    read: Read
+    markers: tuple[Marker, ...] = ()
+    kinds: tuple[str, ...] | None = None
+    """Each channel's type in MNE's words, where the file has types."""
+    bad_channels: tuple[str, ...] = ()
+    bad_spans: tuple[BadSpan, ...] = ()
+    positions: Floats | None = None
+    """(channels, 3) in metres."""
+    unit: str = "V"
+    is_cut: bool = False
+    """The samples are trials laid end to end."""
+    notes: tuple[str, ...] = ()
+
+    def noting(self, *notes: str) -> "Recording":
+        return replace(self, notes=(*self.notes, *notes))
+
+
+def numbered_channels(count: int) -> tuple[str, ...]:
+    if count > MAX_CHANNELS:
+        raise SweepError(
+            f"it has {count:,} channels, and the limit is {MAX_CHANNELS:,}. "
+            "For an array, check the order of data.axes."
+        )
+    return tuple(f"ch{number}" for number in range(1, count + 1))
+
+
+def check_whole_size(n_bytes: float) -> None:
+    if n_bytes > MAX_WHOLE_BYTES:
+        raise SweepError(
+            f"it can only be read whole and would take {n_bytes / 1e9:,.1f} GB; the limit is "
+            f"{MAX_WHOLE_BYTES / 1e9:g} GB. Split it into runs, or save it as FIF or EDF."
+        )
+
+
+def array_reader(signals: Any) -> Read:
+    """Read from anything that slices like a (channels, samples) array."""
+
+    def read(picks: Sequence[int], start: int, stop: int) -> Floats:
+        return np.asarray(signals[:, start:stop])[list(picks)].astype(np.float64)
+
+    return read
+
+
+def trial_reader(trial: Callable[[int], Any], length: int) -> Read:
+    """Read trials of (channels, length) as if they lay end to end."""
+
+    def read(picks: Sequence[int], start: int, stop: int) -> Floats:
+        first = start // length
+        trials = [np.asarray(trial(i))[list(picks)] for i in range(first, -(-stop // length))]
+        joined = np.concatenate(trials, axis=1, dtype=np.float64)
+        return joined[:, start - first * length : stop - first * length]
+
+    return read
+
+
+def trial_markers(
+    names: Sequence[str | None],
+    length: int,
+    sfreq: float,
+    tmin: float,
+    onsets: Sequence[float] | None = None,
+) -> tuple[Marker, ...]:
+    """A marker for each trial that comes already cut; None names a trial of unknown class."""
+    samples = np.arange(len(names)) * length - round(tmin * sfreq)
+    times = samples / sfreq if onsets is None else onsets
+    return tuple(
+        Marker(
+            name or "unlabelled",
+            int(samples[index]),
+            float(times[index]),
+            limits=(index * length, (index + 1) * length),
+            unlabelled=name is None,
+        )
+        for index, name in enumerate(names)
+    )
+
+
+def with_gaps(recording: Recording, stored: Indices, placed: Indices) -> Recording:
+    """Put a signal that was stored without its gaps back on the clock, with NaN in the gaps.
+
+    The unbroken stretch that starts at sample ``stored[i]`` moves to ``placed[i]``. Markers must
+    be on the clock already.
+    """
+    ends = placed + np.diff(stored, append=recording.n_samples)
+
+    def read(picks: Sequence[int], start: int, stop: int) -> Floats:
+        signals = np.full((len(picks), stop - start), np.nan)
+        for i in range(np.searchsorted(ends, start, "right"), np.searchsorted(placed, stop)):
+            first, last = max(start, int(placed[i])), min(stop, int(ends[i]))
+            shift = int(stored[i] - placed[i])
+            signals[:, first - start : last - start] = recording.read(
+                picks, first + shift, last + shift
+            )
+        return signals
+
+    gaps = [BadSpan(int(a), int(b), "a gap") for a, b in zip(ends[:-1], placed[1:], strict=True)]
+    return replace(
+        recording, read=read, n_samples=int(ends[-1]), bad_spans=(*recording.bad_spans, *gaps)
+    )
