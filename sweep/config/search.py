@@ -123,6 +123,7 @@ class Search(Section):
     alpha: Numbers[Share] | None = None
     mixing: Choices[Literal["numerator", "denominator"]] | None = None
     shrinkage: Numbers[Share] | None = None
+    mean: Choices[Literal["arithmetic", "geometric"]] | None = None
     pairs: Numbers[Count] | None = None
     features: Choices[Features] | None = None
     classifier: Choices[Classifier] | None = None

@@ -1,11 +1,12 @@
 """Backward elimination, forward selection (Goksu et al.) and oscillating search."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from sweep.filters.pencil import Pencil
-from sweep.filters.secular import cheapest_removal, remove_channel, richest_addition
+from sweep.filters.secular import cheapest_removal, removal_losses, remove_channel, richest_addition
 from sweep.filters.solver import Filter, Sparsity
 from sweep.runtime.arrays import Indices
 
@@ -90,6 +91,18 @@ class OscillatingSearch(SupportSolver):
                 if (reached := self._ratio(moved)) > abs(ratio) * _REAL_RISE:
                     support, ratio, depth = moved, reached, 1
         return support
+
+
+def joint_elimination(pencils: Sequence[Pencil]) -> Indices:
+    """Channels in the order dropped, when each step costs all pencils the least share of ρ."""
+    states = [pencil.decompose() for pencil in pencils]
+    kept, dropped = list(range(len(pencils[0]))), []
+    while len(kept) > 1:
+        losses = sum(removal_losses(mu, vectors) / max(mu[-1], 1e-12) for mu, vectors in states)
+        row = int(np.argmin(losses))
+        states = [remove_channel(mu, vectors, row) for mu, vectors in states]
+        dropped.append(kept.pop(row))
+    return np.array(dropped + kept)
 
 
 def _cut(pencil: Pencil, support: Indices) -> Indices:

@@ -72,6 +72,14 @@ def _root(values: Floats, squares: Floats, below: int, poles: Floats) -> float:
 
 
 @kernel
+def _square(row: Floats, squares: Floats) -> None:
+    """Squares that are never quite zero, so that every root stays off its poles."""
+    floor = 1e-60 * dot(row, row, len(row))
+    for i in range(len(row)):
+        squares[i] = row[i] * row[i] + floor
+
+
+@kernel
 def cheapest_removal(values: Floats, vectors: Floats) -> int:
     """The row of V whose removal leaves the largest top eigenvalue.
 
@@ -89,10 +97,7 @@ def cheapest_removal(values: Floats, vectors: Floats) -> int:
     squares, poles, inverses = np.empty(size), np.empty(size), np.empty(size)
     for turn in range(-1, size):
         channel = best if turn < 0 else turn
-        row = vectors[channel]
-        floor = 1e-60 * dot(row, row, size)
-        for i in range(size):
-            squares[i] = row[i] * row[i] + floor
+        _square(vectors[channel], squares)
         if turn < 0 or (channel != best and dot(squares, inverses, size) < 0):
             best = channel
             x = _root(values, squares, top - 1, poles)
@@ -191,3 +196,17 @@ def richest_addition(values: Floats, borders: Floats, corners: Floats) -> int:
                 high = middle
         best, gain = j, high
     return best
+
+
+@kernel
+def removal_losses(values: Floats, vectors: Floats) -> Floats:
+    """How far the top eigenvalue falls without each row of V."""
+    size = len(values)
+    losses, squares, poles = np.zeros(size), np.empty(size), np.empty(size)
+    if values[-1] - values[-2] <= _NEGLIGIBLE * abs(values[-1]):
+        return losses
+    for channel in range(size):
+        _square(vectors[channel], squares)
+        x = _root(values, squares, size - 2, poles)
+        losses[channel] = poles[-1] - x
+    return losses

@@ -1,9 +1,11 @@
 """Names for array types. Docstrings give the shapes."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating]
-Indices = NDArray[np.integer]
+Floats = NDArray[Any]
+Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Texts = NDArray[np.str_]

@@ -101,5 +101,7 @@ def covariances_with_source(channels, n_channels, seed):
     background = random.standard_normal((n_channels, 40 * n_channels))
     other = background @ background.T / background.shape[1]
     pattern = np.zeros(n_channels)
-    pattern[channels] = random.choice([-1, 1], len(channels)) * random.uniform(1, 1.5, len(channels))
+    pattern[channels] = random.choice([-1, 1], len(channels)) * random.uniform(
+        1, 1.5, len(channels)
+    )
     return other + np.outer(pattern, pattern), other

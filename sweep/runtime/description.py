@@ -1,0 +1,189 @@
+"""A decoder as JSON values and one vector of numbers, and the checked way back."""
+
+import math
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats, Indices
+from .decoder import Decoder
+from .features import FEATURES, Projection
+from .model import Head, Model
+from .rules import DictionaryRule, KernelRule, LinearRule, Rule
+from .signal import View
+
+Json = dict[str, Any]
+
+_RULES: dict[str, type[Rule]] = {
+    "linear": LinearRule,
+    "rbf": KernelRule,
+    "dictionary": DictionaryRule,
+}
+_MAX_CHANNELS = 4096
+_MAX_SAMPLES = 10_000_000
+
+
+def describe(decoder: Decoder) -> tuple[Json, Floats]:
+    """Each array becomes ``{"at": offset, "shape": [...]}``, a place in the vector."""
+    arrays: list[Floats] = []
+    taken = 0
+
+    def put(value: Any) -> Any:
+        nonlocal taken
+        if not isinstance(value, np.ndarray):
+            return float(value)
+        arrays.append(value.ravel().astype(np.float64))
+        taken += value.size
+        return {"at": taken - value.size, "shape": value.shape}
+
+    def head(part: Head) -> Json:
+        kind = next(name for name, rule in _RULES.items() if isinstance(part.rule, rule))
+        return {
+            "features": part.features,
+            "projections": [
+                asdict(each.view)
+                | {"rows": each.rows.tolist(), "weights": put(each.weights)}
+                | {"loading": each.loading}
+                for each in part.projections
+            ],
+            "centre": put(part.centre),
+            "spread": put(part.spread),
+            "rule": {"kind": kind}
+            | {each.name: put(getattr(part.rule, each.name)) for each in fields(part.rule)},
+        }
+
+    model = decoder._model
+    description = {
+        "channels": decoder.channels,
+        "classes": decoder.classes,
+        "sfreq": decoder.sfreq,
+        "window": decoder.window,
+        "lead_in": decoder.lead_in,
+        "n_samples": decoder.n_samples,
+        "unit": decoder.unit,
+        "amplitude": decoder._amplitude,
+        "info": {key: value for key, value in decoder.info.items() if key != "file"},
+        "band_passes": [
+            {"band": band, "sections": put(sections)}
+            for band, sections in model.band_passes.items()
+        ],
+        "members": [[head(part) for part in member] for member in model.members],
+    }
+    return description, np.concatenate(arrays)
+
+
+def rebuild(description: Json, numbers: Floats, file: Json) -> Decoder:
+    """Raises some exception for any description that would not predict."""
+    _require(np.isfinite(numbers).all(), "its numbers are not all finite")
+    channels, classes = _names(description["channels"]), _names(description["classes"])
+    n_samples, lead_in = _whole(description["n_samples"]), _whole(description["lead_in"])
+    _require(len(classes) > 1 and 0 < len(channels) <= _MAX_CHANNELS, "no classes or electrodes")
+    _require(lead_in + 1 < n_samples <= _MAX_SAMPLES, "the trial's length is impossible")
+    reader = _Reader(numbers, len(channels), n_samples)
+    band_passes = {
+        _interval(entry["band"]): reader.sections(entry["sections"])
+        for entry in description["band_passes"]
+    }
+    members = tuple(tuple(map(reader.head, member)) for member in description["members"])
+    n_pairs = len(classes) * (len(classes) - 1) // 2
+    _require({len(member) for member in members} == {n_pairs}, "a pair of classes has no head")
+    model = Model(len(channels), band_passes, members)
+    bands = {part.view.band for head in model.heads() for part in head.projections}
+    _require(bands <= band_passes.keys(), "a band has no filter")
+    return Decoder(
+        channels=channels,
+        classes=classes,
+        sfreq=_positive(description["sfreq"]),
+        window=_interval(description["window"]),
+        lead_in=lead_in,
+        n_samples=n_samples,
+        unit=_names([description["unit"]])[0],
+        _amplitude=_positive(description["amplitude"]),
+        _model=model,
+        info=description["info"] | {"file": file},
+    )
+
+
+class _Reader:
+    def __init__(self, numbers: Floats, n_channels: int, n_samples: int) -> None:
+        self.numbers, self.n_channels, self.n_samples = numbers, n_channels, n_samples
+
+    def array(self, place: Json, *shape: int | None) -> Floats:
+        """The array at ``place``, whose shape must match ``shape`` wherever that is not None."""
+        start, found = _whole(place["at"]), [_whole(size) for size in place["shape"]]
+        fits = all(
+            size > 0 and want in (None, size) for size, want in zip(found, shape, strict=True)
+        )
+        _require(fits, "an array has the wrong shape")
+        return self.numbers[start : start + math.prod(found)].reshape(found)
+
+    def sections(self, place: Json) -> Floats:
+        sections = self.array(place, None, 6)
+        first, second = sections[:, 4], sections[:, 5]
+        stable = (sections[:, 3] == 1) & (np.abs(second) < 1) & (np.abs(first) < 1 + second)
+        _require(stable.all(), "a band-pass is unstable")
+        return sections
+
+    def projection(self, entry: Json) -> Projection:
+        start, stop, delay = (_whole(entry[key]) for key in ("start", "stop", "delay"))
+        _require(delay <= start < stop <= self.n_samples, "a window lies outside the trial")
+        rows: Indices = np.array([_whole(row) for row in entry["rows"]], dtype=np.int64)
+        _require(rows.max() < self.n_channels * (2 if delay else 1), "an electrode is unknown")
+        view = View(_interval(entry["band"]), start, stop, delay, bool(entry["causal"]))
+        weights = self.array(entry["weights"], None, len(rows))
+        return Projection(view, rows, weights, _real(entry["loading"]))
+
+    def head(self, entry: Json) -> Head:
+        kind = entry["features"]
+        _require(kind in FEATURES, "its features are unknown")
+        projections = tuple(map(self.projection, entry["projections"]))
+        counts = [len(part.weights) for part in projections]
+        size = sum(n * (n + 1) // 2 if kind == "tangent" else n for n in counts)
+        spread = self.array(entry["spread"], size)
+        _require((spread > 0).all(), "a feature has no spread")
+        centre = self.array(entry["centre"], size)
+        return Head(projections, kind, centre, spread, self.rule(entry["rule"], size))
+
+    def rule(self, entry: Json, size: int) -> Rule:
+        kind = _RULES[entry["kind"]]
+        if kind is LinearRule:
+            return LinearRule(self.array(entry["weights"], size), _real(entry["bias"]))
+        if kind is KernelRule:
+            supports = self.array(entry["supports"], None, size)
+            coefficients = self.array(entry["coefficients"], len(supports))
+            gamma = _positive(entry["gamma"])
+            return KernelRule(supports, coefficients, gamma, _real(entry["bias"]))
+        atoms = self.array(entry["atoms"], None, size)
+        return DictionaryRule(atoms, (self.array(entry["labels"], len(atoms)) > 0).astype(np.int64))
+
+
+def _require(condition: object, fault: str) -> None:
+    if not condition:
+        raise ValueError(fault)
+
+
+def _whole(value: Any) -> int:
+    _require(type(value) is int and value >= 0, "a count is not a whole number")
+    return int(value)
+
+
+def _real(value: Any) -> float:
+    _require(type(value) in (int, float) and math.isfinite(value), "a number is not finite")
+    return float(value)
+
+
+def _positive(value: Any) -> float:
+    _require(_real(value) > 0, "a number is not positive")
+    return float(value)
+
+
+def _interval(value: Any) -> tuple[float, float]:
+    low, high = map(_real, value)
+    return low, high
+
+
+def _names(values: Any) -> list[str]:
+    is_text = isinstance(values, list) and all(isinstance(value, str) for value in values)
+    _require(is_text and len(set(values)) == len(values), "its names are not distinct texts")
+    return list(values)

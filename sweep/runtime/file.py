@@ -1,0 +1,86 @@
+"""The decoder file: an uncompressed zip of a JSON description, its numbers and their checksum.
+
+docs/decoders.md describes the format. Nothing in a file is ever run or unpickled.
+"""
+
+import hashlib
+import io
+import json
+import os
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from .decoder import Decoder
+from .description import describe, rebuild
+from .errors import SweepError
+
+FORMAT = 1
+MAX_BYTES = 1 << 30
+
+_DESCRIPTION, _NUMBERS, _CHECKSUM = "decoder.json", "numbers.npy", "sha256.txt"
+
+
+def load_decoder(path: str | os.PathLike[str]) -> Decoder:
+    """Open a file from ``sweep export`` or ``sweep pull``."""
+    path = Path(path)
+    try:
+        if path.exists() and (not path.is_file() or path.stat().st_size > MAX_BYTES):
+            raise SweepError(f"{path}: not a decoder file. Make one with `sweep export`.")
+        content = path.read_bytes()
+    except OSError as error:
+        raise SweepError(f"{path}: cannot be read: {error.strerror}.") from error
+    return decoder_from_bytes(content, str(path))
+
+
+def decoder_to_bytes(decoder: Decoder) -> bytes:
+    """The same decoder always gives the same bytes."""
+    description, numbers = describe(decoder)
+    text = json.dumps({"format": FORMAT, **description}, ensure_ascii=False, allow_nan=False)
+    array = io.BytesIO()
+    np.lib.format.write_array(array, numbers.astype("<f8"), version=(1, 0), allow_pickle=False)
+    parts = {_DESCRIPTION: text.encode(), _NUMBERS: array.getvalue()}
+    parts[_CHECKSUM] = _checksum(parts).encode()
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(zipfile.ZipInfo(name), part)
+    return content.getvalue()
+
+
+def decoder_from_bytes(content: bytes, name: str) -> Decoder:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            description = json.loads(text := _read(archive, _DESCRIPTION))
+            if description["format"] > FORMAT:
+                raise SweepError(
+                    f"{name}: its format is {description['format']}, newer than the format "
+                    f"{FORMAT} that this release reads. Upgrade sweep."
+                )
+            array = _read(archive, _NUMBERS)
+            checksum = _checksum({_DESCRIPTION: text, _NUMBERS: array})
+            if _read(archive, _CHECKSUM).decode() != checksum:
+                raise ValueError("its checksum does not match")
+        header = io.BytesIO(array)
+        if np.lib.format.read_magic(header) != (1, 0):
+            raise ValueError("its numbers are not in the .npy format 1.0")
+        start = header.tell() + 2 + int.from_bytes(header.read(2), "little")
+        numbers = np.frombuffer(array, dtype="<f8", offset=start).astype(np.float64)
+        return rebuild(description, numbers, {"format": FORMAT, "sha256": checksum})
+    except SweepError:
+        raise
+    except Exception as error:  # a damaged archive can fail in any way
+        raise SweepError(
+            f"{name}: damaged, or not a decoder file ({error}). Export or pull it again."
+        ) from error
+
+
+def _read(archive: zipfile.ZipFile, name: str) -> bytes:
+    if archive.getinfo(name).compress_type != zipfile.ZIP_STORED:
+        raise ValueError(f"{name} is compressed")
+    return archive.read(name)
+
+
+def _checksum(parts: dict[str, bytes]) -> str:
+    return hashlib.sha256(parts[_DESCRIPTION] + parts[_NUMBERS]).hexdigest()

@@ -1,0 +1,52 @@
+"""From raw trials to covariances. The search and the exported decoder both use this code."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from .arrays import Floats
+
+Band = tuple[float, float]
+
+ORDER = 4
+
+
+@dataclass(frozen=True)
+class View:
+    """One band and one stretch of a trial. ``start`` and ``stop`` count the lead-in's samples."""
+
+    band: Band
+    start: int
+    stop: int
+    delay: int = 0
+    """CSSP: stack the channels on a copy of themselves from this many samples before."""
+    causal: bool = True
+
+
+def design_band_pass(band: Band, sfreq: float) -> Floats:
+    """A Butterworth band-pass as second-order sections."""
+    return signal.butter(ORDER, band, btype="bandpass", fs=sfreq, output="sos")
+
+
+def without_offset(trials: Floats) -> Floats:
+    """Start each channel at zero, so that a DC offset does not ring through the filter."""
+    return np.subtract(trials, trials[..., :1], dtype=np.float64)
+
+
+def view_samples(trials: Floats, view: View, sections: Floats) -> Floats:
+    """(trials, rows, samples) of trials without offset. Each is filtered by itself."""
+    if view.causal:
+        filtered = signal.sosfilt(sections, trials[..., : view.stop])
+    else:
+        filtered = signal.sosfiltfilt(sections, trials, padlen=trials.shape[-1] - 1)
+    window = filtered[..., view.start : view.stop]
+    if not view.delay:
+        return window
+    delayed = filtered[..., view.start - view.delay : view.stop - view.delay]
+    return np.concatenate([window, delayed], axis=-2)
+
+
+def covariances(samples: Floats) -> Floats:
+    """(trials, rows, rows) of band-passed samples, whose mean is zero."""
+    return samples @ samples.swapaxes(-1, -2) / samples.shape[-1]

@@ -1,0 +1,112 @@
+"""Which trials train and which test. No recorded sample is ever on both sides."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep.config.schema import HeldOutGroup, Validation
+from sweep.data.trials import Trials
+from sweep.runtime.arrays import Indices
+from sweep.runtime.errors import SweepError
+
+_SINGLE_RUN_FOLDS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    name: str
+    train: Indices
+    test: Indices
+
+
+class Splitter:
+    """Folds of one subject's trials. They depend on labels, times and the seed, not on signals."""
+
+    def __init__(self, trials: Trials, seed: int) -> None:
+        self._trials, self._seed = trials, seed
+        self._overlaps = _overlapping_pairs(trials)
+
+    def outer(self, validation: Validation) -> list[Fold]:
+        trials, everyone = self._trials, np.arange(len(self._trials))
+        groups = list(dict.fromkeys(trials.groups.tolist()))
+        form = validation.outer or ("runs" if len(groups) > 1 else _SINGLE_RUN_FOLDS)
+        if form == "none":
+            return []
+        if form == "leave-one-out":
+            tests = {f"trial {index + 1}": everyone[index : index + 1] for index in everyone}
+        elif isinstance(form, int):
+            self._require_each_class(everyone, form, "the recordings hold", "outer")
+            tests = {
+                f"fold {index + 1}" + f" of repeat {repeat + 1}" * (validation.repeats > 1): test
+                for repeat in range(validation.repeats)
+                for index, test in enumerate(self._stratified(everyone, form, [0, repeat]))
+            }
+        else:
+            held_out = [form.test] if isinstance(form, HeldOutGroup) else groups
+            if len(groups) < 2 or held_out[0] not in groups:
+                wanted = f"the group {held_out[0]}" if held_out[0] not in groups else "a second run"
+                raise SweepError(
+                    f"{trials.subject}: validation.outer needs {wanted}, and there is only "
+                    f"{', '.join(groups)}. Add it to data.files, or give a fold count."
+                )
+            tests = {group: everyone[trials.groups == group] for group in held_out}
+        return [Fold(name, self._apart(everyone, test), test) for name, test in tests.items()]
+
+    def inner(self, outer: Fold, count: int) -> list[Fold]:
+        """Folds of ``outer.train``, as positions within it."""
+        place = f"without {outer.name} there are" if len(outer.test) else "the recordings hold"
+        self._require_each_class(outer.train, count, place, "inner")
+        folds = []
+        for index, test in enumerate(self._stratified(outer.train, count, [1])):
+            train = self._apart(outer.train, test)
+            self._require_each_class(train, 1, "apart from overlapping trials there are", "inner")
+            positions = (np.searchsorted(outer.train, part) for part in (train, test))
+            folds.append(Fold(f"inner {index + 1}", *positions))
+        return folds
+
+    def _stratified(self, chosen: Indices, count: int, stream: list[int]) -> list[Indices]:
+        """Each class is dealt out evenly: shuffled, or where trials overlap in stretches of
+        time, so that few must be left out of training."""
+        random = np.random.default_rng([self._seed, *stream])
+        in_stretches = np.isin(self._overlaps, chosen).all(axis=1).any()
+        assigned, dealt = np.empty(len(chosen), dtype=np.int64), 0
+        for label in range(len(self._trials.classes)):
+            members = np.flatnonzero(self._trials.labels[chosen] == label)
+            turns = (dealt + np.arange(len(members))) % count
+            dealt += len(members)
+            if in_stretches:
+                shift = random.integers(len(members)) if stream[-1] and not stream[0] else 0
+                assigned[members] = np.roll(np.sort(turns), shift)  # each repeat cuts elsewhere
+            else:
+                assigned[members] = random.permutation(turns)
+        return [chosen[assigned == index] for index in range(count)]
+
+    def _apart(self, chosen: Indices, test: Indices) -> Indices:
+        """The chosen trials that share no sample with a test trial."""
+        touching = self._overlaps[np.isin(self._overlaps, test).any(axis=1)]
+        return np.setdiff1d(chosen, np.concatenate([test, touching.ravel()]))
+
+    def _require_each_class(self, chosen: Indices, least: int, place: str, key: str) -> None:
+        trials = self._trials
+        counts = np.bincount(trials.labels[chosen], minlength=len(trials.classes))
+        if counts.min() < least:
+            raise SweepError(
+                f"{trials.subject}: too few trials for the folds: {place} {counts.min()} of the "
+                f"class {trials.classes[counts.argmin()]}, and validation.{key} needs {least}. "
+                "Add runs, or change the folds in validation.inner or validation.outer."
+            )
+
+
+def _overlapping_pairs(trials: Trials) -> Indices:
+    """(pairs, 2): trials of one run that read some sample in common."""
+    pairs = []
+    owners = np.repeat(np.arange(len(trials)), trials.spans.shape[1])
+    spans = trials.spans.reshape(-1, 2)
+    for run in np.unique(trials.runs):
+        pieces = np.flatnonzero((trials.runs[owners] == run) & np.isfinite(spans).all(axis=1))
+        pieces = pieces[np.argsort(spans[pieces, 0], kind="stable")]
+        reach = np.searchsorted(spans[pieces, 0], spans[pieces, 1] - 0.5 / trials.sfreq)
+        for index, piece in enumerate(pieces):
+            others = owners[pieces[index + 1 : reach[index]]]
+            pairs += [(owners[piece], other) for other in others if other != owners[piece]]
+    return np.array(pairs, dtype=np.int64).reshape(-1, 2)

@@ -1,0 +1,156 @@
+"""What a study leaves behind. These are stored as JSON in the output folder's journal."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from sweep.data.trials import Trials
+from sweep.decoding.classifiers import Setting
+from sweep.search.candidate import Proposal, setting_params
+
+PICKS = ("best", "compact", "ensemble")
+REFERENCE = "reference"
+"""Plain CSP + LDA, which every study fits beside its picks."""
+
+
+class Stored(BaseModel):
+    model_config = ConfigDict(frozen=True, ser_json_bytes="base64", val_json_bytes="base64")
+
+
+class Scored(Stored):
+    """The cross-validation of one batch: a proposal, with each setting of one classifier."""
+
+    proposal: Proposal
+    settings: list[Setting]
+    scores: list[float] = []
+    """The share of inner-fold trials that were right. It is not an accuracy: the search saw it."""
+    margins: list[float] = []
+    electrodes: int | None = None
+    cardinality: int | None = None
+    penalties: list[float] = []
+    """The λ of each ``ssp`` filter. Like the last two, of the fit on all training trials."""
+    seconds: float = 0.0
+    error: str | None = None
+
+    def params(self) -> dict[str, Any]:
+        taken = {"cardinality": self.cardinality, "lambda_taken": self.penalties}
+        return self.proposal.params() | {key: value for key, value in taken.items() if value}
+
+
+class Scores(Stored):
+    """What a study, or a slice of one, has scored."""
+
+    batches: list[Scored]
+    stage_seconds: dict[str, float]
+
+
+class SpatialFilter(Stored):
+    """One filter of a final model."""
+
+    target: str
+    """The class that it was fitted for."""
+    other: str
+    band: tuple[float, float]
+    weights: dict[str, float]
+    """By channel name, scaled so that the largest is 1."""
+    delayed_weights: dict[str, float]
+    pattern: list[float]
+    """How its source shows on each of the subject's channels (Haufe et al., 2014)."""
+    ratio: float
+    penalty: float | None
+
+
+class Pick(Stored):
+    params: dict[str, Any]
+    """For the ensemble, ``{"members": [...]}``."""
+    search_score: float | None
+    electrodes: list[str]
+    scores: list[list[float]]
+    """(test trials, classes); the largest is the prediction."""
+    filters: list[SpatialFilter] = []
+    """In the final study alone, and not for the ensemble."""
+    decoder: bytes | None = None
+    """The decoder file, in the final study alone."""
+
+
+class StudyResult(Scores):
+    index: int
+    fold: str
+    test: list[int]
+    """The outer fold's trials; none in the final study."""
+    picks: dict[str, Pick | None]
+    """``PICKS`` and ``REFERENCE``."""
+    front: dict[int, Pick]
+    """The top candidate within each electrode budget that some candidate meets."""
+
+    @property
+    def n_candidates(self) -> int:
+        return sum(len(batch.settings) for batch in self.batches)
+
+    def candidates(self) -> Iterator[dict[str, Any]]:
+        """A row for each, in the order scored. ``seconds`` counts from the study's start."""
+        elapsed = 0.0
+        for batch in self.batches:
+            elapsed += batch.seconds
+            shared = batch.params() | {"n_electrodes": batch.electrodes, "seconds": elapsed}
+            for index, setting in enumerate(batch.settings):
+                outcome: dict[str, Any] = {"error": batch.error}
+                if not batch.error:
+                    outcome = {"search_score": batch.scores[index], "margin": batch.margins[index]}
+                yield shared | setting_params(setting) | outcome
+
+
+class Overview(Stored):
+    """A subject's trials, without their signals."""
+
+    classes: list[str]
+    labels: list[int]
+    runs: list[str]
+    onsets: list[float]
+    channels: list[str]
+    positions: list[list[float] | None]
+    """For each channel, x, y and z in metres, where known."""
+    sfreq: float
+    modality: str
+    dropped: dict[str, int]
+    notes: list[str]
+
+    @classmethod
+    def of(cls, trials: Trials, notes: list[str]) -> Self:
+        unknown = np.full((len(trials.channels), 3), np.nan)
+        places = unknown if trials.positions is None else trials.positions
+        return cls(
+            classes=list(trials.classes),
+            labels=trials.labels.tolist(),
+            runs=trials.runs.tolist(),
+            onsets=trials.onsets.tolist(),
+            channels=list(trials.channels),
+            positions=[place.tolist() if np.isfinite(place).all() else None for place in places],
+            sfreq=trials.sfreq,
+            modality=trials.modality,
+            dropped=trials.dropped,
+            notes=[*trials.notes, *notes],
+        )
+
+
+@dataclass(frozen=True)
+class SubjectResult:
+    name: str
+    status: str
+    """``ok``, ``failed``, or ``pending`` while studies remain."""
+    error: str | None
+    overview: Overview | None
+    """None where the recordings could not be read."""
+    studies: list[StudyResult]
+    """Once the status is ``ok``: one for each outer fold, then the final one."""
+
+    @property
+    def final(self) -> StudyResult:
+        return self.studies[-1]
+
+    @property
+    def outer(self) -> list[StudyResult]:
+        return self.studies[:-1]

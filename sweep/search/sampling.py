@@ -1,0 +1,64 @@
+"""Which points of the space a study tries."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from sweep.config.search import Range
+from sweep.search.plan import Study
+from sweep.search.space import Dimension, Point, Space, values_of
+
+if TYPE_CHECKING:
+    import optuna
+
+Feedback = Callable[[float], object]
+"""Takes the merit of the best candidate at a point."""
+
+
+def propose(study: Study) -> Iterator[tuple[Point, Feedback]]:
+    """Give each point's feedback before asking for the next."""
+    space = study.space
+    if study.exhaustive:
+        for point in space.points():
+            yield point, lambda merit: None
+        return
+    import optuna  # an exhaustive study never pays for this import
+
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    try:
+        sampler = {"tpe": optuna.samplers.TPESampler, "random": optuna.samplers.RandomSampler}
+        search = optuna.create_study(
+            direction="maximize", sampler=sampler[space.sampler](seed=study.seed)
+        )
+        if first := _compact_start(space):
+            search.enqueue_trial(first)
+        for _ in range(space.budget):
+            trial = search.ask()
+            yield space.draw(partial(_suggest, trial)), partial(search.tell, trial)
+    finally:
+        optuna.logging.set_verbosity(verbosity)
+
+
+def _suggest(trial: "optuna.Trial", key: str, dimension: Dimension) -> Any:
+    if not isinstance(dimension, Range):
+        if len(dimension) == 1:
+            return dimension[0]
+        return dimension[trial.suggest_categorical(key, range(len(dimension)))]
+    if key in ("cardinality", "pairs"):
+        return trial.suggest_int(key, int(dimension.low), int(dimension.high), log=dimension.log)
+    return float(
+        f"{trial.suggest_float(key, dimension.low, dimension.high, log=dimension.log):.6g}"
+    )
+
+
+def _compact_start(space: Space) -> dict[str, Any]:
+    """However small the budget, the default space tries one point within the electrode budget."""
+    if not space.compact:
+        return {}
+    sizes, pairs = values_of(space.dimensions["electrodes"]), space.dimensions["pairs"]
+    return {
+        "method": values_of(space.dimensions["method"]).index("csp"),
+        "electrodes": sizes.index(space.compact if space.compact in sizes else None),
+        "pairs": int(pairs.low) if isinstance(pairs, Range) else pairs.index(min(pairs)),
+    }
