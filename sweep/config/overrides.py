@@ -33,7 +33,7 @@ def apply_override(keys: dict[str, Any], override: str) -> None:
         )
     holder: Any = keys
     for depth, step in enumerate(steps, 1):
-        place: str | int = step
+        place: Any = step
         if isinstance(holder, list):
             if step not in map(str, range(len(holder))):
                 raise SweepError(

@@ -43,7 +43,6 @@ Format = Literal[
     "bci2000",
     "xdf",
     "arrays",
-    "bids",
     "bci3-1",
     "bci3-4a",
     "bci4-4",

@@ -67,7 +67,7 @@ class Cut:
 
     def spoiled(self, channels: Sequence[int]) -> list[str | None]:
         """Why each trial cannot be used on these channels, or None where it can."""
-        finite = self.finite[:, channels].all(axis=1)
+        finite = np.asarray(self.finite[:, channels].all(axis=1))
         silent = self.silent | self.flat[:, channels].all(axis=1)
         return [
             NOT_FINITE if not is_finite else NO_SIGNAL if is_silent else None

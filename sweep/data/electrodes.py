@@ -93,8 +93,9 @@ def choose_electrodes(recording: Recording, data: Data, stim: str | None) -> Ele
     """``data.channels``, or else every sound brain channel; in either case less ``exclude``."""
     channels = recording.channels
     excluded = _excluded(channels, data.exclude or ())
+    notes: list[str] = []
     if data.channels:
-        picks, notes = list(dict.fromkeys(find_channels(data.channels, channels))), []
+        picks = list(dict.fromkeys(find_channels(data.channels, channels)))
     else:
         picks, notes = _by_type(recording, data, stim)
     picks = [index for index in picks if channels[index] not in excluded]

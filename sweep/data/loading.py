@@ -14,7 +14,7 @@ from sweep.data.guard import quietly, reading_file
 from sweep.data.joining import Share
 from sweep.data.resampling import same_rate
 from sweep.data.rest import load_rest
-from sweep.data.runs import COMPACT_ABOVE_BYTES, RunTrials, cut_run, sources
+from sweep.data.runs import RunTrials, cut_run, sources
 from sweep.data.subjects import Subject
 from sweep.data.trials import Trials
 from sweep.runtime.arrays import Floats
@@ -41,7 +41,7 @@ def load_trials(data: Data, subject: Subject) -> Trials:
         channels = joining.shared_channels(runs, notes)
         shares = joining.sound_shares(runs, channels, dropped, notes)
         _check_classes(shares, data, subject, dropped)
-        compact = 8 * sum(run.n_values for run in runs) > COMPACT_ABOVE_BYTES
+        compact = runs[-1].cut.signals[0].dtype == np.float32
         trials = _join(shares, data, subject, channels, compact, notes)
         notes += find_confounds(trials)
     return replace(trials, dropped=dict(dropped), notes=tuple(dict.fromkeys(notes)))

@@ -5,16 +5,18 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.data.recording import MAX_MARKERS, Marker, Read
+from sweep.data.recording import MAX_MARKERS, BadSpan, Marker, Read
 from sweep.runtime.arrays import Floats
 from sweep.runtime.errors import SweepError
 
 MAX_MARKERS_SHOWN = 30
-_CHUNK_SAMPLES = 1_000_000
+SEAM = "a break in the recording"
+_SEAM_NAMES = ("boundary", "edge boundary", "bad boundary", "new segment/")
+_CHUNK_SAMPLES = 50_000
 
 
 @dataclass(frozen=True)
@@ -140,7 +142,7 @@ def markers_from_steps(
 
 def _as_codes(values: Floats) -> Floats:
     """Whole numbers, where the channel went through a gain or has unused lines stuck high."""
-    for codes in (values, values * 1e6, values * 1e3):  # a trigger may be filed as µV or mV
+    for codes in (values, values * 1e3, values * 1e6):  # a trigger may be filed as µV or mV
         whole = np.round(codes)
         if whole.any() and np.abs(codes - whole).max() < 0.1 and np.abs(whole).max() < 2**53:
             bits = whole.astype(np.int64)
@@ -149,15 +151,19 @@ def _as_codes(values: Floats) -> Floats:
     return values
 
 
-def with_labels(markers: Sequence[Marker], names: Sequence[str]) -> tuple[Marker, ...]:
-    """Name the cues of unknown class, from a list with a label for each of them."""
-    unknown = [index for index, marker in enumerate(markers) if marker.unlabelled]
-    if len(names) != len(unknown):
-        raise SweepError(
-            f"it has {len(unknown)} trials without a class, but its label file has {len(names)} "
-            "labels. Point data.labels at the file that belongs to it."
-        )
-    named = list(markers)
-    for index, name in zip(unknown, names, strict=True):
-        named[index] = replace(markers[index], name=name, unlabelled=False)
-    return tuple(named)
+def sort_annotations(
+    annotations: Sequence[tuple[float, float, str]], sfreq: float
+) -> tuple[tuple[Marker, ...], tuple[BadSpan, ...]]:
+    """Markers and bad spans from (onset, duration, text), in seconds from the first sample."""
+    check_marker_count(len(annotations))
+    markers, spans = [], []
+    for onset, duration, name in annotations:
+        sample, text = round(onset * sfreq), name.lower()
+        if text in _SEAM_NAMES:
+            spans.append(BadSpan(sample, sample, SEAM))
+        elif text.removeprefix("comment/").startswith("bad"):
+            stop = round((onset + np.nan_to_num(duration)) * sfreq)
+            spans.append(BadSpan(sample, max(stop, sample + 1), "a span marked bad"))
+        else:
+            markers.append(Marker(marker_text(name), sample, sample / sfreq))
+    return tuple(markers), tuple(spans)

@@ -18,7 +18,8 @@ from sweep.data import cutting, simulation
 from sweep.data.guard import reading_file
 from sweep.data.markers import describe_markers, find_cues
 from sweep.data.patterns import match_end
-from sweep.data.readers import format_of_name, open_recording
+from sweep.data.readers.formats import format_of_name
+from sweep.data.readers.opening import open_recording
 from sweep.data.recording import Recording
 from sweep.data.resampling import resampled, same_rate
 from sweep.data.streaming import chunks

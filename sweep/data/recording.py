@@ -1,7 +1,7 @@
 """One run as every reader hands it over: a header, markers, and a way to read any stretch."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,8 @@ class Recording:
     n_samples: int
     read: Read
     markers: tuple[Marker, ...] = ()
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    """A second name for some markers, where the file has both a code and a name."""
     kinds: tuple[str, ...] | None = None
     """Each channel's type in MNE's words, where the file has types."""
     bad_channels: tuple[str, ...] = ()
@@ -82,6 +84,15 @@ def check_whole_size(n_bytes: float) -> None:
             f"it can only be read whole and would take {n_bytes / 1e9:,.1f} GB; the limit is "
             f"{MAX_WHOLE_BYTES / 1e9:g} GB. Split it into runs, or save it as FIF or EDF."
         )
+
+
+def scaled(recording: Recording, volts: float) -> Recording:
+    """The recording in volts, given the volts in one of its units."""
+
+    def read(picks: Sequence[int], start: int, stop: int) -> Floats:
+        return volts * recording.read(picks, start, stop)
+
+    return replace(recording, read=read, unit="V")
 
 
 def array_reader(signals: Any) -> Read:

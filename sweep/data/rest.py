@@ -7,7 +7,8 @@ import numpy as np
 from sweep.config.data import Data
 from sweep.data.guard import reading_file
 from sweep.data.patterns import find_files
-from sweep.data.readers import is_sidecar, open_recording
+from sweep.data.readers.formats import is_sidecar
+from sweep.data.readers.opening import open_recording
 from sweep.data.resampling import resampled
 from sweep.data.streaming import chunks
 from sweep.data.subjects import Subject, reading_of

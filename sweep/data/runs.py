@@ -11,7 +11,7 @@ from sweep.config.data import Data
 from sweep.data import cutting, simulation
 from sweep.data.electrodes import choose_electrodes
 from sweep.data.markers import describe_markers, find_cues
-from sweep.data.readers import open_recording
+from sweep.data.readers.opening import open_recording
 from sweep.data.recording import Recording
 from sweep.data.resampling import resampled
 from sweep.data.subjects import Subject, fetch_hint, reading_of

@@ -9,7 +9,8 @@ from sweep.config.data import SUBJECT, Data, FileEntry
 from sweep.config.reading import Reading
 from sweep.data import simulation
 from sweep.data.patterns import find_files, natural_order
-from sweep.data.readers import companions, is_sidecar
+from sweep.data.readers.formats import EXTENSIONS, is_sidecar
+from sweep.data.readers.opening import companions
 from sweep.runtime.errors import SweepError
 
 ONLY_SUBJECT = "subject"
@@ -49,9 +50,12 @@ def _runs_by_subject(data: Data) -> dict[str, list[Run]]:
     for index, entry in enumerate(data.entries):
         for wanted in data.subjects or (None,):
             found = find_files(data.root, entry.pattern, wanted)
-            options = reading_of(data, entry, wanted)
             # A broad pattern also matches label files and the later parts of a split recording.
-            attached = {other for path in found for other in companions(path, options)}
+            attached = {
+                other
+                for path, name in found.items()
+                for other in companions(path, reading_of(data, entry, name))
+            }
             for path, name in found.items():
                 if path not in attached and not is_sidecar(path):
                     run = Run(_relative(path, data.root), index)
@@ -79,7 +83,11 @@ def _nothing_found(data: Data) -> SweepError:
     whose = f" for {', '.join(data.subjects[:10])}" if data.subjects else ""
     near = [path for depth in ("*", "*/*", "*/*/*") for path in find_files(data.root, depth)]
     examples = [_relative(path, data.root) for path in near if not is_sidecar(path)][:3]
-    holds = f"It holds files such as {', '.join(examples)}" if examples else "It holds no recording"
+    holds = (
+        f"It holds files such as {', '.join(examples)}"
+        if examples
+        else f"It holds no {EXTENSIONS} file"
+    )
     return SweepError(
         f"data.files: no recording in {data.root} matches {patterns}{whose}. {holds}. "
         f"Correct data.files, data.subjects or data.root.{fetch_hint(data)}"

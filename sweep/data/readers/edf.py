@@ -9,7 +9,8 @@ import numpy as np
 from mne.io.edf.edf import RawBDF, RawEDF
 
 from sweep.config.reading import Reading
-from sweep.data.readers.from_mne import from_raw, marks_of
+from sweep.data.markers import sort_annotations
+from sweep.data.readers.from_mne import from_raw
 from sweep.data.recording import Recording, with_gaps
 from sweep.runtime.channels import channel_key
 from sweep.runtime.errors import SweepError
@@ -88,16 +89,17 @@ def _check_size(path: Path, header: _Header) -> list[str]:
     return []
 
 
-def _other_rates(header: _Header, stim: str | None) -> list[str]:
-    """Channels at another rate than most: MNE would resample every stretch by itself."""
+def _other_rates(header: _Header, stim: str | None) -> tuple[list[str], list[str]]:
+    """Channels at another rate than most: slower triggers, and others, which cannot be used."""
     signals = [i for i in range(len(header.labels)) if not header.is_annotation(i)]
     if not signals:
         raise SweepError("it holds annotations only. Point data.files at the signal's file.")
     counts = Counter(header.samples[i] for i in signals)
     usual = max(counts, key=lambda samples: (counts[samples], samples))
     triggers = {"status", "trigger", channel_key(stim or "status")}
-    labels = [header.labels[i] for i in signals if header.samples[i] != usual]
-    return [label for label in labels if channel_key(label) not in triggers]
+    odd = {header.labels[i]: header.samples[i] for i in signals if header.samples[i] != usual}
+    slower = [label for label in odd if channel_key(label) in triggers and odd[label] < usual]
+    return slower, [label for label in odd if label not in slower]
 
 
 def _restore_gaps(recording: Recording, path: Path, header: _Header) -> Recording:
@@ -105,7 +107,7 @@ def _restore_gaps(recording: Recording, path: Path, header: _Header) -> Recordin
     channels = [i for i in range(len(header.labels)) if header.is_annotation(i)]
     edges = header.width * np.cumsum([0, *header.samples])
     n_records = (path.stat().st_size - header.size) // header.record_bytes
-    starts, onsets, durations, names = [], [], [], []
+    starts, annotations = [], []
     with path.open("rb") as file:
         for record in range(n_records):
             text = b""
@@ -116,10 +118,9 @@ def _restore_gaps(recording: Recording, path: Path, header: _Header) -> Recordin
             starts.append(float(lists[0][0]))
             for onset, duration, texts in lists:
                 for name in filter(None, texts.split(b"\x14")):
-                    onsets.append(float(onset) - starts[0])
-                    durations.append(float(duration or 0))
-                    names.append(name.decode(errors="replace"))
-    markers, spans = marks_of(onsets, durations, names, recording.sfreq)
+                    times = float(onset) - starts[0], float(duration or 0)
+                    annotations.append((*times, name.decode(errors="replace")))
+    markers, spans = sort_annotations(annotations, recording.sfreq)
     length = recording.n_samples // n_records
     placed = np.round((np.array(starts) - starts[0]) * recording.sfreq).astype(int)
     if (np.diff(placed) < length - 1).any():
@@ -132,15 +133,18 @@ def _restore_gaps(recording: Recording, path: Path, header: _Header) -> Recordin
 def read(path: Path, options: Reading) -> Recording:
     header = _read_header(path)
     notes = _check_size(path, header)
-    if exclude := _other_rates(header, options.stim):
+    triggers, exclude = _other_rates(header, options.stim)
+    if exclude:
         notes.append(f"Channels at another sampling rate were left out: {', '.join(exclude)}.")
+    # MNE rounds a trigger's values down, which loses a code that an EDF gain left at 0.999.
+    stim = triggers or ("auto" if header.width == 3 else None)
     kind = RawBDF if header.width == 3 else RawEDF
     try:
-        raw = kind(path, exclude=exclude)
+        raw = kind(path, exclude=exclude, stim_channel=stim)
     except Exception as error:  # MNE raises no narrower type for annotations that are not UTF-8
         if "latin1" not in str(error):
             raise
-        raw = kind(path, exclude=exclude, encoding="latin1")
+        raw = kind(path, exclude=exclude, stim_channel=stim, encoding="latin1")
         notes.append("The annotations are not UTF-8, and were read as Latin-1.")
     recording = from_raw(raw).noting(*notes)
     if header.discontinuous and any(map(header.is_annotation, range(len(header.labels)))):

@@ -6,6 +6,7 @@ import struct
 from pathlib import Path
 
 import mne
+import numpy as np
 from mne.io.constants import FIFF
 
 from sweep.config.reading import Reading
@@ -24,7 +25,8 @@ def read(path: Path, options: Reading) -> Recording:
         if "No raw data" not in str(error):
             raise
         epochs = mne.read_epochs(path, proj=False, preload=False)
-        return from_epochs(epochs, float(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])))
+        recorded_at = getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])  # before any decimation
+        return from_epochs(epochs, float(np.ravel(recorded_at)[0]))
     return from_raw(raw)
 
 
@@ -44,7 +46,7 @@ def _check_closed(path: Path) -> None:
         raise SweepError("it is truncated in the middle of a block. Copy it again from its source.")
 
 
-def companions(path: Path, options: Reading) -> list[Path]:
+def companions(path: Path) -> list[Path]:
     """The later parts of a recording that was split for its size."""
     if re.search(r"_split-0*1_", path.name):
         names = (re.sub(r"_split-\d+", f"_split-{n:02d}", path.name) for n in itertools.count(2))

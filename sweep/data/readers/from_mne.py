@@ -5,12 +5,9 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 
-from sweep.data.markers import check_marker_count, marker_text
-from sweep.data.recording import BadSpan, Marker, Recording, trial_markers, trial_reader
+from sweep.data.markers import marker_text, sort_annotations
+from sweep.data.recording import Marker, Recording, trial_markers, trial_reader
 from sweep.runtime.arrays import Floats
-
-_SEAMS = ("boundary", "edge boundary", "bad boundary", "new segment/")
-SEAM = "a break in the recording"
 
 
 def positions_of(info: mne.Info) -> Floats | None:
@@ -21,29 +18,11 @@ def positions_of(info: mne.Info) -> Floats | None:
     return places if np.isfinite(places).any() else None
 
 
-def marks_of(
-    onsets: Sequence[float], durations: Sequence[float], names: Sequence[str], sfreq: float
-) -> tuple[tuple[Marker, ...], tuple[BadSpan, ...]]:
-    """Sort annotations, in seconds from the first sample, into markers and bad spans."""
-    check_marker_count(len(onsets))
-    markers, spans = [], []
-    for onset, duration, name in zip(onsets, durations, names, strict=True):
-        sample = round(onset * sfreq)
-        text = name.lower()
-        if text in _SEAMS:
-            spans.append(BadSpan(sample, sample, SEAM))
-        elif text.removeprefix("comment/").startswith("bad"):
-            stop = round((onset + np.nan_to_num(duration)) * sfreq)
-            spans.append(BadSpan(sample, max(stop, sample + 1), "a span marked bad"))
-        else:
-            markers.append(Marker(marker_text(name), sample, sample / sfreq))
-    return tuple(markers), tuple(spans)
-
-
 def from_raw(raw: mne.io.BaseRaw) -> Recording:
-    sfreq, notes = float(raw.info["sfreq"]), raw.annotations
-    onsets = notes.onset - raw.first_time
-    markers, spans = marks_of(onsets, notes.duration, notes.description.tolist(), sfreq)
+    sfreq, marks = float(raw.info["sfreq"]), raw.annotations
+    onsets = (marks.onset - raw.first_time).tolist()
+    annotations = zip(onsets, marks.duration, marks.description.tolist(), strict=True)
+    markers, spans = sort_annotations(list(annotations), sfreq)
 
     def read(picks: Sequence[int], start: int, stop: int) -> Floats:
         return np.array(raw.get_data(list(picks), start, stop), dtype=np.float64)
@@ -62,7 +41,7 @@ def from_raw(raw: mne.io.BaseRaw) -> Recording:
 
 
 def from_epochs(epochs: mne.BaseEpochs, event_rate: float | None = None) -> Recording:
-    """``event_rate`` is that of the events' samples, if they tell when each trial was recorded."""
+    """``event_rate`` is that of the events' samples, if they and the codes are the recording's."""
     sfreq, length = float(epochs.info["sfreq"]), len(epochs.times)
     names = {code: marker_text(name) for name, code in epochs.event_id.items()}
     samples, _, codes = epochs.events.T
@@ -73,7 +52,7 @@ def from_epochs(epochs: mne.BaseEpochs, event_rate: float | None = None) -> Reco
     coded = tuple(
         Marker(str(code), marker.sample, marker.onset, "event codes", limits=marker.limits)
         for marker, code in zip(named, codes, strict=True)
-        if any(str(code) != name for code, name in names.items())
+        if event_rate and any(str(code) != name for code, name in names.items())
     )
     every = np.arange(len(epochs.ch_names))
     return Recording(

@@ -1,0 +1,83 @@
+"""The table of formats. A reader is one module, and one line here."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+
+from sweep.config.reading import Reading
+from sweep.data.readers import (
+    arrays,
+    bci3_1,
+    bci3_4a,
+    bci4_4,
+    bci2000,
+    brainvision,
+    edf,
+    eeglab,
+    fif,
+    gdf,
+    xdf,
+)
+from sweep.data.recording import Recording
+
+
+@dataclass(frozen=True)
+class Reader:
+    read: Callable[[Path, Reading], Recording]
+    names: str
+    """A regular expression for the names of its files."""
+    companions: Callable[[Path], list[Path]] = lambda path: []
+    label_file: Callable[[Path], Path | None] = lambda path: None
+    """Where the labels that the recording withholds are, unless ``data.labels`` says."""
+    label_offset: int = 0
+    trigger_mask: int | None = None
+    is_layout: bool = False
+    """It reads one data set's arrangement of a more general format."""
+
+
+READERS = {
+    "edf": Reader(edf.read, r".*\.edf"),
+    "bdf": Reader(edf.read, r".*\.bdf", trigger_mask=0xFFFF),  # the bits above are BioSemi's own
+    "gdf": Reader(gdf.read, r".*\.gdf", label_offset=gdf.FIRST_CLASS - 1),
+    "fif": Reader(fif.read, r".*\.fif(\.gz)?", fif.companions),
+    "brainvision": Reader(brainvision.read, r".*\.[va]hdr", brainvision.companions),
+    "eeglab": Reader(eeglab.read, r".*\.set", eeglab.companions),
+    "bci2000": Reader(bci2000.read, r".*\.dat"),
+    "xdf": Reader(xdf.read, r".*\.xdf"),
+    "bci3-1": Reader(
+        bci3_1.read,
+        r"competition_(train|test)\.mat(\.gz)?",
+        label_file=bci3_1.label_file,
+        is_layout=True,
+    ),
+    "bci3-4a": Reader(
+        bci3_4a.read,
+        r"(data_set_iva_|bciciv_(calib|eval)_ds1).*\.mat",
+        label_file=bci3_4a.label_file,
+        is_layout=True,
+    ),
+    "bci4-4": Reader(
+        bci4_4.read, r"sub\d+_comp\.mat", label_file=bci4_4.label_file, is_layout=True
+    ),
+    "arrays": Reader(arrays.read, r".*\.(npy|npz|mat|mat\.gz)"),
+}
+EXTENSIONS = ".edf, .bdf, .gdf, .fif, .vhdr, .set, .dat, .xdf, .mat, .npy or .npz"
+_SIDECARS = r".*\.(json|tsv|csv|txt|md|ya?ml|log|lock|event|[va]mrk|eeg|fdt|png|jpg|pdf|html|xlsx?)"
+
+
+def format_of_name(path: PurePath, layouts: bool = False) -> str | None:
+    for name, reader in READERS.items():
+        if (layouts or not reader.is_layout) and re.fullmatch(reader.names, path.name, re.I | re.S):
+            return name
+    return None
+
+
+def reader_for(path: Path, options: Reading) -> Reader | None:
+    by_name = format_of_name(path, layouts=options.variables.signals is None)
+    return READERS.get(options.format or by_name or "")
+
+
+def is_sidecar(path: Path) -> bool:
+    """A file that a broad pattern may match, and that is never itself a recording."""
+    return re.fullmatch(_SIDECARS, path.name, re.I | re.S) is not None

@@ -1,0 +1,163 @@
+"""XDF from Lab Streaming Layer: one signal stream, and markers in streams of their own."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyxdf
+
+from sweep.config.reading import Reading
+from sweep.data.markers import marker_text, sort_annotations
+from sweep.data.recording import (
+    UNKNOWN_UNIT,
+    BadSpan,
+    Marker,
+    Recording,
+    check_whole_size,
+    numbered_channels,
+    with_gaps,
+)
+from sweep.data.timestamps import Clock, fit_clock
+from sweep.runtime.arrays import Floats
+from sweep.runtime.errors import SweepError
+
+_VOLTS = {
+    "microvolt": 1e-6,
+    "uv": 1e-6,
+    "μv": 1e-6,
+    "millivolt": 1e-3,
+    "mv": 1e-3,
+    "volt": 1,
+    "v": 1,
+}
+_BRAIN_TYPES = ("eeg", "ecog", "ieeg", "seeg")
+_OTHER_TYPES = {
+    **{kind: kind for kind in ("eog", "emg", "ecg", "ecog", "seeg")},
+    **dict.fromkeys(("trigger", "trg", "stim", "marker", "markers"), "stim"),
+    **dict.fromkeys(("aux", "misc", "acc", "accelerometer", "gyro", "impedance"), "auxiliary"),
+}
+_Stream = dict[str, Any]
+
+
+def _check_chunks(path: Path) -> None:
+    """pyxdf skips what it cannot read, and so would hide a truncated or mangled file."""
+    size = path.stat().st_size
+    check_whole_size(2 * size)
+    with path.open("rb") as file:
+        if file.read(4) != b"XDF:":
+            raise SweepError("it has no XDF header. Copy it again, or set data.format.")
+        while width := file.read(1):
+            length = int.from_bytes(file.read(width[0]), "little") if width[0] in (1, 4, 8) else 0
+            if length < 2 or file.tell() + length > size:
+                raise SweepError(
+                    f"it is truncated or damaged near byte {file.tell():,} of {size:,}. "
+                    "Copy it again from its source, in binary mode."
+                )
+            file.seek(length, 1)
+
+
+def _field(holder: Any, *names: str) -> Any:
+    """Step into the header's XML, in which every element is a list."""
+    for name in names:
+        holder = (holder.get(name) or [None])[0] if isinstance(holder, dict) else None
+    return holder or ""
+
+
+def _holds_markers(stream: _Stream) -> bool:
+    info = stream["info"]
+    irregular = not float(_field(info, "nominal_srate") or 0)
+    kind, values = _field(info, "type").lower(), _field(info, "channel_format")
+    return irregular or values == "string" or kind.startswith("marker")
+
+
+def _listing(streams: Sequence[_Stream]) -> str:
+    names = [f"{_field(s['info'], 'name')} ({_field(s['info'], 'type')})" for s in streams]
+    return f"Its streams with samples are {', '.join(names) or 'none'}"
+
+
+def _called(streams: Sequence[_Stream], name: str) -> list[_Stream]:
+    by = [
+        [stream for stream in streams if _field(stream["info"], key).lower() == name.lower()]
+        for key in ("name", "type")
+    ]
+    return by[0] or by[1]
+
+
+def _signal_stream(streams: Sequence[_Stream], name: str | None) -> _Stream:
+    regular = [stream for stream in streams if not _holds_markers(stream)]
+    typed = [s for s in regular if _field(s["info"], "type").lower() in _BRAIN_TYPES]
+    chosen = _called(regular, name) if name else typed or regular
+    if len(chosen) != 1:
+        raise SweepError(
+            f"it has {len(chosen)} signal streams{f' called {name}' if name else ''}. "
+            f"{_listing(streams)}. Name one in data.stream."
+        )
+    return chosen[0]
+
+
+def _markers(
+    streams: Sequence[_Stream], name: str | None, clock: Clock
+) -> tuple[list[Marker], list[BadSpan]]:
+    chosen = _called(streams, name) if name else list(filter(_holds_markers, streams))
+    if name and not chosen:
+        raise SweepError(
+            f"it has no stream {name}. {_listing(streams)}. Correct data.marker_stream."
+        )
+    markers: list[Marker] = []
+    spans: list[BadSpan] = []
+    for stream in chosen:
+        names = np.array([marker_text(sample[0]) for sample in stream["time_series"]])
+        onsets = clock.samples(stream["time_stamps"]) / clock.sfreq
+        kept = names != ""
+        if float(_field(stream["info"], "nominal_srate") or 0) and names[0].isdecimal():
+            kept = np.r_[True, names[1:] != names[:-1]] & (names != "0")  # a sampled trigger line
+        events = zip(onsets[kept].tolist(), np.zeros(kept.sum()), names[kept].tolist(), strict=True)
+        found, bad = sort_annotations(list(events), clock.sfreq)
+        source = f"the stream {_field(stream['info'], 'name')}"
+        markers += [replace(marker, source=source) for marker in found]
+        spans += bad
+    return markers, spans
+
+
+def read(path: Path, options: Reading) -> Recording:
+    _check_chunks(path)
+    with path.open("rb") as file:
+        streams, _ = pyxdf.load_xdf(file, dejitter_timestamps=False)
+    streams = [stream for stream in streams if len(stream["time_stamps"])]
+    stream = _signal_stream(streams, options.stream)
+    values, sfreq = stream["time_series"], float(_field(stream["info"], "nominal_srate"))
+    numbered = numbered_channels(values.shape[1])
+    described = (_field(stream["info"], "desc", "channels") or {}).get("channel", [])
+    if len(described) != len(numbered):
+        described = [{}] * len(numbered)
+    units = [_VOLTS.get(_field(c, "unit").casefold().removesuffix("s")) for c in described]
+    usual = next(filter(None, units), None)
+    gains = np.array([unit or usual or 1.0 for unit in units])
+    clock = fit_clock(stream["time_stamps"], sfreq)
+    markers, spans = _markers(streams, options.marker_stream, clock)
+
+    def read_signal(picks: Sequence[int], start: int, stop: int) -> Floats:
+        return np.asarray(values[start:stop] * gains).T[list(picks)]
+
+    notes = []
+    if lost := int(clock.placed[-1] - clock.stored[-1]):
+        notes.append(f"The stream lost {lost} samples, in {len(clock.stored) - 1} gaps.")
+    if abs(clock.measured_rate / sfreq - 1) > 0.01:
+        notes.append(
+            f"The stream declares {sfreq:g} Hz, which was used, but its time stamps show "
+            f"{clock.measured_rate:.4g} Hz."
+        )
+    stored = Recording(
+        sfreq=sfreq,
+        channels=tuple(_field(c, "label") or n for c, n in zip(described, numbered, strict=True)),
+        n_samples=len(values),
+        read=read_signal,
+        markers=tuple(markers),
+        kinds=tuple(_OTHER_TYPES.get(_field(c, "type").lower(), "eeg") for c in described),
+        bad_spans=tuple(spans),
+        unit="V" if usual else UNKNOWN_UNIT,
+        notes=tuple(notes),
+    )
+    return with_gaps(stored, clock.stored, clock.placed)
