@@ -94,6 +94,8 @@ def _cause(model: type[BaseModel], fault: ErrorDetails) -> str:
         return "this key is missing. Add it."
     if kind == "missing" or (kind == "too_long" and fault["ctx"]["max_length"] == 2):
         return f"{shown} is not a pair. Write two numbers with decimal points, as in [0.5, 3.5]."
+    if value is None and kind.endswith("_type"):
+        return "it has no value. Give it one."
     if kind == "value_error":
         return f"{str(fault['ctx']['error']).rstrip('.')}."
     if kind == "literal_error":

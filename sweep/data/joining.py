@@ -112,6 +112,11 @@ def sound_shares(
             shares.append(Share(run, kept, picks))
         else:
             notes.append(f"No trial of {run.source.name} was kept.")
+    flat = sum(share.run.cut.flat[np.ix_(share.trials, share.channels)].sum(0) for share in shares)
+    if lapses := [
+        f"{channels[index]} ({np.asarray(flat)[index]})" for index in np.flatnonzero(flat)
+    ]:
+        notes.append(f"Some channels are flat in a few trials, and were kept: {', '.join(lapses)}.")
     return shares
 
 

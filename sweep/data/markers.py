@@ -1,5 +1,6 @@
 """Finding the markers that a config names, however the file spells them."""
 
+import difflib
 import math
 import re
 import unicodedata
@@ -39,6 +40,7 @@ def marker_text(value: object) -> str:
 def _spelling(name: str) -> str:
     """Equal for markers that differ in case, spacing or the way a number is written."""
     text = "".join(unicodedata.normalize("NFKC", marker_text(name)).casefold().split())
+    text = text.rstrip(".,;") or text
     if re.fullmatch(r"[-+]?\d{1,15}(\.\d*)?(e[-+]?\d{1,2})?", text):
         return repr(float(text))
     return text
@@ -60,6 +62,18 @@ def _meanings(present: Iterable[str], wanted: Mapping[str, str]) -> dict[str, st
         open_keys = {key(m): m for m in wanted if keys[key(m)] == 1 and m not in found}
         meanings |= {n: open_keys[key(n)] for n in names - meanings.keys() if key(n) in open_keys}
     return meanings
+
+
+def _likely_slips(markers: Sequence[Marker], meanings: Mapping[str, str]) -> list[str]:
+    """Rare markers that are nearly a wanted word, as when a table was typed."""
+    words = {name.casefold(): name for name in meanings.values() if re.fullmatch(r"\D{4,40}", name)}
+    counts = Counter(marker.name for marker in markers if marker.name not in meanings)
+    rare = [name for name, count in counts.items() if count <= 2][:1000]
+    return [
+        f"The marker {name!r} was not used. If it means {words[near]}, add it to that class."
+        for name in rare
+        for near in difflib.get_close_matches(name.casefold(), words, n=1, cutoff=0.75)
+    ][:5]
 
 
 def describe_markers(markers: Iterable[Marker]) -> str:
@@ -100,6 +114,7 @@ def find_cues(markers: Sequence[Marker], labels: Mapping[str, str]) -> tuple[lis
         if count > 1:
             spellings = sorted(repr(name) for name in meanings if meanings[name] == wanted)
             notes.append(f"The markers {' and '.join(spellings)} were all taken for {wanted}.")
+    notes += _likely_slips(sources[source], meanings)
     return sorted(cues, key=lambda cue: cue.marker.sample), sorted(notes)
 
 

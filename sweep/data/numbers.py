@@ -1,6 +1,7 @@
 """A column of times, in whichever way a spreadsheet or a person wrote its numbers."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,7 +21,7 @@ _FORMS = {".": _form(".", ","), ",": _form(",", ".")}
 
 def parse_number(cell: str, decimal: str) -> float | None:
     """The value under this decimal mark, or None. ``1:02.5`` is minutes and seconds."""
-    text = " ".join(cell.replace("−", "-").split())
+    text = " ".join(unicodedata.normalize("NFKC", cell).replace("−", "-").split())
     if len(text) > 60:
         return None
     if clock := _CLOCK.fullmatch(text):

@@ -82,8 +82,9 @@ def sources(data: Data, subject: Subject, notes: list[str]) -> Iterator[Source]:
         options = reading_of(data, entry, subject.name)
         opener = partial(open_recording, data.root / listed.file, options)
         classes = entry.classes or data.classes or {}
-        source = Source(listed.file, opener, classes, entry.group, options.stim)
-        first = seen.setdefault(f"{listed.file} {options.variables.signals}", source)
+        name = listed.file + (f":{entry.variables.signals}" if entry.variables.signals else "")
+        source = Source(name, opener, classes, entry.group, options.stim)
+        first = seen.setdefault(name, source)
         if first is source:
             yield source
         elif (first.classes, first.group) == (source.classes, source.group):

@@ -15,6 +15,10 @@ def chunks(recording: Recording, picks: Sequence[int]) -> Iterator[Floats]:
     """(channels, samples) from start to end. Bad spans are NaN, as is the sample after a seam."""
     if recording.is_cut:
         raise SweepError("it holds trials that are already cut. Give a continuous recording.")
+    return _read_through(recording, picks)
+
+
+def _read_through(recording: Recording, picks: Sequence[int]) -> Iterator[Floats]:
     starts = np.array([span.start for span in recording.bad_spans])
     stops = np.array([max(span.stop, span.start + 1) for span in recording.bad_spans])
     size = round(CHUNK_SECONDS * recording.sfreq)

@@ -77,12 +77,14 @@ def _recordings(folder: Path) -> list[PurePosixPath]:
             f"{folder}: there is no {EXTENSIONS} file in it or below it. "
             "Give the folder that holds the recordings."
         )
-    usual = Counter(map(format_of_name, kept)).most_common(1)[0][0]
-    return [
-        PurePosixPath(path.relative_to(folder).as_posix())
-        for path in kept
-        if format_of_name(path) == usual
-    ]
+    # Beside recordings, arrays are more often results; and a run may be there in two formats.
+    kept = [path for path in kept if format_of_name(path) != "arrays"] or kept
+    formats = Counter(map(format_of_name, kept))
+    runs: dict[Path, Path] = {}
+    for path in sorted(kept, key=lambda path: -formats[format_of_name(path)]):
+        runs.setdefault(path.with_name(re.sub(r"([_-](raw|epo))?\.\w+$", "", path.name)), path)
+    chosen = set(runs.values())
+    return [PurePosixPath(path.relative_to(folder).as_posix()) for path in kept if path in chosen]
 
 
 def _look(folder: Path, pattern: str, files: Sequence[PurePosixPath]) -> _Look:

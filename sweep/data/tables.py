@@ -44,6 +44,14 @@ class _Table:
     rows: list[_Row]
 
 
+def _decode_line(line: bytes) -> str:
+    """By itself, since a table may have been added to by another program."""
+    try:
+        return decode(line, "utf-8")
+    except UnicodeError:
+        return decode(line, "cp1252", "replace")
+
+
 def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
     """The text of a table, and a note if its encoding had to be assumed."""
     if path.stat().st_size > MAX_TABLE_BYTES:
@@ -60,7 +68,7 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
         if encoding:
             raise SweepError(f"it is not in {encoding}. Correct data.events.encoding.") from None
     note = f"{path.name} is not Unicode and was read as Windows-1252; see data.events.encoding."
-    return decode(content, "cp1252", "replace"), [note]
+    return "\n".join(map(_decode_line, content.splitlines())), [note]
 
 
 def _title(cell: str) -> tuple[str, str | None]:
@@ -91,7 +99,9 @@ def _onset_column(header: list[str], wanted: str | None) -> int | None:
 def _rows(text: str, delimiter: str) -> Iterator[_Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     for cells in reader:
-        cells = [re.sub(r"^=\"(.*)\"$|^'(?=[-+.\d])", r"\1", cell.strip()) for cell in cells]
+        cells = [
+            re.sub(r"^=\"(.*)\"$|^'(?=[-+.\d])", r"\1", cell.strip(" \t\xa0\0")) for cell in cells
+        ]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -107,7 +117,8 @@ def _find_table(text: str, keys: EventTable) -> _Table:
             if onset is None:
                 continue
             below = [row[onset] for _, row in head[index + 1 : index + 4] if len(row) > onset]
-            if below and (is_number(below[0]) or _title(below[0])[0] in (*_MISSING, "na")):
+            has_markers = any(_title(cell)[0] in _MARKER_NAMES for cell in cells)
+            if has_markers or (below and is_number(below[0])):
                 rest = itertools.islice(_rows(text, delimiter), index + 1, None)
                 return _Table(cells, onset, list(rest))
     for delimiter, head in heads.items():
@@ -215,6 +226,17 @@ def _durations(rows: list[_Row], table: _Table, decimal: str, step: float) -> li
     return [step * (parse_number(c, decimal) or parse_number(c, ",") or 0.0) for c in cells]
 
 
+def _changes_only(
+    events: list[tuple[float, float, str]], sfreq: float
+) -> list[tuple[float, float, str]]:
+    """In a table with a row for every sample, a marker is held over many rows."""
+    return events[:1] + [
+        event
+        for before, event in itertools.pairwise(events)
+        if event[2] != before[2] or (event[0] - before[0]) * sfreq > 1.5
+    ]
+
+
 def read_events(
     path: Path, keys: EventTable, recording: Recording
 ) -> tuple[list[Marker], list[BadSpan], list[str]]:
@@ -240,6 +262,8 @@ def read_events(
     for column in columns:
         events = zip(onsets.tolist(), durations, (cells[column] for _, cells in rows), strict=True)
         named = [event for event in events if event[2].casefold() not in ("", "n/a")]
+        if len(onsets) > 100 and 0 < np.median(np.diff(onsets)) * recording.sfreq < 1.5:
+            named = _changes_only(named, recording.sfreq)
         found, bad = sort_annotations(named, recording.sfreq)
         markers += [replace(m, source=f"the column {table.header[column]}") for m in found]
         spans += bad

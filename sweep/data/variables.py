@@ -1,18 +1,16 @@
 """The named arrays of a NumPy or MATLAB file. Nothing is ever unpickled."""
 
-import gzip
-import struct
 import zipfile
-import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import h5py
 import numpy as np
 from scipy.io import loadmat
 
+from sweep.data.matlab_structure import check_matlab, open_matlab
 from sweep.data.recording import check_whole_size
 from sweep.runtime.errors import SweepError
 
@@ -20,7 +18,6 @@ LABEL_NAMES = ("true_y", "y", "labels", "label", "classlabel")
 _PICKLED = "holds Python objects, and reading those could run code. Save plain numbers or text."
 _MAX_DEPTH = 8
 _MAX_CELLS = 100_000
-_COMPRESSED = 15
 
 Variables = Mapping[str, Any]
 
@@ -64,31 +61,6 @@ def _hdf5_value(item: Any, path: Path, depth: int) -> Any:
         rows = ["".join(map(chr, row)) for row in np.atleast_2d(values)]
         return rows[0] if len(rows) == 1 else rows
     return np.squeeze(values)
-
-
-def _open(path: Path) -> IO[bytes] | gzip.GzipFile:
-    with path.open("rb") as file:
-        packed = file.read(2) == b"\x1f\x8b"
-    return gzip.open(path) if packed else path.open("rb")
-
-
-def check_matlab_size(path: Path) -> None:
-    """Add up the sizes that a v5 file's variables declare, before any of them is unpacked."""
-    total = 0
-    with _open(path) as file:
-        order = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])
-        while order and not h5py.is_hdf5(path) and len(tag := file.read(8)) == 8:
-            kind, stored = struct.unpack(f"{order}II", tag)
-            size, end = stored, file.tell() + stored
-            if kind == _COMPRESSED:
-                inner = zlib.decompressobj().decompress(file.read(min(stored, 4096)), 8)
-                size = struct.unpack(f"{order}II", inner)[1]
-            check_whole_size(total := total + size)
-            file.seek(end - 1)
-            if not file.read(1):
-                raise SweepError(
-                    "it is truncated inside a variable. Copy it again from its source."
-                )
 
 
 def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -135,8 +107,8 @@ def load_variables(path: Path) -> Variables:
     if h5py.is_hdf5(path):
         with h5py.File(path, "r", locking=False) as file:
             return dict(_flattened(_hdf5_value(file, path, 0)))
-    check_matlab_size(path)
-    with _open(path) as file:
+    check_matlab(path)
+    with open_matlab(path) as file:
         return dict(_flattened(loadmat(file, simplify_cells=True)))
 
 

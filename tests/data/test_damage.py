@@ -1,5 +1,7 @@
 """Whatever is done to a file, reading it ends in trials or in a message that names it."""
 
+import io
+import struct
 import tempfile
 from functools import cache
 from pathlib import Path
@@ -8,6 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.io import savemat
 
 from sweep.data.glove import find_movements
 from sweep.data.timestamps import fit_clock
@@ -16,7 +19,7 @@ from tests.data import writers
 from tests.data.shortcuts import load
 
 RUN = writers.noise_run(n_trials=4)
-OWN_READERS = ["edf", "bdf", "gdf", "bci2000", "xdf", "npz", "npy", "mat", "mat73"]
+OWN_READERS = ["edf", "bdf", "gdf", "bci2000", "xdf", "npz", "npy", "mat", "mat73", "eeglab"]
 
 
 @cache
@@ -59,6 +62,15 @@ def test_a_damaged_recording(kind, edits):
         place %= len(content)
         content[place : place + (0 if inserted else len(new))] = new
     check({**files, name: bytes(content)}, sfreq=100)
+
+
+@pytest.mark.parametrize("new", [b"\xff\0\0\0", b"\x0e\0\0\0", b"\0\0\0\0"])
+def test_a_matlab_element_of_no_type_does_not_crash_the_process(new):
+    content = io.BytesIO()
+    savemat(content, {"X": RUN.signals})
+    tag = struct.pack("<II", 9, RUN.signals.nbytes)
+    damaged = content.getvalue().replace(tag, new + tag[4:])
+    assert "damaged inside a variable" in str(check({"run.mat": damaged}))
 
 
 cells = st.sampled_from(

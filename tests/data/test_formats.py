@@ -221,6 +221,16 @@ def test_onsets_that_could_be_samples_or_seconds_are_not_guessed(tmp_path):
     assert np.array_equal(load(tmp_path, onset_unit="seconds").signals, run.windows(0, 2.5))
 
 
+def test_two_variables_of_one_file_are_two_runs(tmp_path):
+    parts = {name: noise_run(seed) for seed, name in enumerate(("train", "test"))}
+    signals = {name: run.signals for name, run in parts.items()}
+    savemat(tmp_path / "a.mat", {**signals, "pos": parts["test"].samples + 1, "y": [1, 2] * 4})
+    files = [{"pattern": "a.mat", "variables": {"signals": name}, "group": name} for name in parts]
+    trials = load(tmp_path, files=files, sfreq=100)
+    assert trials.runs.tolist() == ["a.mat:train"] * 8 + ["a.mat:test"] * 8
+    assert np.array_equal(trials.signals[8:], parts["test"].windows(0, 2.5))
+
+
 class LeavesATrace:
     def __init__(self, path):
         self.path = path

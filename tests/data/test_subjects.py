@@ -19,15 +19,23 @@ def found(folder, names, **keys):
 @pytest.mark.parametrize(
     ("pattern", "names", "expected"),
     [
-        ("{subject}/*.edf", ["s10/r.edf", "s2/r10.edf", "s2/r9.EDF", "s2/._r9.edf"], {"s2": ["s2/r9.EDF", "s2/r10.edf"], "s10": ["s10/r.edf"]}),
+        (
+            "{subject}/*.edf",
+            ["s10/r.edf", "s2/r10.edf", "s2/r9.EDF", "s2/._r9.edf"],
+            {"s2": ["s2/r9.EDF", "s2/r10.edf"], "s10": ["s10/r.edf"]},
+        ),
         ("{subject}_*.edf", ["007_run_1.edf"], {"007": ["007_run_1.edf"]}),
         ("{subject}*.edf", ["p12-a.edf"], {"p12": ["p12-a.edf"]}),
         ("*_{subject}.edf", ["day_1_ann.edf"], {"ann": ["day_1_ann.edf"]}),
-        ("{subject}/{subject}R0[48].edf", ["a/aR04.edf", "a/aR06.edf", "a/bR08.edf"], {"a": ["a/aR04.edf"]}),
+        (
+            "{subject}/{subject}R0[48].edf",
+            ["a/aR04.edf", "a/aR06.edf", "a/bR08.edf"],
+            {"a": ["a/aR04.edf"]},
+        ),
         ("{subject}\\**\\*.edf", ["a/x/y/r.edf", "a/r.edf"], {"a": ["a/r.edf", "a/x/y/r.edf"]}),
         ("*", ["r.edf", "notes.txt"], {"subject": ["r.edf"]}),
     ],
-)  # fmt: skip
+)
 def test_patterns_name_subjects_and_order_runs(tmp_path, pattern, names, expected):
     subjects = found(tmp_path, names, files=pattern)
     assert list(subjects.items()) == list(expected.items())

@@ -84,6 +84,18 @@ def test_a_code_page_is_assumed_aloud_or_given(read):
     assert len(read(table, ["лево", "right"], events={"encoding": "cp1251"})) == 4
 
 
+def test_a_slip_of_the_pen_is_pointed_out(read):
+    trials = read(CLEAN + "19,right.\n23,lefft\n")
+    assert len(trials) == 5
+    assert noted(trials, "'lefft' was not used", "left")
+
+
+def test_a_row_for_every_sample_gives_a_marker_at_each_change(read):
+    rows = (f"{n / 100},{code:g}" for n, code in enumerate(writers.noise_run().trigger_line()))
+    trials = read("time,trigger\n" + "\n".join(rows), classes=[1, 2])
+    assert trials.onsets.tolist() == list(range(3, 32, 4))
+
+
 def test_a_table_can_mark_a_span_bad(read):
     trials = read("onset,duration,marker\n3,0,left\n7,0,right\n10,2,BAD_cough\n11,0,left\n")
     assert trials.dropped == {"a span marked bad": 1}

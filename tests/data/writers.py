@@ -186,9 +186,10 @@ def write_bci2000(path, run, state="StimulusCode", described=True):
         f"Source:Signal%20Properties float SamplingRate= {run.sfreq:g}Hz 256Hz 0 % // rate",
     ]
     if described:
+        gain_list = " ".join(f"{gain:.12g}muV" for gain in gains)
         lines += [
             f"Source list ChannelNames= {count} {' '.join(run.channels)} // names",
-            f"Source floatlist SourceChGain= {count} {' '.join(f'{g:.12g}muV' for g in gains)} 1 % %",
+            f"Source floatlist SourceChGain= {count} {gain_list} 1 % %",
             f"Source floatlist SourceChOffset= {count} {'7 ' * count}0 % %",
         ]
     rest = "\r\n".join([*lines, "", ""])

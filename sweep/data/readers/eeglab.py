@@ -9,9 +9,9 @@ from pymatreader import read_mat
 
 from sweep.config.reading import Reading
 from sweep.data.markers import marker_text
+from sweep.data.matlab_structure import check_matlab
 from sweep.data.readers.from_mne import from_epochs, from_raw
 from sweep.data.recording import Recording, check_whole_size
-from sweep.data.variables import check_matlab_size
 from sweep.runtime.errors import SweepError
 
 
@@ -36,7 +36,7 @@ def _read_epochs(path: Path) -> Recording:
 
 def read(path: Path, options: Reading) -> Recording:
     check_whole_size(path.stat().st_size)
-    check_matlab_size(path)
+    check_matlab(path)
     apart = path.with_suffix(".fdt")
     try:
         raw = mne.io.read_raw_eeglab(path)
