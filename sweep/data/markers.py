@@ -135,7 +135,7 @@ def markers_from_steps(
     for start in range(0, n_samples, _CHUNK_SAMPLES):
         chunk = np.nan_to_num(read([channel], start, min(start + _CHUNK_SAMPLES, n_samples))[0])
         if mask is not None:
-            chunk = (chunk.astype(np.int64) & mask).astype(float)
+            chunk = (np.round(chunk).astype(np.int64) & mask).astype(float)
         steps = np.flatnonzero(np.diff(chunk, prepend=values[-1] if values else math.nan) != 0)
         starts += (start + steps).tolist()
         values += chunk[steps].tolist()

@@ -181,6 +181,16 @@ def test_edf_with_a_slow_sensor_a_scaled_trigger_and_no_record_count(tmp_path):
     assert noted(trials, "did not close")
 
 
+@pytest.mark.parametrize("name", ["STI 014", "Status"])
+@pytest.mark.parametrize("suffix", [".edf", ".bdf", ".vhdr", ".set"])
+def test_trigger_codes_survive_the_gain_that_an_export_gives_them(tmp_path, name, suffix):
+    run = noise_run(channels=("C3", "Cz", "C4", name)).but(codes=np.array([2, 3, 1, 2] * 2))
+    run.signals[3] = run.trigger_line()
+    raw = writers.as_raw(run, ["eeg"] * 3 + ["stim"]).set_annotations(None)
+    raw.export(tmp_path / f"run{suffix}", verbose="error")
+    assert load(tmp_path, classes=[1, 2, 3]).labels.tolist() == (run.codes - 1).tolist()
+
+
 def test_a_split_fif_is_one_run(tmp_path):
     run = noise_run(channels=[f"e{n}" for n in range(40)], n_trials=20)
     writers.as_raw(run).save(tmp_path / "a_raw.fif", fmt="double", split_size="2MB", verbose=False)

@@ -30,6 +30,8 @@ class _Header:
     samples: list[int]
     """For each channel, in one record."""
     width: int
+    has_status_bits: bool
+    """Its trigger channel holds BioSemi's bits, to which no gain applies."""
 
     @property
     def record_bytes(self) -> int:
@@ -37,6 +39,13 @@ class _Header:
 
     def is_annotation(self, channel: int) -> bool:
         return self.labels[channel] in ("EDF Annotations", "BDF Annotations")
+
+
+def _holds_bits(fields: bytes, count: int, channel: int) -> bool:
+    if fields[16 * channel :][:16].strip().lower() not in (b"status", b"trigger"):
+        return False
+    unit, highest = (fields[start * count + 8 * channel :][:8] for start in (96, 112))
+    return unit.lower().startswith(b"bool") or float(highest.replace(b",", b".")) > 0xFFFF
 
 
 def _read_header(path: Path) -> _Header:
@@ -53,6 +62,7 @@ def _read_header(path: Path) -> _Header:
                 labels=[fields[16 * i :][:16].strip().decode("latin-1") for i in range(count)],
                 samples=[int(fields[216 * count + 8 * i :][:8]) for i in range(count)],
                 width=3 if fixed[:1] == b"\xff" or path.suffix.lower() == ".bdf" else 2,
+                has_status_bits=any(_holds_bits(fields, count, i) for i in range(count)),
             )
             if count > 0 and header.size == 256 * (count + 1) and min(header.samples) > 0:
                 return header
@@ -137,7 +147,7 @@ def read(path: Path, options: Reading) -> Recording:
     if exclude:
         notes.append(f"Channels at another sampling rate were left out: {', '.join(exclude)}.")
     # MNE rounds a trigger's values down, which loses a code that an EDF gain left at 0.999.
-    stim = triggers or ("auto" if header.width == 3 else None)
+    stim = triggers or ("auto" if header.width == 3 and header.has_status_bits else None)
     kind = RawBDF if header.width == 3 else RawEDF
     try:
         raw = kind(path, exclude=exclude, stim_channel=stim)

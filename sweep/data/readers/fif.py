@@ -11,7 +11,7 @@ from mne.io.constants import FIFF
 
 from sweep.config.reading import Reading
 from sweep.data.readers.from_mne import from_epochs, from_raw
-from sweep.data.recording import Recording
+from sweep.data.recording import Recording, check_whole_size
 from sweep.runtime.errors import SweepError
 
 _TAG = struct.Struct(">iiii")
@@ -27,6 +27,9 @@ def read(path: Path, options: Reading) -> Recording:
         epochs = mne.read_epochs(path, proj=False, preload=False)
         recorded_at = getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])  # before any decimation
         return from_epochs(epochs, float(np.ravel(recorded_at)[0]))
+    if path.suffix.lower() == ".gz":  # each read would unpack it again from the start
+        check_whole_size(8 * len(raw.ch_names) * int(raw.n_times))
+        raw.load_data()
     return from_raw(raw)
 
 
