@@ -112,10 +112,10 @@ def sound_shares(
             shares.append(Share(run, kept, picks))
         else:
             notes.append(f"No trial of {run.source.name} was kept.")
-    flat = sum(share.run.cut.flat[np.ix_(share.trials, share.channels)].sum(0) for share in shares)
-    if lapses := [
-        f"{channels[index]} ({np.asarray(flat)[index]})" for index in np.flatnonzero(flat)
-    ]:
+    flat = np.zeros(len(channels), int)
+    for share in shares:
+        flat += share.run.cut.flat[np.ix_(share.trials, share.channels)].sum(axis=0)
+    if lapses := [f"{name} ({n})" for name, n in zip(channels, flat, strict=True) if n]:
         notes.append(f"Some channels are flat in a few trials, and were kept: {', '.join(lapses)}.")
     return shares
 

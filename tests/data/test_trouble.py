@@ -29,10 +29,12 @@ def test_average_reference_and_bridges_run_and_a_flat_channel_is_named(tmp_path)
         run.signals[:] -= run.signals.mean(axis=0)
     second.signals[3] = 0.002
     first.signals[4] = np.nan
+    first.signals[5, :1000] = 0
     save(tmp_path, first, second)
     trials = load(tmp_path)
     assert (trials.channels, len(trials)) == (("C3", "Cz", "C4", "Fz"), 16)
     assert noted(trials, "Pz (flat in run2_raw.fif)", "Oz (not finite in run1_raw.fif)")
+    assert noted(trials, "flat in a few trials", "Fz (2)")
 
 
 @pytest.mark.parametrize(("gain", "offset"), [(1e6, 0), (3.2e7, 8e6), (1e-6, 0), (1, 0.4)])
