@@ -15,6 +15,7 @@ import numpy as np
 from .decoder import Decoder
 from .description import describe, rebuild
 from .errors import SweepError
+from .storage import write_whole
 
 FORMAT = 1
 MAX_BYTES = 1 << 30
@@ -32,6 +33,12 @@ def load_decoder(path: str | os.PathLike[str]) -> Decoder:
     except OSError as error:
         raise SweepError(f"{path}: cannot be read: {error.strerror}.") from error
     return decoder_from_bytes(content, str(path))
+
+
+def write_decoder(path: Path, content: bytes) -> None:
+    if path.is_dir():
+        raise SweepError(f"{path}: it is a folder. Give a file's name, such as decoder.sweep.")
+    write_whole(path, content)
 
 
 def decoder_to_bytes(decoder: Decoder) -> bytes:

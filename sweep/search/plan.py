@@ -50,6 +50,22 @@ class Plan:
     """At most, for each study, before any fine grid."""
     notes: list[str]
 
+    def describe(self) -> list[str]:
+        """A line for the sampler, and one for each key."""
+        study = self.studies[0]
+        space = study.space
+        keys = {"sampler": "every point" if study.exhaustive else space.sampler}
+        dimensions = space.dimensions | {
+            "features": space.features,
+            "classifier": space.classifiers,
+        }
+        for key, dimension in dimensions.items():
+            if isinstance(dimension, Range):
+                keys[key] = f"{dimension.low:g} to {dimension.high:g}"
+            elif key != "sparsity":
+                keys[key] = ", ".join(map(_shown, dimension))
+        return [f"  {key.replace('penalty', 'lambda')}: {text}" for key, text in keys.items()]
+
 
 def plan_subject(config: Config, trials: Trials) -> Plan:
     space, notes = resolve_space(config, trials)
@@ -130,4 +146,12 @@ def _settings_at_a_point(space: Space) -> int:
     return sum(
         settings.get(name, 1) * len(space.src_features if name == "src" else space.features)
         for name in space.classifiers
+    )
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, tuple):
+        return _shown(value[0]) if len(value) == 1 else f"[{', '.join(map(_shown, value))}]"
+    return (
+        f"{value:g}" if isinstance(value, float) else "all" if value is None else str(value).lower()
     )

@@ -40,7 +40,9 @@ def run_slice(
         return Scores(batches=batches, stage_seconds=stages.seconds)
 
 
-def join_slices(trials: Trials, study: Study, slices: Sequence[Scores]) -> StudyResult:
+def join_slices(
+    trials: Trials, study: Study, slices: Sequence[Scores], progress: Progress = lambda share: None
+) -> StudyResult:
     """What ``run_study`` gives, from all of its slices in order."""
     with _stages(trials, study) as stages:
         for each in slices:

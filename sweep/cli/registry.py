@@ -1,0 +1,63 @@
+"""To and from MLflow's model registry."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from sweep.cli.options import OutputFolder, Pick, PickName, Subjects, TrackingUri
+from sweep.cli.terminal import complain, print_table, say, shown
+
+
+def promote(
+    folder: OutputFolder,
+    pick: Pick = PickName.best,
+    alias: Annotated[str, Option(help="The alias to set.")] = "champion",
+    subjects: Subjects = None,
+    name: Annotated[str | None, Option(help="Models are NAME-SUBJECT; the sweep's name.")] = None,
+    force: Annotated[bool, Option("--force", help="Even at chance, or below the holder.")] = False,
+    rollback: Annotated[bool, Option("--rollback", help="Go back to the last holder.")] = False,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """Register each subject's pick, and give it an alias if it is good enough."""
+    from sweep.run.folder import Folder
+    from sweep.run.promotion import Promotion, promote_folder
+
+    opened = Folder.open(folder)
+    promotion = Promotion(name or opened.config.name, alias, pick.value, force, rollback)
+    moves = promote_folder(opened, subjects or opened.subjects, promotion, tracking_uri)
+    rows = [(move.subject, move.model, move.version or "–", move.remark) for move in moves]
+    print_table(["Subject", "Model", "Version", "Outcome"], rows)
+    if any(move.version and not move.holds_alias for move in moves):
+        say(f"Those held back are registered, but are not {alias}. --force overrules that.")
+    if first := next((move for move in moves if move.holds_alias), None):
+        store = opened.config.tracking.uri or shown(opened.path)
+        uri = f"models:/{first.model}@{alias}"
+        say(f"Next: sweep pull {uri} --tracking-uri {store} --to decoder.sweep")
+    raise typer.Exit(
+        2 if not any(m.version for m in moves) else int(not all(m.version for m in moves))
+    )
+
+
+def pull(
+    model_uri: Annotated[
+        str,
+        Argument(
+            help="models:/NAME@ALIAS or models:/NAME/VERSION; a sweep's name for all subjects."
+        ),
+    ],
+    to: Annotated[
+        Path, Option(help="The file; for all subjects a folder, or a name with {subject}.")
+    ],
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """Fetch decoders from the registry."""
+    from sweep.run.promotion import pull_decoders
+
+    written, absent = pull_decoders(model_uri, to, tracking_uri)
+    for path in written:
+        say(f"Wrote {shown(path)}.")
+    if absent:
+        complain(f"No such alias or version for {', '.join(absent)}.")
+    raise typer.Exit(2 if not written else int(bool(absent)))

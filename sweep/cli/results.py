@@ -1,0 +1,62 @@
+"""A sweep's results as the terminal shows them."""
+
+from typing import TYPE_CHECKING
+
+from sweep.cli.terminal import print_table, say
+
+if TYPE_CHECKING:
+    from sweep.report.review import Review, SubjectReview
+
+_MOST_NAMES = 6
+
+
+def print_results(review: "Review", subjects: list["SubjectReview"]) -> None:
+    """A row for each of ``subjects``, their mean, and what is missing."""
+    from sweep.search.results import PICKS, REFERENCE
+
+    rows = [_row(subject) for subject in subjects]
+    if cohorts := review.cohorts():
+        means = (
+            f"{100 * cohorts[p].accuracy:.1f}" if p in cohorts else "–" for p in (*PICKS, REFERENCE)
+        )
+        best, *others = means
+        rows.append(["mean", "", best, "", *others, ""])
+    columns = ["Subject", "Trials", "Best", "95%", "Compact", "Ensemble", "CSP+LDA"]
+    print_table([*columns, "Compact's electrodes"], rows)
+    say()
+    if cohorts:
+        say("Accuracy in %, on trials that the search never saw; * is not above chance.")
+    elif review.config.validation.outer == "none":
+        say("No accuracy was measured, because validation.outer is none.")
+    if review.is_simulated:
+        say("These recordings are simulated.")
+    for sentence in review.missing:
+        say(sentence)
+
+
+def note_lines(review: "Review") -> list[str]:
+    return [f"{_some(names)}: {note}" for note, names in review.shared_notes().items()]
+
+
+def _row(subject: "SubjectReview") -> list[str]:
+    if subject.status != "ok":
+        return [subject.name, "", "failed" if subject.status == "failed" else "unfinished"]
+
+    def accuracy(pick: str) -> str:
+        metrics = subject.metrics(pick)
+        return f"{100 * metrics.accuracy:.1f}{'*' * metrics.at_chance}" if metrics else "–"
+
+    best, compact = subject.metrics("best"), subject.picks["compact"]
+    return [
+        subject.name,
+        str(subject.trials),
+        accuracy("best"),
+        f"{100 * best.interval[0]:.0f}–{100 * best.interval[1]:.0f}" if best else "–",
+        *map(accuracy, ("compact", "ensemble", "reference")),
+        " ".join(compact.electrodes) if compact else "–",
+    ]
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES)
+    return ", ".join(names[:_MOST_NAMES]) + more

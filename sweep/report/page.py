@@ -1,0 +1,43 @@
+"""The report: one HTML page that needs no other file and runs no script."""
+
+import base64
+from collections.abc import Callable
+from importlib import resources
+
+import jinja2
+
+from sweep.report.figures import cohort_figures, subject_figures
+from sweep.report.prose import method_paragraph, verdict
+from sweep.report.review import Review
+from sweep.report.tables import describe
+from sweep.search.results import PICKS, SubjectResult
+
+_SUBJECT_FIGURES = ("filters_best", "filters_compact", "electrodes", "front", "confusion")
+_MOST_ILLUSTRATED = 40
+"""Beyond this many subjects their figures would make the page too large to open."""
+
+
+def report_page(review: Review, result_of: Callable[[str], SubjectResult], version: str) -> str:
+    done = [subject for subject in review.subjects if subject.status == "ok"]
+    done.sort(key=lambda subject: -m.accuracy if (m := subject.metrics("best")) else 0)
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters |= {
+        "percent": lambda share: f"{100 * share:.1f}",
+        "points": lambda share: f"{100 * share:+.1f}",
+        "figure": lambda value, form="": "–" if value is None else format(value, form),
+        "png": lambda content: "data:image/png;base64," + base64.b64encode(content).decode(),
+        "describe": describe,
+    }
+    template = resources.files("sweep.report").joinpath("page.html.jinja").read_text("utf-8")
+    return environment.from_string(template).render(
+        review=review,
+        picks=PICKS,
+        done=done,
+        verdict=verdict(review),
+        figures=cohort_figures(review),
+        illustrations={
+            subject.name: subject_figures(result_of(subject.name), subject, _SUBJECT_FIGURES)
+            for subject in done[:_MOST_ILLUSTRATED]
+        },
+        method=method_paragraph(review, result_of(done[0].name), version) if done else None,
+    )

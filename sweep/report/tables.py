@@ -1,0 +1,128 @@
+"""Results as rows, and rows as CSV that a spreadsheet cannot mistake for formulas."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, TextIO
+
+from sweep.report.review import Review
+from sweep.search.results import PICKS, REFERENCE, SubjectResult
+
+Row = Mapping[str, Any]
+
+LEADERBOARD_COLUMNS = (
+    *("subject", "status", "pick", "accuracy", "interval_low", "interval_high", "chance"),
+    *("at_chance", "balanced_accuracy", "kappa", "roc_auc", "reference_accuracy", "search_score"),
+    *("trials", "n_electrodes", "electrodes", "decoder", "error"),
+)
+CANDIDATE_COLUMNS = (
+    *("fold", "search_score", "margin", "n_electrodes", "method", "cardinality", "cardinality_by"),
+    *("lambda", "lambda_taken", "refit", "electrodes", "pairs", "band", "window", "delay", "alpha"),
+    *("mixing", "shrinkage", "mean", "features", "classifier", "C", "gamma", "seconds", "error"),
+)
+
+
+def cell(value: Any) -> Any:
+    """Text that a spreadsheet would run gets a leading apostrophe."""
+    if isinstance(value, list | tuple | dict):
+        return json.dumps(value, ensure_ascii=False)
+    if isinstance(value, str) and value.lstrip(" ").startswith(
+        ("=", "+", "-", "@", "\t", "\r", "\n")
+    ):
+        return value if value[1:].isdecimal() and value[0] in "+-" else f"'{value}"
+    return value
+
+
+def write_csv(file: TextIO, rows: Iterable[Row], columns: Sequence[str]) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(cell, columns))
+    writer.writerows([cell(row.get(column)) for column in columns] for row in rows)
+
+
+def to_csv(rows: Iterable[Row], columns: Sequence[str]) -> str:
+    text = io.StringIO()
+    write_csv(text, rows, columns)
+    return text.getvalue()
+
+
+def leaderboard(review: Review, picks: Sequence[str] = PICKS) -> list[Row]:
+    """A row for each subject and pick, by the first pick's accuracy; then the other subjects."""
+
+    def standing(index: int) -> tuple[bool, float]:
+        subject = review.subjects[index]
+        metrics = subject.metrics(picks[0])
+        return subject.status != "ok", -metrics.accuracy if metrics else 0.0
+
+    rows: list[Row] = []
+    for subject in (review.subjects[i] for i in sorted(range(len(review.subjects)), key=standing)):
+        known = {"subject": subject.name, "status": subject.status, "error": subject.error}
+        empty = dict.fromkeys(LEADERBOARD_COLUMNS) | known
+        if subject.status != "ok":
+            rows.append(empty)
+            continue
+        reference = subject.metrics(REFERENCE)
+        for name in picks:
+            row = empty | {"pick": name, "trials": subject.trials}
+            row["reference_accuracy"] = reference and reference.accuracy
+            if pick := subject.picks[name]:
+                row["search_score"], row["decoder"] = pick.search_score, describe(pick.params)
+                row["electrodes"], row["n_electrodes"] = pick.electrodes, len(pick.electrodes)
+            if metrics := subject.metrics(name):
+                row |= {key: value for key, value in vars(metrics).items() if key in row}
+                row["interval_low"], row["interval_high"] = metrics.interval
+            rows.append(row)
+    return rows
+
+
+def describe(params: Mapping[str, Any]) -> str:
+    """A candidate in a few words."""
+    if "members" in params:
+        return f"vote of {len(params['members'])}"
+    size = "".join(
+        f" {label}={params[key]:.3g}"
+        for key, label in (("cardinality", "k"), ("lambda", "λ"), ("electrodes", "n"))
+        if key in params
+    )
+    mixing = f" α={params['alpha']:.2g}" * (params["alpha"] < 1)
+    tangent = "tangent " * (params["features"] == "tangent")
+    band = band_name(params["band"])
+    return f"{params['method']}{size}{mixing}, {band}, {tangent}{params['classifier']}"
+
+
+def band_name(band: Sequence[Any]) -> str:
+    if not isinstance(band[0], list | tuple):
+        return f"{band[0]:g}–{band[1]:g} Hz"
+    return f"{len(band)} bands in {min(b[0] for b in band):g}–{max(b[1] for b in band):g} Hz"
+
+
+def candidate_rows(result: SubjectResult) -> Iterator[Row]:
+    return ({"fold": study.fold} | row for study in result.studies for row in study.candidates())
+
+
+def prediction_rows(result: SubjectResult) -> list[Row]:
+    """Each held-out trial, with what every pick of its fold said."""
+    overview, rows = result.overview, list[Row]()
+    assert overview is not None
+    for study in result.outer:
+        for place, trial in enumerate(study.test):
+            row = {"fold": study.fold, "run": overview.runs[trial], "onset": overview.onsets[trial]}
+            row["label"] = overview.classes[overview.labels[trial]]
+            for name, pick in study.picks.items():
+                scores = pick.scores[place] if pick else None
+                row[name] = scores and overview.classes[scores.index(max(scores))]
+            rows.append(row)
+    return rows
+
+
+def filter_rows(result: SubjectResult) -> list[Row]:
+    """Each weight of the final models' filters."""
+    return [
+        {"pick": name, "filter": number, "class": each.target, "against": each.other}
+        | {"band": each.band, "ratio": each.ratio, "lambda": each.penalty}
+        | {"channel": channel, "delayed": delayed, "weight": weight}
+        for name, pick in result.final.picks.items()
+        for number, each in enumerate(pick.filters if pick else (), start=1)
+        for delayed, weights in ((False, each.weights), (True, each.delayed_weights))
+        for channel, weight in weights.items()
+    ]

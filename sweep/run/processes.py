@@ -1,0 +1,88 @@
+"""Processes of our own that host Ray and MLflow.
+
+Both libraries read their settings at import, keep global state, and print freely. In a process of
+its own each gets safe settings whatever the caller has imported, and leaves the caller's
+environment, terminal and signal handlers alone.
+"""
+
+import contextlib
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Mapping
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+import psutil
+
+_ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+SINGLE_THREADED = dict.fromkeys(_ONE_THREAD, "1")
+
+
+class Host:
+    """``python -m MODULE`` in a session of its own, with a connection to it.
+
+    The module must end its session when the connection closes, which happens however this
+    process ends.
+    """
+
+    def __init__(self, module: str, environment: Mapping[str, str], log: Path) -> None:
+        self.log = log
+        ours, theirs = socket.socketpair()
+        search_path = os.pathsep.join(str(Path(each).absolute()) for each in sys.path)
+        log.parent.mkdir(parents=True, exist_ok=True)
+        with theirs, log.open("wb") as output:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", module, str(theirs.fileno())],
+                env={**environment, **SINGLE_THREADED, "PYTHONPATH": search_path},
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,
+            )
+        self.connection = Connection(ours.detach())
+
+    @property
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
+
+    def close(self, patience: float = 0.0) -> None:
+        """Give it ``patience`` seconds to end by itself, then end every process of its session."""
+        self.connection.close()
+        try:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._process.wait(patience)
+        finally:
+            end_session(self._process.pid)
+            self._process.wait()
+
+
+def connect_to_driver() -> Connection:
+    """In a host: its end of the connection."""
+    descriptor = int(sys.argv[1])
+    os.set_inheritable(descriptor, False)
+    return Connection(descriptor)
+
+
+def end_session(leader: int) -> None:
+    """Kill the processes of the session that ``leader`` began, other than this one."""
+    deadline = time.monotonic() + 10
+    while (members := _members(leader)) and time.monotonic() < deadline:
+        for member in members:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(member, signal.SIGKILL)
+        time.sleep(0.02)
+
+
+def _members(leader: int) -> list[int]:
+    members = []
+    for pid in psutil.pids():
+        with contextlib.suppress(OSError, psutil.Error):
+            ours = pid != os.getpid() and os.getsid(pid) == leader
+            if ours and psutil.Process(pid).status() != psutil.STATUS_ZOMBIE:
+                members.append(pid)
+    return members

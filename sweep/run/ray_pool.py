@@ -1,0 +1,139 @@
+"""The driver's side of a pool on Ray Tune. ``tune_host`` is the other side."""
+
+import math
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from sweep.config.schema import Resources
+from sweep.run.processes import Host
+from sweep.run.ray_settings import cluster_environment, local_environment
+from sweep.run.tasks import InProcessPool, OnProgress, Outcome, Placement, Pool, Supply, Task
+from sweep.runtime.errors import SweepError
+
+_LONGEST_SCRATCH_PARENT = 24
+"""Ray's sockets lie under the scratch folder, and their paths may have 107 bytes."""
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The first message to the host."""
+
+    address: str | None
+    workers: int | None
+    resources: Resources
+    scratch: str
+
+
+@contextmanager
+def open_pool(placement: Placement, resources: Resources, logs: Path) -> Iterator[Pool]:
+    """A local Ray lives only as long as this block."""
+    if placement.in_process:
+        yield InProcessPool()
+        return
+    workers = placement.workers
+    if not placement.address:
+        workers = workers or max(int(_usable_cores() // resources.cpus), 1)
+    parent = tempfile.gettempdir()
+    scratch = tempfile.mkdtemp(
+        "", "sw", parent if len(parent) <= _LONGEST_SCRATCH_PARENT else "/tmp"
+    )
+    try:
+        environment = (
+            cluster_environment() if placement.address else local_environment(Path(scratch))
+        )
+        host = Host("sweep.run.tune_host", environment, logs / "ray.log")
+        try:
+            yield RayPool(host, Setup(placement.address, workers, resources, scratch))
+        finally:
+            host.close()
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+class RayPool:
+    def __init__(self, host: Host, setup: Setup) -> None:
+        self._host, self._setup = host, setup
+        self._numbers = count()
+        self._running: dict[int, tuple[Any, str]] = {}
+        self._held: set[str] = set()
+        self._send(setup)
+        _, self.capacity = self._receive()
+
+    def run(self, supply: Supply, on_progress: OnProgress) -> Iterator[Outcome]:
+        while True:
+            while len(self._running) < self._most_in_flight() and (task := supply()):
+                if refusal := self._submit(task):
+                    yield refusal
+            self._release_unused()
+            if not self._running:
+                return
+            match self._receive():
+                case ("capacity", capacity):
+                    self.capacity = capacity
+                case ("progress", number, done):
+                    on_progress(self._running[number][0], done)
+                case ("outcome", number, value, error, crashed):
+                    yield Outcome(self._running.pop(number)[0], value, error, crashed)
+
+    def _most_in_flight(self) -> int:
+        """Waiting tasks keep workers fed, and show an autoscaler that more nodes would be used."""
+        if self._setup.address and self._setup.workers:
+            return self._setup.workers
+        return self.capacity + max(math.ceil(self.capacity / 2), 8 if self._setup.address else 1)
+
+    def _submit(self, task: Task) -> Outcome | None:
+        """An outcome at once, if the task's shared value cannot be loaded."""
+        if task.subject not in self._held:
+            try:
+                shared = task.load_shared()
+            except SweepError as error:
+                return Outcome(task.key, error=str(error))
+            self._send(("share", task.subject, shared))
+            self._held.add(task.subject)
+        number = next(self._numbers)
+        self._running[number] = (task.key, task.subject)
+        self._send(("task", number, task.subject, task.function, task.arguments))
+        return None
+
+    def _release_unused(self) -> None:
+        for subject in self._held - {subject for _, subject in self._running.values()}:
+            self._send(("release", subject))
+            self._held.remove(subject)
+
+    def _send(self, message: object) -> None:
+        try:
+            self._host.connection.send(message)
+        except OSError as error:
+            raise self._lost() from error
+
+    def _receive(self) -> Any:
+        try:
+            while not self._host.connection.poll(1):
+                if not self._host.is_alive:
+                    raise EOFError
+            message = self._host.connection.recv()
+        except (EOFError, OSError) as error:
+            raise self._lost() from error
+        if message[0] == "refusal":
+            raise SweepError(message[1])
+        return message
+
+    def _lost(self) -> SweepError:
+        return SweepError(
+            f"Ray has stopped; {self._host.log} may say why. "
+            "Nothing finished is lost: run the same command to resume."
+        )
+
+
+def _usable_cores() -> int:
+    affinity = getattr(psutil.Process(), "cpu_affinity", None)
+    return len(affinity()) if affinity else os.cpu_count() or 1

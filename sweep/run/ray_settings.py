@@ -1,0 +1,46 @@
+"""Settings that keep Ray from contacting anything, and a local Ray on loopback."""
+
+import os
+import secrets
+import site
+from pathlib import Path
+
+QUIET = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "disabled",
+    "RAY_PROMETHEUS_HOST": "DISABLED",
+    "RAY_GRAFANA_HOST": "DISABLED",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    "AWS_EC2_METADATA_DISABLED": "true",
+}
+
+_TUNE = {
+    "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",  # the journal is the record
+    "TUNE_GLOBAL_CHECKPOINT_S": "1000000000",  # and what a sweep resumes from
+    "TUNE_DISABLE_SIGINT_HANDLER": "1",
+    "TUNE_DISABLE_STRICT_METRIC_CHECKING": "1",
+    "RAY_CHDIR_TO_TRIAL_DIR": "0",
+}
+
+
+def cluster_environment() -> dict[str, str]:
+    """For a driver that joins a running cluster, with the user's own token."""
+    return {**os.environ, **QUIET, **_TUNE}
+
+
+def local_environment(home: Path) -> dict[str, str]:
+    """For a Ray of our own, whose processes get the empty folder ``home`` as theirs."""
+    # Unless it finds this file, Ray asks cloud metadata addresses which provider it runs on.
+    (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+    environment = cluster_environment()
+    for name in ("RAY_ADDRESS", "RAY_AUTH_TOKEN_PATH", "RAY_REDIS_ADDRESS"):
+        environment.pop(name, None)
+    return environment | {
+        "HOME": str(home),
+        "PYTHONUSERBASE": site.getuserbase(),
+        "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache"),
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # or Ray swaps loopback for the machine's address
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        "RAY_worker_niceness": "0",
+    }

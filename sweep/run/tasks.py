@@ -1,0 +1,81 @@
+"""Work for a pool, what comes back, and the pool that is this process itself."""
+
+import logging
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from sweep.runtime.errors import SweepError
+
+logger = logging.getLogger("sweep")
+
+
+@dataclass(frozen=True)
+class Task:
+    """``function(shared, *arguments, progress)``, where tasks of one subject share a value."""
+
+    key: Hashable
+    subject: str
+    load_shared: Callable[[], Any]
+    """Called on the driver, and only if the pool does not hold the subject's value."""
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    key: Hashable
+    value: Any = None
+    error: str | None = None
+    crashed: bool = False
+    """Whether the error was a crash, and not the function's own refusal."""
+
+
+Supply = Callable[[], Task | None]
+"""The next task, or None if there is none until some outcome arrives."""
+
+OnProgress = Callable[[Hashable, float], object]
+
+
+class Pool(Protocol):
+    @property
+    def capacity(self) -> int:
+        """How many tasks can run at once, now."""
+
+    def run(self, supply: Supply, on_progress: OnProgress) -> Iterator[Outcome]:
+        """Ends when nothing is running and ``supply`` has nothing."""
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where work runs. It changes no result."""
+
+    workers: int | None = None
+    address: str | None = None
+    in_process: bool = False
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.workers < 1:
+            raise SweepError(f"--workers must be 1 or more; it is {self.workers}.")
+        if self.in_process and self.address:
+            raise SweepError("--in-process runs without Ray; leave out it or --address.")
+
+
+class InProcessPool:
+    capacity = 1
+
+    def run(self, supply: Supply, on_progress: OnProgress) -> Iterator[Outcome]:
+        while task := supply():
+            yield self._run(task, on_progress)
+
+    @staticmethod
+    def _run(task: Task, on_progress: OnProgress) -> Outcome:
+        try:
+            shared = task.load_shared()
+            value = task.function(shared, *task.arguments, lambda done: on_progress(task.key, done))
+        except SweepError as error:
+            return Outcome(task.key, error=str(error))
+        except Exception as error:  # as on Ray, one subject's crash spares the others
+            logger.debug("A task crashed", exc_info=True)
+            return Outcome(task.key, error=f"{type(error).__name__}: {error}", crashed=True)
+        return Outcome(task.key, value)

@@ -1,0 +1,111 @@
+"""A connection to MLflow that contacts nothing else, and gives up quickly."""
+
+import json
+import logging
+import os
+import re
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+from sweep.runtime.errors import SweepError
+from sweep.tracking.location import SAFE_SETTINGS, scrub, without_password
+
+os.environ.update(SAFE_SETTINGS)
+for _name, _value in {
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",  # a blind retry can create a run twice
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "20",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_LOGGING_LEVEL": "ERROR",
+}.items():
+    os.environ.setdefault(_name, _value)
+
+import mlflow  # noqa: E402
+from mlflow.entities import Metric, Param, Run, RunTag  # noqa: E402
+from mlflow.exceptions import MlflowException  # noqa: E402
+
+_BATCH, _PARAMS_BATCH, _LONGEST_VALUE = 1000, 100, 6000
+
+
+def connect(uri: str) -> mlflow.MlflowClient:
+    parts = urlsplit(uri)
+    if parts.scheme in ("http", "https") and parts.password is not None:
+        os.environ["MLFLOW_TRACKING_USERNAME"] = unquote(parts.username or "")
+        os.environ["MLFLOW_TRACKING_PASSWORD"] = unquote(parts.password)
+        uri = without_password(uri)
+    logging.getLogger("alembic").setLevel(logging.WARNING)
+    mlflow.set_tracking_uri(uri)  # artifact repositories read these, not the client's
+    mlflow.set_registry_uri(uri)
+    return mlflow.MlflowClient(uri, uri)
+
+
+@contextmanager
+def talking_to(uri: str) -> Iterator[mlflow.MlflowClient]:
+    """A client whose faults become errors for the user."""
+    try:
+        yield connect(uri)
+    except SweepError:
+        raise
+    except Exception as error:
+        raise SweepError(f"MLflow at {without_password(uri)}: {explain(error, uri)}") from None
+
+
+def explain(error: Exception, uri: str | None) -> str:
+    text = scrub((str(error) or type(error).__name__).splitlines()[0], uri)
+    if re.search(r"error code 40[13]\b|UNAUTHENTICATED|PERMISSION_DENIED", text):
+        return "it refused the login. Set MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD."
+    if re.search(r"Connection(Pool|Error| refused| aborted)|timeout", text):
+        return "it does not answer. Check the address, and that the server is up."
+    return text[:300]
+
+
+def is_absent(error: MlflowException) -> bool:
+    return error.error_code == "RESOURCE_DOES_NOT_EXIST" or "not found" in error.message
+
+
+def tagged_runs(client: mlflow.MlflowClient, experiment: str, tags: Mapping[str, str]) -> list[Run]:
+    """Oldest first. Values must be our own digests and words: they go into a query."""
+    query = " and ".join(f"tags.`{key}` = '{value}'" for key, value in tags.items())
+    return list(client.search_runs([experiment], query, order_by=["attributes.start_time ASC"]))
+
+
+def text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def log_values(
+    client: mlflow.MlflowClient,
+    run: Run,
+    params: Mapping[str, Any] | None = None,
+    metrics: Iterable[tuple[str, float, int]] = (),
+    tags: Mapping[str, Any] | None = None,
+) -> None:
+    """Metrics are (key, value, step). They take the run's own start as their time, which makes
+    logging them again a no-op."""
+    run_id, start = run.info.run_id, run.info.start_time
+    new = [
+        Param(key, text(value)[:_LONGEST_VALUE])
+        for key, value in (params or {}).items()
+        if key not in run.data.params
+    ]
+    for first in range(0, len(new), _PARAMS_BATCH):
+        client.log_batch(run_id, params=new[first : first + _PARAMS_BATCH])
+    points = [Metric(key, float(value), start, step) for key, value, step in metrics]
+    for first in range(0, len(points), _BATCH):
+        client.log_batch(run_id, metrics=points[first : first + _BATCH])
+    if tags:
+        labels = [RunTag(key, text(value)[:_LONGEST_VALUE]) for key, value in tags.items()]
+        client.log_batch(run_id, tags=labels)
+
+
+def log_files(client: mlflow.MlflowClient, run: Run, files: Mapping[str, bytes | str]) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        for name, content in files.items():
+            path = Path(folder, name)
+            path.parent.mkdir(exist_ok=True)
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        client.log_artifacts(run.info.run_id, folder)

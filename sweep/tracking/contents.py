@@ -1,0 +1,149 @@
+"""What a run holds: parameters, metrics, tags and files. Nothing here imports MLflow."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sweep.report.figures import cohort_figures, subject_figures
+from sweep.report.landscape import best_so_far
+from sweep.report.metrics import Metrics
+from sweep.report.review import Review, SubjectReview
+from sweep.report.summary import summary_of
+from sweep.report.tables import (
+    CANDIDATE_COLUMNS,
+    LEADERBOARD_COLUMNS,
+    Row,
+    candidate_rows,
+    describe,
+    filter_rows,
+    leaderboard,
+    prediction_rows,
+    to_csv,
+)
+from sweep.search.results import SubjectResult
+
+Point = tuple[str, float, int]
+"""A metric's key, value and step."""
+
+
+@dataclass(frozen=True)
+class Contents:
+    params: dict[str, Any] = field(default_factory=dict)
+    metrics: list[Point] = field(default_factory=list)
+    tags: dict[str, Any] = field(default_factory=dict)
+    files: dict[str, bytes | str] = field(default_factory=dict)
+
+
+def subject_contents(result: SubjectResult, review: SubjectReview) -> Contents:
+    """Keys of the best pick are bare; those of the others start with the pick's name."""
+    contents = Contents(metrics=[*_curves(result), ("trials", review.trials, 0)])
+    contents.metrics.append(("candidates", review.candidates, 0))
+    contents.metrics.append(("dropped_trials", sum(review.dropped.values()), 0))
+    contents.metrics.extend(("accuracy_by_electrodes", p.accuracy, p.budget) for p in review.front)
+    for name, pick in review.picks.items():
+        if pick is None:
+            continue
+        prefix = _prefix(name)
+        params = {"members": len(pick.params["members"])} if name == "ensemble" else pick.params
+        chosen = {key.replace("electrodes", "shared_electrodes"): v for key, v in params.items()}
+        chosen["electrodes"] = ", ".join(pick.electrodes)
+        contents.params.update({prefix + key: value for key, value in chosen.items()})
+        values = {"n_electrodes": len(pick.electrodes), "search_score": pick.search_score}
+        values |= _held_out(pick.metrics) if pick.metrics else {}
+        contents.metrics.extend((prefix + k, v, 0) for k, v in values.items() if v is not None)
+    if best := review.picks["best"]:
+        contents.tags["decoder"] = describe(best.params)
+    if metrics := review.metrics("best"):
+        contents.tags["verdict"] = "at chance" if metrics.at_chance else "above chance"
+    notes = {"dropped": review.dropped, "notes": review.notes}
+    contents.tags.update({key: value for key, value in notes.items() if value})
+    contents.files.update(
+        {
+            "candidates.csv": to_csv(candidate_rows(result), CANDIDATE_COLUMNS),
+            "notes.json": _json(notes),
+            "picks.json": _json(
+                {name: pick and _pick(pick) for name, pick in review.picks.items()}
+            ),
+            **_tables(filters=filter_rows(result), predictions=prediction_rows(result)),
+            **_figures(subject_figures(result, review)),
+        }
+    )
+    return contents
+
+
+def sweep_contents(review: Review, fingerprints: Mapping[str, Mapping[str, str]]) -> Contents:
+    """Metrics are stepped by the count of finished subjects, which only a later run can raise."""
+    done = sum(subject.status == "ok" for subject in review.subjects)
+    values: dict[str, float | None] = {"subjects": done}
+    for name, cohort in review.cohorts().items():
+        prefix = "mean_" + _prefix(name)
+        values |= {f"{prefix}accuracy": cohort.accuracy, f"{prefix}n_electrodes": cohort.electrodes}
+        if gain := cohort.against_reference:
+            values[f"{prefix}gain"] = gain.difference
+            values[f"{_prefix(name)}effect_size"] = gain.effect_size
+            values[f"{_prefix(name)}wilcoxon_p"] = gain.wilcoxon_p
+    return Contents(
+        metrics=[(key, value, done) for key, value in values.items() if value is not None],
+        tags={"missing": " ".join(review.missing) or "nothing"},
+        files={
+            "summary.json": _json(summary_of(review)),
+            "fingerprints.json": _json(fingerprints),
+            "leaderboard.csv": to_csv(leaderboard(review), LEADERBOARD_COLUMNS),
+            **_figures(cohort_figures(review)),
+        },
+    )
+
+
+def config_params(keys: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """The keys that decide results, with dots. Users' own names stay within values."""
+    params = {}
+    for key, value in keys.items():
+        if key in ("tracking", "resources", "root", "subjects") or value is None:
+            continue
+        if isinstance(value, dict) and (not prefix or key == "simulate"):
+            params |= config_params(value, f"{prefix}{key}.")
+        else:
+            params[prefix + key] = value
+    return params
+
+
+def _prefix(pick: str) -> str:
+    return "" if pick == "best" else f"{pick}_"
+
+
+def _held_out(metrics: Metrics) -> dict[str, Any]:
+    keys = ("accuracy", "chance", "p_value", "balanced_accuracy", "kappa", "roc_auc")
+    low, high = metrics.interval
+    return {key: getattr(metrics, key) for key in keys} | {
+        "interval_low": low,
+        "interval_high": high,
+    }
+
+
+def _pick(pick: Any) -> dict[str, Any]:
+    return vars(pick) | {"metrics": pick.metrics and vars(pick.metrics)}
+
+
+def _curves(result: SubjectResult) -> Iterator[Point]:
+    """The final study's best score so far, and each study's seconds in each stage."""
+    curve = best_so_far(result.final)
+    yield from (("best_score_by_candidates", score, count) for count, _, score in curve)
+    by_second = {math.ceil(seconds): score for _, seconds, score in curve}
+    yield from (("best_score_by_seconds", score, second) for second, score in by_second.items())
+    yield from (("seconds_by_candidates", seconds, count) for count, seconds, _ in curve)
+    for study in result.studies:
+        yield from ((f"stage_seconds/{s}", t, study.index) for s, t in study.stage_seconds.items())
+
+
+def _tables(**tables: Sequence[Row]) -> dict[str, str]:
+    return {f"{name}.csv": to_csv(rows, list(rows[0])) for name, rows in tables.items() if rows}
+
+
+def _figures(figures: Mapping[str, bytes]) -> dict[str, bytes]:
+    return {f"figures/{name}.png": content for name, content in figures.items()}
+
+
+def _json(value: Any) -> str:
+    return json.dumps(value, indent=1, ensure_ascii=False)

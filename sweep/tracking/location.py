@@ -1,0 +1,102 @@
+"""Where the record is. Nothing here imports MLflow."""
+
+import contextlib
+import os
+import re
+import sqlite3
+from pathlib import Path
+from urllib.parse import quote, unquote
+
+from sweep.runtime.errors import SweepError
+
+LOCAL_STORE = "mlflow.db"
+LOCAL_ARTIFACTS = "mlartifacts"
+
+SAFE_SETTINGS = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "DO_NOT_TRACK": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+}
+"""Without these, MLflow sends telemetry and fetches a catalogue."""
+
+_SCHEMES = ("http", "https", "sqlite", "postgresql", "mysql", "mssql", "databricks")
+_PASSWORD = re.compile(r"(://[^/:@]*):(.*)@")
+_ARTIFACT_COLUMNS = (
+    ("experiments", "artifact_location"),
+    ("runs", "artifact_uri"),
+    ("logged_models", "artifact_location"),
+    ("model_versions", "source"),
+    ("model_versions", "storage_location"),
+)
+
+
+def local_uri(folder: Path) -> str:
+    return "sqlite:///" + re.sub(r"[%?#]", lambda found: quote(found[0]), str(folder / LOCAL_STORE))
+
+
+def checked_uri(uri: str) -> str:
+    """A tracking URI that means the same from any folder."""
+    if re.split("[:+]", uri)[0] not in _SCHEMES:
+        raise SweepError(
+            f"tracking.uri: {without_password(uri)} is not a tracking server or a database. Give "
+            "http://HOST:PORT, postgresql://… or sqlite:///FILE, or leave it out."
+        )
+    if uri.startswith("sqlite:///"):
+        return "sqlite:///" + str(Path(uri.removeprefix("sqlite:///")).expanduser().absolute())
+    return uri
+
+
+def store_uri(given: str | None, folder: Path | None = None, recorded: str | None = None) -> str:
+    """What the user gave; else where the sweep was recorded; else the environment's."""
+    ambient = os.environ.get("MLFLOW_TRACKING_URI")
+    if not given and recorded:  # the folder keeps no password, but the environment may
+        given = ambient if ambient and without_password(ambient) == recorded else recorded
+    if uri := given or (None if folder else ambient):
+        return checked_uri(uri)
+    if folder is None:
+        raise SweepError(
+            "Which registry? Give --tracking-uri, as a URI or a sweep's output folder, "
+            "or set MLFLOW_TRACKING_URI."
+        )
+    if not (folder / LOCAL_STORE).exists():
+        raise SweepError(f"{folder}: it has no MLflow store. Run the sweep again to record it.")
+    return local_uri(folder)
+
+
+def without_password(uri: str) -> str:
+    if uri.startswith(("http://", "https://")):
+        return re.sub(r"://.*@", "://", uri)
+    return re.sub(r"([?&])password=[^&]*&?", r"\1", _PASSWORD.sub(r"\1@", uri)).rstrip("?&")
+
+
+def scrub(text: str, uri: str | None) -> str:
+    """``text`` without the secrets of ``uri`` or of the environment."""
+    secrets = [os.environ.get(f"MLFLOW_TRACKING_{name}") for name in ("PASSWORD", "TOKEN")]
+    if found := _PASSWORD.search(uri or ""):
+        secrets += [found[2], unquote(found[2])]
+    for secret in filter(None, secrets):
+        text = text.replace(secret, "***")
+    return text
+
+
+def follow_move(folder: Path) -> None:
+    """MLflow stores artifacts' absolute places. After a move or a copy, point them here."""
+    if not (folder / LOCAL_STORE).exists():
+        return
+    here = (folder / LOCAL_ARTIFACTS).as_uri()
+    # A store that is new, read-only or busy is left as it is.
+    with (
+        contextlib.suppress(sqlite3.Error),
+        contextlib.closing(sqlite3.connect(folder / LOCAL_STORE)) as store,
+        store,
+    ):
+        places = {place for (place,) in store.execute("SELECT artifact_location FROM experiments")}
+        for old in places - {here}:
+            if not (old.startswith("file:") and old.endswith(f"/{LOCAL_ARTIFACTS}")):
+                continue
+            for table, column in _ARTIFACT_COLUMNS:
+                store.execute(
+                    f"UPDATE {table} SET {column} = :here || substr({column}, length(:old) + 1) "
+                    f"WHERE substr({column}, 1, length(:old)) = :old",
+                    {"here": here, "old": old},
+                )

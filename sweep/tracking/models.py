@@ -1,0 +1,102 @@
+"""Decoders as MLflow models that carry the runtime's code, since no index holds it."""
+
+import hashlib
+import shutil
+import tempfile
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+
+import sweep.runtime
+from sweep.runtime.decoder import Decoder
+from sweep.runtime.file import decoder_to_bytes
+from sweep.tracking.client import Run, mlflow
+
+DECODER_FILE = "decoder.sweep"
+DECODER_ARTIFACT = f"data/{DECODER_FILE}"
+
+_REQUIREMENTS = ("mlflow", "numpy", "scipy")
+
+
+def logged_models(client: mlflow.MlflowClient, run: Run) -> list[mlflow.entities.LoggedModel]:
+    query = f"source_run_id = '{run.info.run_id}'"
+    return list(client.search_logged_models([run.info.experiment_id], query))
+
+
+def log_decoders(client: mlflow.MlflowClient, run: Run, decoders: Mapping[str, Decoder]) -> None:
+    """A model named after each pick. One that an earlier try left unfinished is finished."""
+    existing = {model.name: model for model in logged_models(client, run)}
+    linked = client.get_run(run.info.run_id).outputs
+    linked_ids = {output.model_id for output in linked.model_outputs} if linked else set()
+    for pick, decoder in decoders.items():
+        model = existing.get(pick) or client.create_logged_model(
+            run.info.experiment_id,
+            pick,
+            run.info.run_id,
+            tags={"subject": decoder.info["subject"]},
+            params={"subject": decoder.info["subject"], "electrodes": str(len(decoder.channels))},
+        )
+        if model.status != "READY":
+            with tempfile.TemporaryDirectory() as scratch:
+                description = mlflow.models.Model(run_id=run.info.run_id, model_id=model.model_id)
+                saved = _save(decoder, description, Path(scratch))
+                client.log_model_artifacts(model.model_id, str(saved))
+            client.finalize_logged_model(model.model_id, "READY")
+        if model.model_id not in linked_ids:
+            output = mlflow.entities.LoggedModelOutput(model.model_id, step=0)
+            client.log_outputs(run.info.run_id, [output])
+
+
+def _save(decoder: Decoder, description: mlflow.models.Model, scratch: Path) -> Path:
+    (scratch / DECODER_FILE).write_bytes(decoder_to_bytes(decoder))
+    runtime = _copy_runtime(scratch)
+    shape = [-1, len(decoder.channels), decoder.n_samples]
+    mlflow.pyfunc.save_model(
+        scratch / "model",
+        loader_module=f"{runtime.name}.pyfunc",
+        data_path=str(scratch / DECODER_FILE),
+        code_paths=[str(runtime)],
+        mlflow_model=description,
+        signature=_signature(),
+        input_example=_example(decoder),
+        pip_requirements=[f"{name}=={metadata.version(name)}" for name in _REQUIREMENTS],
+        metadata={
+            "input_shape": shape,
+            "channels": decoder.channels,
+            "classes": decoder.classes,
+            "sfreq": decoder.sfreq,
+            "unit": decoder.unit,
+        },
+    )
+    return scratch / "model"
+
+
+def _copy_runtime(scratch: Path) -> Path:
+    """Named after its own digest, so that models of different releases load side by side."""
+    sources = sorted(Path(sweep.runtime.__file__).parent.glob("*.py"))
+    digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
+    package = scratch / f"sweep_runtime_{digest[:8]}"
+    package.mkdir()
+    for source in sources:
+        shutil.copyfile(source, package / source.name)
+    return package
+
+
+def _signature() -> mlflow.models.ModelSignature:
+    """A float64 tensor would refuse float32. The open one lets both through to the decoder,
+    which checks the shape itself."""
+    types = mlflow.types
+    return mlflow.models.ModelSignature(
+        inputs=types.Schema([types.TensorSpec(np.dtype(object), (-1,))]),
+        outputs=types.Schema([types.TensorSpec(np.dtype(str), (-1,))]),
+        params=types.ParamSchema([types.ParamSpec("channels", "string", [], (-1,))]),
+    )
+
+
+def _example(decoder: Decoder) -> np.ndarray:
+    """Noise at the training scale, never a recorded trial."""
+    shape = (1, len(decoder.channels), decoder.n_samples)
+    levels = np.array([float(f"{step * decoder._amplitude / 4:.2g}") for step in range(-4, 5)])
+    return np.random.default_rng(0).choice(levels, shape)

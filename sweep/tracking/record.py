@@ -1,0 +1,137 @@
+"""A sweep's runs: a parent, and a child for each subject. Any step may be repeated."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from sweep.config.schema import Config
+from sweep.report.review import Review, review_subject
+from sweep.runtime.decoder import Decoder
+from sweep.runtime.errors import SweepError
+from sweep.search.results import SubjectResult
+from sweep.tracking.client import Run, connect, log_files, log_values, mlflow, tagged_runs
+from sweep.tracking.contents import Contents, config_params, subject_contents, sweep_contents
+from sweep.tracking.location import LOCAL_ARTIFACTS, local_uri
+from sweep.tracking.models import log_decoders
+
+SWEEP_TAG, KEY_TAG = "sweep.id", "sweep.key"
+_PARENT = "sweep"
+
+
+def subject_key(name: str) -> str:
+    """Stands for a subject in queries, whatever its name holds."""
+    return hashlib.sha256(name.encode()).hexdigest()[:32]
+
+
+def experiment_name(config: Config) -> str:
+    return config.tracking.experiment or config.name
+
+
+def finished_run(client: mlflow.MlflowClient, config: Config, sweep_id: str, subject: str) -> Run:
+    if experiment := client.get_experiment_by_name(experiment_name(config)):
+        tags = {SWEEP_TAG: sweep_id, KEY_TAG: subject_key(subject)}
+        for run in tagged_runs(client, experiment.experiment_id, tags):
+            if run.info.status == "FINISHED":
+                return run
+    raise SweepError(f"{subject} is not recorded in this store. Run the sweep again to catch up.")
+
+
+class SweepRecord:
+    def __init__(self, folder: Path, uri: str | None, config: Config, sweep_id: str) -> None:
+        self.client = connect(uri or local_uri(folder))
+        self._config, self._id = config, sweep_id
+        self._open: set[str] = set()
+        self.experiment = self._experiment(folder, uri)
+        self.parent = self._run(_PARENT, config.name, {"kind": "sweep"})
+
+    def begin(self, keys: Mapping[str, Any], versions: Mapping[str, str]) -> None:
+        self._reopen(self.parent)
+        whole = self._config.model_dump(mode="json", by_alias=True)
+        params = config_params(whole) | {f"version.{name}": v for name, v in versions.items()}
+        tags = {"simulated": self._config.data.simulate is not None}
+        files: dict[str, bytes | str] = {
+            "config.json": json.dumps(keys, indent=1, ensure_ascii=False)
+        }
+        self._log(self.parent, Contents(params, tags=tags, files=files))
+
+    def has_finished(self, subject: str) -> bool:
+        run = self.find(subject_key(subject))
+        return run is not None and run.info.status == "FINISHED"
+
+    def log_subject(self, result: SubjectResult, decoders: Mapping[str, Decoder]) -> None:
+        """The run is marked finished last, so one that was cut short is written again."""
+        run = self.child(
+            subject_key(result.name), result.name, {"kind": "subject", "subject": result.name}
+        )
+        if result.status != "ok":
+            self.complete(
+                run, Contents(tags={"error": result.error, "verdict": "failed"}), "FAILED"
+            )
+            return
+        for stale in {"error", "verdict"} & run.data.tags.keys():
+            self.client.delete_tag(run.info.run_id, stale)
+        log_decoders(self.client, run, decoders)
+        self.complete(run, subject_contents(result, review_subject(result)))
+
+    def conclude(self, review: Review, fingerprints: Mapping[str, Mapping[str, str]]) -> None:
+        contents = sweep_contents(review, fingerprints)
+        digest = hashlib.sha256(json.dumps(fingerprints, sort_keys=True).encode()).hexdigest()
+        contents.tags["data_fingerprint"] = digest
+        self.complete(self.parent, contents)
+
+    def abandon(self) -> None:
+        for run_id in list(self._open):
+            self.client.set_terminated(run_id, "KILLED")
+
+    def child(self, key: str, name: str, tags: Mapping[str, str]) -> Run:
+        """The run of this key under the parent, open for writing."""
+        run = self._run(key, name, {"mlflow.parentRunId": self.parent.info.run_id, **tags})
+        self._reopen(run)
+        return run
+
+    def complete(self, run: Run, contents: Contents, status: str = "FINISHED") -> None:
+        self._log(run, contents)
+        self.client.set_terminated(run.info.run_id, status)
+        self._open.discard(run.info.run_id)
+
+    def find(self, key: str) -> Run | None:
+        """A request that timed out may still have made its run; any such twin is deleted."""
+        runs = tagged_runs(self.client, self.experiment, {SWEEP_TAG: self._id, KEY_TAG: key})
+        runs.sort(key=lambda run: (run.info.status != "FINISHED", not run.data.params))
+        for twin in runs[1:]:
+            self.client.set_terminated(twin.info.run_id, "KILLED")
+            self.client.delete_run(twin.info.run_id)
+        return runs[0] if runs else None
+
+    def _run(self, key: str, name: str, tags: Mapping[str, str]) -> Run:
+        own = {SWEEP_TAG: self._id, KEY_TAG: key, "mlflow.source.name": "sweep"}
+        return self.find(key) or self.client.create_run(
+            self.experiment, tags=own | dict(tags), run_name=name
+        )
+
+    def _reopen(self, run: Run) -> None:
+        self._open.add(run.info.run_id)
+        if run.info.status != "RUNNING":
+            self.client.update_run(run.info.run_id, "RUNNING")
+
+    def _log(self, run: Run, contents: Contents) -> None:
+        log_values(self.client, run, contents.params, contents.metrics, contents.tags)
+        if contents.files:
+            log_files(self.client, run, contents.files)
+
+    def _experiment(self, folder: Path, uri: str | None) -> str:
+        name = experiment_name(self._config)
+        if experiment := self.client.get_experiment_by_name(name):
+            if experiment.lifecycle_stage != "active":
+                self.client.restore_experiment(experiment.experiment_id)
+            return str(experiment.experiment_id)
+        if uri and uri.startswith("sqlite:///"):
+            folder = Path(uri.removeprefix("sqlite:///")).parent
+        is_served = uri is not None and uri.startswith(("http", "databricks"))
+        return self.client.create_experiment(
+            name,
+            artifact_location=None if is_served else (folder / LOCAL_ARTIFACTS).as_uri(),
+            tags={"mlflow.experimentKind": "custom_model_development"},  # opens on the runs table
+        )

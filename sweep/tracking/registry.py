@@ -1,0 +1,207 @@
+"""To and from MLflow's model registry: a model for each subject, and a version for each decoder."""
+
+import hashlib
+import json
+import re
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sweep.runtime.decoder import Decoder
+from sweep.runtime.errors import SweepError
+from sweep.runtime.file import decoder_from_bytes
+from sweep.tracking.client import MlflowException, Run, is_absent, mlflow, text
+from sweep.tracking.models import DECODER_ARTIFACT, logged_models
+
+_FAMILY, _SUBJECT, _MODEL = "sweep.family", "subject", "sweep.model_id"
+_URI = re.compile(r"models:/(?P<name>[^/@]+)(?:@(?P<alias>[\w-]+)|/(?P<version>\d+|latest))")
+_LONGEST_HISTORY = 100
+
+
+@dataclass(frozen=True)
+class Move:
+    """What happened to one subject's alias."""
+
+    subject: str
+    model: str
+    version: str | None
+    holds_alias: bool
+    remark: str
+
+
+def safe_name(name: str) -> str:
+    """A name that fits in a model URI and in a file name. Distinct names stay distinct."""
+    safe = re.sub(r"[^A-Za-z0-9_.-]+", "_", name).strip(".")[:100]
+    return safe if safe == name else f"{safe}_{hashlib.sha256(name.encode()).hexdigest()[:6]}"
+
+
+def model_name(family: str, subject: str) -> str:
+    return f"{safe_name(family)}-{safe_name(subject)}"
+
+
+def check_alias(alias: str) -> None:
+    if not re.fullmatch(r"[A-Za-z0-9_-]{1,100}", alias) or re.fullmatch(r"(?i)latest|v\d+", alias):
+        raise SweepError(
+            f"--alias: {alias!r} cannot be an alias. Use letters, digits, - and _, "
+            "and neither latest nor a version such as v2."
+        )
+
+
+def promote(
+    client: mlflow.MlflowClient, run: Run, decoder: Decoder, family: str, alias: str, force: bool
+) -> Move:
+    """Register the decoder once, and give it the alias if it deserves it."""
+    info = decoder.info
+    name = model_name(family, info["subject"])
+    model = _registered(client, name) or client.create_registered_model(
+        name, tags={_FAMILY: safe_name(family), _SUBJECT: info["subject"]}
+    )
+    version = _version_of(client, name, run, decoder)
+    held = model.aliases.get(alias)
+
+    def move(holds_alias: bool, remark: str) -> Move:
+        return Move(info["subject"], name, version, holds_alias, remark)
+
+    if str(held) == version:
+        return move(True, f"already {alias}")
+    holder = client.get_model_version(name, str(held)).tags if held else None
+    if not force and (objection := _objection(decoder, holder)):
+        return move(False, f"held back: {objection}")
+    if held:
+        _set_history(client, name, alias, [*_history(model, alias), str(held)])
+    client.set_registered_model_alias(name, alias, version)
+    return move(True, f"now {alias}" + f", in place of version {held}" * bool(held))
+
+
+def roll_back(client: mlflow.MlflowClient, family: str, subject: str, alias: str) -> Move:
+    """Give the alias back to the version that held it before."""
+    name = model_name(family, subject)
+    model = _registered(client, name)
+    history = _history(model, alias) if model else []
+    if not history:
+        return Move(subject, name, None, False, f"no earlier {alias} to go back to")
+    client.set_registered_model_alias(name, alias, history[-1])
+    _set_history(client, name, alias, history[:-1])
+    return Move(subject, name, history[-1], True, f"{alias} again")
+
+
+def resolve(client: mlflow.MlflowClient, uri: str) -> dict[str | None, str | None]:
+    """Each subject's own URI, where ``uri`` names a whole sweep; else ``{None: uri}``.
+
+    A subject that lacks the alias or the version has None.
+    """
+    if not (found := _URI.fullmatch(uri)):
+        if re.fullmatch(r"models:/m-[0-9a-f]+|runs:/[0-9a-f]+/\w+", uri):
+            return {None: uri}
+        raise SweepError(
+            f"{uri}: not a model URI. Write models:/NAME@ALIAS or models:/NAME/VERSION."
+        )
+    name, choice = found["name"], uri[found.end("name") :]
+    if model := _registered(client, name):
+        if not _has(client, model, found):
+            aliases = ", ".join(model.aliases) or "none"
+            raise SweepError(
+                f"{uri}: {name} has no such alias or version. Its aliases are {aliases}; "
+                "`sweep promote` sets one."
+            )
+        return {None: uri}
+    family = safe_name(name.removesuffix("-{subject}").removesuffix("-*"))
+    members = list(_search(client.search_registered_models, f"tags.`{_FAMILY}` = '{family}'"))
+    if not members:
+        known = ", ".join(each.name for each in client.search_registered_models(max_results=10))
+        raise SweepError(
+            f"{uri}: no model or sweep is registered as {name}. "
+            + (f"Among those there are {known}." if known else "Run `sweep promote` first.")
+        )
+    return {
+        each.tags[_SUBJECT]: f"models:/{each.name}{choice}" if _has(client, each, found) else None
+        for each in members
+    }
+
+
+def download(uri: str) -> bytes:
+    """A model's decoder file, checked. None of the model's code is fetched."""
+    with tempfile.TemporaryDirectory() as scratch:
+        path = mlflow.artifacts.download_artifacts(f"{uri}/{DECODER_ARTIFACT}", dst_path=scratch)
+        content = Path(path).read_bytes()
+    decoder_from_bytes(content, uri)
+    return content
+
+
+def _has(client: mlflow.MlflowClient, model: Any, wanted: re.Match[str]) -> bool:
+    if wanted["alias"]:
+        return wanted["alias"] in model.aliases
+    versions = {str(each.version) for each in _versions(client, model.name)}
+    return wanted["version"] in versions or (wanted["version"] == "latest" and bool(versions))
+
+
+def _version_of(client: mlflow.MlflowClient, name: str, run: Run, decoder: Decoder) -> str:
+    info = decoder.info
+    logged = next((each for each in logged_models(client, run) if each.name == info["pick"]), None)
+    if logged is None:
+        raise SweepError(f"{info['subject']}: its {info['pick']} model was deleted from MLflow.")
+    for version in _versions(client, name):
+        if version.tags.get(_MODEL) == logged.model_id:
+            return str(version.version)
+    tags = {key: info[key] for key in ("subject", "pick", "accuracy", "at_chance", "simulated")}
+    tags |= {"electrodes": ", ".join(decoder.channels), "n_electrodes": len(decoder.channels)}
+    tags |= {"classes": decoder.classes, "source_run": run.info.run_id, _MODEL: logged.model_id}
+    created = client.create_model_version(
+        name,
+        f"models:/{logged.model_id}",
+        run.info.run_id,
+        tags={key: text(value) for key, value in tags.items()},
+        model_id=logged.model_id,
+    )
+    return str(created.version)
+
+
+def _objection(decoder: Decoder, holder: dict[str, str] | None) -> str | None:
+    accuracy = decoder.info["accuracy"]
+    if accuracy is None:
+        return "it has no held-out accuracy"
+    if decoder.info["at_chance"]:
+        return f"{accuracy:.1%} is at chance"
+    if holder is None:
+        return None
+    if "classes" in holder and set(json.loads(holder["classes"])) != set(decoder.classes):
+        return "the holder has other classes"
+    standing = json.loads(holder.get("accuracy", "null"))
+    if standing is not None and accuracy < standing:
+        return f"{accuracy:.1%} is below the holder's {standing:.1%}"
+    return None
+
+
+def _registered(client: mlflow.MlflowClient, name: str) -> Any:
+    if re.search(r"[{}*:]", name):  # a pattern for all subjects
+        return None
+    try:
+        return client.get_registered_model(name)
+    except MlflowException as error:
+        if is_absent(error):
+            return None
+        raise
+
+
+def _versions(client: mlflow.MlflowClient, name: str) -> Iterator[Any]:
+    return _search(client.search_model_versions, f"name = '{name}'")
+
+
+def _search(search: Any, query: str) -> Iterator[Any]:
+    page = search(query)
+    yield from page
+    while page.token:
+        page = search(query, page_token=page.token)
+        yield from page
+
+
+def _history(model: Any, alias: str) -> list[str]:
+    return list(json.loads(model.tags.get(f"sweep.before.{alias}", "[]")))
+
+
+def _set_history(client: mlflow.MlflowClient, name: str, alias: str, versions: list[str]) -> None:
+    client.set_registered_model_tag(
+        name, f"sweep.before.{alias}", text(versions[-_LONGEST_HISTORY:])
+    )
