@@ -1,0 +1,96 @@
+"""The papers' experiments: what each needs, and running one fold's."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from sweep.analysis import capacity, robustness, timing
+from sweep.analysis.bench import Bench, Material
+from sweep.analysis.curves import USABLE, Point, pooled
+from sweep.search.candidate import Candidate
+from sweep.search.plan import Study
+
+_LEAST_POSITIONS = 4
+
+
+@dataclass(frozen=True)
+class Experiment:
+    run: Callable[[Bench], Iterable[Point]]
+    obstacle: Callable[[Material, Study], str | None] = lambda material, study: None
+    """Why this subject's data do not allow it."""
+    once: bool = False
+    """Whether one fold of one subject is enough."""
+
+
+def _needs_baseline(material: Material, _: Study) -> str | None:
+    return "the config has no data.baseline" if material.trials.baselines is None else None
+
+
+def _needs_rest(material: Material, _: Study) -> str | None:
+    if material.rest is None and material.trials.baselines is None:
+        return "there is neither a recording in data.rest nor a data.baseline"
+    return None
+
+
+def _needs_positions(material: Material, _: Study) -> str | None:
+    positions = material.trials.positions
+    if positions is None or len(robustness.placed_channels(positions)) < _LEAST_POSITIONS:
+        return f"fewer than {_LEAST_POSITIONS} electrodes have a known position"
+    return None
+
+
+def _needs_days(material: Material, study: Study) -> str | None:
+    trials = material.trials
+    if (trials.groups == trials.runs).all() or study.fold.name not in trials.groups:
+        return "no day is held out: give each day's runs a group in data.files, and hold groups out"
+    return None
+
+
+EXPERIMENTS = {
+    "cardinality": Experiment(capacity.by_cardinality),
+    "alpha": Experiment(capacity.by_alpha, _needs_baseline),
+    "learning": Experiment(capacity.learning_curve),
+    "filters": Experiment(capacity.by_filters),
+    "channel-sets": Experiment(capacity.channel_sets),
+    "days": Experiment(capacity.by_group, _needs_days),
+    "channel-noise": Experiment(robustness.one_noisy_channel),
+    "gaussian-noise": Experiment(robustness.gaussian_noise),
+    "resting-noise": Experiment(robustness.resting_noise, _needs_rest),
+    "displacement": Experiment(robustness.displaced_electrodes, _needs_positions),
+    "solver-time": Experiment(timing.solver_time, once=True),
+    "src-time": Experiment(timing.src_time, once=True),
+}
+
+
+def run_experiments(
+    material: Material,
+    study: Study,
+    contenders: dict[str, Candidate],
+    names: Sequence[str],
+    progress: Callable[[float], object] = lambda share: None,
+) -> list[Point]:
+    bench, points = Bench(material, study, contenders), []
+    with threadpool_limits(1), np.errstate(all="ignore"):
+        for count, name in enumerate(names, start=1):
+            points += pooled(EXPERIMENTS[name].run(bench))
+            progress(count / len(names))
+    return points
+
+
+def across_subjects(subjects: Sequence[Sequence[Point]]) -> list[Point]:
+    """Each subject counts once, and a point's weight is their number."""
+    points = [replace(point, weight=1.0) for subject in subjects for point in subject]
+    return pooled(points) + pooled(_usable(points))
+
+
+def _usable(points: Sequence[Point]) -> Iterator[Point]:
+    for point in points:
+        if point.curve in (robustness.GAUSSIAN, robustness.RESTING):
+            curve = replace(
+                point.curve,
+                name=f"{point.curve.name}_usable",
+                y=f"Subjects at {USABLE:g}% or more, % of all",
+            )
+            yield replace(point, curve=curve, value=100.0 * (point.value >= USABLE))

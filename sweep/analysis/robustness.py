@@ -1,0 +1,147 @@
+"""Experiments that disturb the test trials alone. Powers are measured in the reference's band."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+from scipy.interpolate import RBFInterpolator
+from scipy.spatial import KDTree
+
+from sweep.analysis.bench import DENSE, Bench
+from sweep.analysis.capacity import at_each_cardinality, sparse_contenders
+from sweep.analysis.curves import ACCURACY, ERROR, Curve, Point
+from sweep.runtime.arrays import Floats
+from sweep.runtime.signal import View, view_samples, without_offset
+
+_SNR = "SNR, dB"
+ONE_CHANNEL = Curve("noise_in_one_channel", "Noise in one test channel", "NSNR, dB", ACCURACY)
+GAUSSIAN = Curve("gaussian_noise", "Gaussian noise in all test channels", _SNR, ACCURACY)
+RESTING = Curve("resting_noise", "Resting-state noise in all test channels", _SNR, ACCURACY)
+DISPLACED = Curve(
+    "displaced_electrodes", "Displaced electrodes", "Largest shift, % of the spacing", ACCURACY
+)
+DISPLACED_BY_CARDINALITY = Curve(
+    "displaced_by_cardinality", "Electrodes displaced by up to 50%", "Cardinality", ERROR, True
+)
+
+_NSNR_DB = (-20, -10, 0, 10, 20)
+_SNR_DB = (-10, -4, 0, 4, 10, 20, 30)
+_SHIFTS = (0, 10, 20, 30, 40, 50)
+_DRAWS = 3
+_POWER_TRIALS = 16
+_NEIGHBOURS = 7
+
+Noise = Callable[[int], Floats]
+"""Gives so many raw trials of noise."""
+
+
+def one_noisy_channel(bench: Bench) -> Iterator[Point]:
+    """Every channel in turn. A decoder that does not read it keeps its clean accuracy."""
+    decoders, random = bench.fit(bench.contenders), bench.random(2)
+    clean, samples = bench.accuracies(decoders), bench.trials.signals.shape[2]
+    unit = _gain(bench, lambda count: random.standard_normal((count, 1, samples)))
+
+    def disturb(row: int, gain: float, signals: Floats) -> Floats:
+        signals[:, row] += gain * random.standard_normal((len(signals), samples))
+        return signals
+
+    for row, channel in enumerate(bench.trials.channels):
+        readers = {name: each for name, each in decoders.items() if channel in each.channels}
+        for level in _NSNR_DB:
+            noisy = bench.accuracies(readers, partial(disturb, row, unit * 10 ** (level / 20)))
+            for name, accuracy in (clean | noisy).items():
+                yield bench.point(ONE_CHANNEL, name, level, accuracy)
+
+
+def gaussian_noise(bench: Bench) -> Iterator[Point]:
+    random, shape = bench.random(3), bench.trials.signals.shape[1:]
+    return _noise_in_all_channels(bench, GAUSSIAN, lambda n: random.standard_normal((n, *shape)))
+
+
+def resting_noise(bench: Bench) -> Iterator[Point]:
+    """Stretches of ``data.rest``, or else the test trials' own baselines, mirrored to length."""
+    random, trials, rest = bench.random(4), bench.trials, bench.material.rest
+    samples = trials.signals.shape[2]
+
+    def stretch() -> Floats:
+        source = rest
+        if source is None:
+            assert trials.baselines is not None
+            source = trials.baselines[random.choice(bench.test), :, trials.lead_in :]
+        start = random.integers(max(source.shape[1] - samples, 0) + 1)
+        piece = source[:, start : start + samples]
+        return np.pad(piece, ((0, 0), (0, samples - piece.shape[1])), mode="reflect")
+
+    return _noise_in_all_channels(bench, RESTING, lambda n: np.array([stretch() for _ in range(n)]))
+
+
+def displaced_electrodes(bench: Bench) -> Iterator[Point]:
+    positions, random = bench.trials.positions, bench.random(5)
+    assert positions is not None
+    decoders = bench.fit(bench.contenders)
+    sparser = bench.fit(at_each_cardinality(bench, sparse_contenders(bench)))
+    for shift in _SHIFTS:
+        for _ in range(_DRAWS):
+            disturb = partial(np.matmul, displacement(positions, shift / 100, random))
+            for name, accuracy in bench.accuracies(decoders, disturb).items():
+                yield bench.point(DISPLACED, name, shift, accuracy)
+            if shift == _SHIFTS[-1]:
+                for (name, k), accuracy in bench.accuracies(sparser, disturb).items():
+                    yield bench.point(DISPLACED_BY_CARDINALITY, name, k, accuracy)
+
+
+def displacement(positions: Floats, largest: float, random: np.random.Generator) -> Floats:
+    """The matrix that interpolates signals to electrodes moved along the surface, each by up to
+    ``largest`` of the distance to its nearest neighbour. One without a position stays."""
+    placed = placed_channels(positions)
+    places = positions[placed]
+    distances, near = KDTree(places).query(places, min(_NEIGHBOURS, len(places)))
+    patches = places[near] - places[near].mean(axis=1, keepdims=True)
+    along_surface = np.linalg.svd(patches)[2][:, :2]
+    angles = random.uniform(0, 2 * np.pi, len(places))
+    directions = np.einsum("an,nax->nx", [np.cos(angles), np.sin(angles)], along_surface)
+    moved = (
+        places + directions * (random.uniform(0, largest, len(places)) * distances[:, 1])[:, None]
+    )
+    spacing = np.median(distances[:, 1])
+    spline = RBFInterpolator(
+        places, np.eye(len(places)), kernel="multiquadric", epsilon=1 / spacing
+    )
+    matrix = np.eye(len(positions))
+    matrix[np.ix_(placed, placed)] = spline(moved)
+    return matrix
+
+
+def placed_channels(positions: Floats) -> Floats:
+    """The channels that have a position of their own."""
+    known = np.flatnonzero(np.isfinite(positions).all(axis=1))
+    return np.sort(known[np.unique(positions[known], axis=0, return_index=True)[1]])
+
+
+def _noise_in_all_channels(bench: Bench, curve: Curve, noise: Noise) -> Iterator[Point]:
+    decoders, unit = bench.fit(bench.contenders), _gain(bench, noise)
+
+    def disturb(gain: float, signals: Floats) -> Floats:
+        return signals + gain * noise(len(signals))
+
+    for level in _SNR_DB:
+        for _ in range(_DRAWS):
+            noisy = bench.accuracies(decoders, partial(disturb, unit * 10 ** (-level / 20)))
+            for name, accuracy in noisy.items():
+                yield bench.point(curve, name, level, accuracy)
+
+
+def _gain(bench: Bench, noise: Noise) -> float:
+    """The factor that gives the noise the power of the training trials' mean channel."""
+    trials, (band,) = bench.trials, bench.contenders[DENSE].proposal.band
+    view, sections = (
+        View(band, trials.lead_in, trials.signals.shape[2]),
+        bench.stages.band_pass(band),
+    )
+    train = bench.study.fold.train
+    signals = trials.signals[train[:: max(len(train) // _POWER_TRIALS, 1)]]
+    wanted, given = (
+        (view_samples(without_offset(each), view, sections) ** 2).mean()
+        for each in (signals, noise(_POWER_TRIALS))
+    )
+    return float(np.sqrt(wanted / given))

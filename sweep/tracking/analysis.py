@@ -1,0 +1,37 @@
+"""The run that holds the curves of ``sweep analyze``."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from sweep.analysis.curves import Point
+from sweep.config.schema import Config
+from sweep.tracking.client import talking_to
+from sweep.tracking.contents import Contents
+from sweep.tracking.location import local_uri
+from sweep.tracking.record import SweepRecord
+
+
+def log_analysis(
+    folder: Path,
+    uri: str | None,
+    config: Config,
+    sweep_id: str,
+    key: str,
+    means: Sequence[Point],
+    files: dict[str, bytes | str],
+) -> None:
+    """Each line is a metric, stepped by its x. An earlier analysis of this key is replaced."""
+    metrics = [
+        (
+            "/".join(filter(None, (point.curve.name, point.panel, point.series))),
+            point.value,
+            point.x,
+        )
+        for point in means
+    ]
+    with talking_to(uri or local_uri(folder)):
+        record = SweepRecord(folder, uri, config, sweep_id)
+        if earlier := record.find(key):
+            record.client.delete_run(earlier.info.run_id)
+        run = record.child(key, "analysis", {"kind": "analysis"})
+        record.complete(run, Contents(metrics=metrics, files=files))
