@@ -7,7 +7,7 @@ import sys
 import typer
 
 import sweep
-from sweep.cli import decoders, launch, registry, review
+from sweep.cli import decoders, jobs, launch, registry, review
 from sweep.cli.terminal import LogPrinter, complain
 from sweep.runtime.errors import SweepError
 
@@ -21,6 +21,7 @@ app = typer.Typer(
 
 _COMMANDS = {
     "Launch": (launch.init, launch.fetch, launch.simulate, launch.check, launch.run),
+    "Cluster": (jobs.submit, jobs.status, jobs.logs, jobs.stop),
     "Review": (review.best, review.ui, review.report, review.analyze),
     "Deploy": (
         decoders.export,

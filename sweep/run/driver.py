@@ -84,12 +84,7 @@ def conduct(
             try:
                 if pending:
                     folder.write_summary(folder.review())
-                    recorder.start()
-                    show("Starting" if placement.in_process else "Starting Ray", 0, 0)
-                    with open_pool(placement, config.resources, path / "logs") as pool:
-                        Schedule(config, pending, journal, lambda *n: show("Searching", *n)).run(
-                            pool
-                        )
+                    _search(config, pending, folder, placement, recorder, show)
             except BaseException:
                 with contextlib.suppress(SweepError):
                     folder.write_summary(folder.review())
@@ -98,6 +93,24 @@ def conduct(
             summary = folder.write_summary(review)
             recorder.finish(lambda *counts: show("Recording in MLflow", *counts))
     return Finished(folder, review, summary)
+
+
+def _search(
+    config: Config,
+    pending: list[Subject],
+    folder: Folder,
+    placement: Placement,
+    recorder: Recorder,
+    show: ShowStage,
+) -> None:
+    def advance(done: float, total: int) -> None:
+        recorder.warn_of_trouble()
+        show("Searching", done, total)
+
+    recorder.start()
+    show("Starting" if placement.in_process else "Starting Ray", 0, 0)
+    with open_pool(placement, config.resources, folder.path / "logs") as pool:
+        Schedule(config, pending, folder.journal, advance).run(pool)
 
 
 def _admit(config: Config, subjects: list[Subject], path: Path, show: ShowStage) -> Folder:
@@ -110,6 +123,7 @@ def _admit(config: Config, subjects: list[Subject], path: Path, show: ShowStage)
     if earlier:
         refuse_changes(earlier, config, subjects)
         folder = Folder.write(path, config, names, earlier)
+        folder.discard_drafts()
     errors: dict[str, str] = {}
     for count, subject in enumerate(subjects):
         show("Reading recordings", count, len(subjects))

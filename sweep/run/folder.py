@@ -89,6 +89,11 @@ class Folder:
     def subjects(self) -> list[str]:
         return self.manifest.subjects
 
+    def discard_drafts(self) -> None:
+        """Remove what ``write_whole`` left when its process was killed. Hold the lock."""
+        for draft in self.path.glob(f".{'[0-9a-f]' * 32}.part"):
+            draft.unlink(missing_ok=True)
+
     def results(self) -> Iterator[SubjectResult]:
         """One subject at a time, so that memory does not grow with their number."""
         return map(self.journal.result, self.subjects)

@@ -15,8 +15,11 @@ import time
 from collections.abc import Mapping
 from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import BinaryIO
 
 import psutil
+
+from sweep.runtime.errors import SweepError
 
 _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 SINGLE_THREADED = dict.fromkeys(_ONE_THREAD, "1")
@@ -33,8 +36,7 @@ class Host:
         self.log = log
         ours, theirs = socket.socketpair()
         search_path = os.pathsep.join(str(Path(each).absolute()) for each in sys.path)
-        log.parent.mkdir(parents=True, exist_ok=True)
-        with theirs, log.open("wb") as output:
+        with theirs, _open_log(log) as output:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", module, str(theirs.fileno())],
                 env={**environment, **SINGLE_THREADED, "PYTHONPATH": search_path},
@@ -59,6 +61,17 @@ class Host:
         finally:
             end_session(self._process.pid)
             self._process.wait()
+
+
+def _open_log(log: Path) -> BinaryIO:
+    try:
+        log.parent.mkdir(parents=True, exist_ok=True)
+        return log.open("wb")
+    except OSError as error:
+        raise SweepError(
+            f"{log}: cannot be written: {error.strerror}. "
+            "Free some space, and run the same command again."
+        ) from error
 
 
 def connect_to_driver() -> Connection:

@@ -1,7 +1,8 @@
 """The driver's side of a pool on Ray Tune. ``tune_host`` is the other side."""
 
-import math
+import logging
 import os
+import pickle
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -19,6 +20,9 @@ from sweep.run.ray_settings import cluster_environment, local_environment
 from sweep.run.tasks import InProcessPool, OnProgress, Outcome, Placement, Pool, Supply, Task
 from sweep.runtime.errors import SweepError
 
+logger = logging.getLogger("sweep")
+
+_LEAST_WAITING = 8
 _LONGEST_SCRATCH_PARENT = 24
 """Ray's sockets lie under the scratch folder, and their paths may have 107 bytes."""
 
@@ -66,7 +70,15 @@ class RayPool:
         self._running: dict[int, tuple[Any, str]] = {}
         self._held: set[str] = set()
         self._send(setup)
-        _, self.capacity = self._receive()
+        self._note_room(self._receive()[1])
+
+    @property
+    def capacity(self) -> int:
+        """On a cluster ``--workers`` counts in full, since an autoscaler may yet provide them."""
+        workers = self._setup.workers
+        return (
+            workers if workers and self._setup.address else min(self._room, workers or self._room)
+        )
 
     def run(self, supply: Supply, on_progress: OnProgress) -> Iterator[Outcome]:
         while True:
@@ -77,18 +89,31 @@ class RayPool:
             if not self._running:
                 return
             match self._receive():
-                case ("capacity", capacity):
-                    self.capacity = capacity
+                case ("room", room):
+                    self._note_room(room)
                 case ("progress", number, done):
                     on_progress(self._running[number][0], done)
-                case ("outcome", number, value, error, crashed):
-                    yield Outcome(self._running.pop(number)[0], value, error, crashed)
+                case ("outcome", number, outcome):
+                    yield Outcome(self._running.pop(number)[0], *pickle.loads(outcome))
+                case ("crash", number, error):
+                    yield Outcome(self._running.pop(number)[0], error=error, crashed=True)
+
+    def _note_room(self, room: int) -> None:
+        self._room = room
+        if not room:
+            needs = self._setup.resources
+            logger.warning(
+                "No node of the cluster has what a study needs (resources.cpus: %g%s). Waiting "
+                "for one to join; or stop the sweep, and ask for less.",
+                needs.cpus,
+                f", resources.memory_gb: {needs.memory_gb:g}" if needs.memory_gb else "",
+            )
 
     def _most_in_flight(self) -> int:
-        """Waiting tasks keep workers fed, and show an autoscaler that more nodes would be used."""
+        """Tune ends a worker for which no task waits, and an autoscaler counts those that do."""
         if self._setup.address and self._setup.workers:
             return self._setup.workers
-        return self.capacity + max(math.ceil(self.capacity / 2), 8 if self._setup.address else 1)
+        return self.capacity + max(self.capacity, _LEAST_WAITING)
 
     def _submit(self, task: Task) -> Outcome | None:
         """An outcome at once, if the task's shared value cannot be loaded."""
@@ -96,12 +121,13 @@ class RayPool:
             try:
                 shared = task.load_shared()
             except SweepError as error:
-                return Outcome(task.key, error=str(error))
+                return Outcome(task.key, error=str(error), unread=True)
             self._send(("share", task.subject, shared))
             self._held.add(task.subject)
         number = next(self._numbers)
         self._running[number] = (task.key, task.subject)
-        self._send(("task", number, task.subject, task.function, task.arguments))
+        # As bytes, so that only the worker has to import what the task needs.
+        self._send(("task", number, task.subject, pickle.dumps((task.function, task.arguments))))
         return None
 
     def _release_unused(self) -> None:

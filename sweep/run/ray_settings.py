@@ -14,26 +14,35 @@ QUIET = {
     "AWS_EC2_METADATA_DISABLED": "true",
 }
 
+WORKER = {"RAY_CHDIR_TO_TRIAL_DIR": "0"}
+
+TOKEN_ADVICE = "Set RAY_AUTH_TOKEN_PATH to the file that holds the cluster's, or RAY_AUTH_TOKEN."
+
 _TUNE = {
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",  # the journal is the record
     "TUNE_GLOBAL_CHECKPOINT_S": "1000000000",  # and what a sweep resumes from
     "TUNE_DISABLE_SIGINT_HANDLER": "1",
     "TUNE_DISABLE_STRICT_METRIC_CHECKING": "1",
-    "RAY_CHDIR_TO_TRIAL_DIR": "0",
+    "TUNE_WARN_INSUFFICENT_RESOURCE_THRESHOLD_S": "1000000000",  # the driver says so itself
 }
+
+_IMPATIENT = {"RAY_NUM_REDIS_GET_RETRIES": "2"}
 
 
 def cluster_environment() -> dict[str, str]:
     """For a driver that joins a running cluster, with the user's own token."""
-    return {**os.environ, **QUIET, **_TUNE}
+    environment = {**_IMPATIENT, **_environment()}
+    if path := environment.get("RAY_AUTH_TOKEN_PATH"):
+        environment["RAY_AUTH_TOKEN_PATH"] = str(Path(path).absolute())
+    return environment
 
 
 def local_environment(home: Path) -> dict[str, str]:
     """For a Ray of our own, whose processes get the empty folder ``home`` as theirs."""
     # Unless it finds this file, Ray asks cloud metadata addresses which provider it runs on.
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")
-    environment = cluster_environment()
-    for name in ("RAY_ADDRESS", "RAY_AUTH_TOKEN_PATH", "RAY_REDIS_ADDRESS"):
+    environment = _environment()
+    for name in ("RAY_ADDRESS", "RAY_AUTH_TOKEN_PATH", "RAY_JOB_CONFIG_JSON_ENV_VAR"):
         environment.pop(name, None)
     return environment | {
         "HOME": str(home),
@@ -44,3 +53,7 @@ def local_environment(home: Path) -> dict[str, str]:
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
         "RAY_worker_niceness": "0",
     }
+
+
+def _environment() -> dict[str, str]:
+    return {**os.environ, **QUIET, **WORKER, **_TUNE}

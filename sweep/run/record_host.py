@@ -3,6 +3,7 @@ finishes. Every step can be repeated, so after any fault it simply tries again."
 
 import contextlib
 import os
+import signal
 import threading
 import time
 import traceback
@@ -20,7 +21,7 @@ from sweep.tracking.record import SweepRecord
 
 _POLL_SECONDS = 1.0
 _RETRY_SECONDS = 5.0
-_LAST_TRIES = 3
+_LAST_SECONDS = 5.0
 
 
 class Follower:
@@ -34,18 +35,25 @@ class Follower:
 
     def follow(self) -> None:
         threading.Thread(target=self._listen, daemon=True).start()
-        last_tries = 0
         with filelock.FileLock(self._folder.path / ".record-lock"):
-            while True:
-                is_last = self._finishing.is_set()
-                fault = self._catch_up(is_last)
-                last_tries += is_last
-                if is_last and (not fault or last_tries == _LAST_TRIES):
-                    self._connection.send(("finished", fault))
-                    return
-                if is_last:
-                    time.sleep(_POLL_SECONDS)
+            has_told = False
+            while not self._finishing.is_set():
+                if (fault := self._catch_up(is_last=False)) and not has_told:
+                    self._connection.send(("trouble", fault))
+                    has_told = True
                 self._finishing.wait(_RETRY_SECONDS if fault else _POLL_SECONDS)
+            self._connection.send(("finished", self._conclude()))
+
+    def _conclude(self) -> str | None:
+        """Gives up once it has recorded nothing for a while."""
+        count, since = len(self._recorded), time.monotonic()
+        while fault := self._catch_up(is_last=True):
+            if len(self._recorded) > count:
+                count, since = len(self._recorded), time.monotonic()
+            if time.monotonic() - since > _LAST_SECONDS:
+                break
+            time.sleep(_POLL_SECONDS)
+        return fault
 
     def _catch_up(self, is_last: bool) -> str | None:
         """What went wrong, if anything did."""
@@ -53,7 +61,8 @@ class Follower:
             self._log(is_last)
         except Exception as error:
             self._record = None
-            print(scrub(traceback.format_exc(), self._uri), flush=True)
+            with contextlib.suppress(OSError):  # the disk may be full
+                print(scrub(traceback.format_exc(), self._uri), flush=True)
             return explain(error, self._uri)
         return None
 
@@ -92,4 +101,6 @@ class Follower:
 
 if __name__ == "__main__":
     os.nice(5)  # studies come first
+    # A scheduler that ends a job signals every process. This one waits for the driver to go.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
     Follower(connect_to_driver()).follow()

@@ -39,8 +39,18 @@ class Recorder:
         if self._host is None:
             log = self._folder.path / "logs" / "mlflow.log"
             self._host = Host("sweep.run.record_host", os.environ, log)
-            self._host.connection.send((self._folder.path, self._uri))
+            with contextlib.suppress(OSError):  # ``finish`` tells of a writer that has stopped
+                self._host.connection.send((self._folder.path, self._uri))
         return self._host
+
+    def warn_of_trouble(self) -> None:
+        """Tell of the first fault at once: a wrong password is best learnt before the end."""
+        with contextlib.suppress(EOFError, OSError):
+            if self._host and self._host.connection.poll():
+                logger.warning(
+                    "MLflow: %s. The sweep goes on, and the record catches up when it can.",
+                    self._host.connection.recv()[1].rstrip("."),
+                )
 
     def finish(self, show: Callable[[float, int], object]) -> None:
         """Wait until the record is whole, or say how to catch up later."""

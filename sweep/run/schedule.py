@@ -103,7 +103,7 @@ class Schedule:
             error = (
                 f"{name}: a study crashed: {outcome.error}." if outcome.crashed else outcome.error
             )
-            self._fail(name, Failure(error=error, is_final=not outcome.crashed))
+            self._fail(name, Failure(error=error, is_final=not (outcome.crashed or outcome.unread)))
         elif isinstance(outcome.value, StudyResult):
             self._journal.add(name, outcome.value)
             self._left[name] -= 1

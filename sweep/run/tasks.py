@@ -1,6 +1,7 @@
 """Work for a pool, what comes back, and the pool that is this process itself."""
 
 import logging
+import re
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -29,6 +30,8 @@ class Outcome:
     error: str | None = None
     crashed: bool = False
     """Whether the error was a crash, and not the function's own refusal."""
+    unread: bool = False
+    """Whether the error came from ``load_shared``, so that the function never ran."""
 
 
 Supply = Callable[[], Task | None]
@@ -59,6 +62,16 @@ class Placement:
             raise SweepError(f"--workers must be 1 or more; it is {self.workers}.")
         if self.in_process and self.address:
             raise SweepError("--in-process runs without Ray; leave out it or --address.")
+        if self.address and not _is_ray_address(self.address):
+            raise SweepError(
+                "--address takes the head's HOST:PORT (6379 by default) or auto, on a node of the "
+                "cluster. From elsewhere, use `sweep submit --address http://HOST:8265`."
+            )
+
+
+def _is_ray_address(address: str) -> bool:
+    found = re.fullmatch(r"(?:[\w.-]{1,253}|\[[\da-fA-F:]+\]):(\d{1,5})", address, re.ASCII)
+    return address == "auto" or (found is not None and int(found[1]) < 1 << 16)
 
 
 class InProcessPool:
@@ -72,6 +85,9 @@ class InProcessPool:
     def _run(task: Task, on_progress: OnProgress) -> Outcome:
         try:
             shared = task.load_shared()
+        except SweepError as error:
+            return Outcome(task.key, error=str(error), unread=True)
+        try:
             value = task.function(shared, *task.arguments, lambda done: on_progress(task.key, done))
         except SweepError as error:
             return Outcome(task.key, error=str(error))

@@ -1,31 +1,36 @@
 """The process that hosts Ray: it starts or joins a cluster, and runs the driver's tasks as Tune
 trials. It ends, with every process that it started, when the driver's connection closes."""
 
-import logging
-import math
+import contextlib
+import gc
 import os
 import pickle
 import queue
 import shutil
+import signal
 import threading
 import time
 import traceback
 from multiprocessing.connection import Connection
-from typing import Any, NoReturn
+from pathlib import Path
+from typing import Any
 
 import ray
 from ray import tune
 from ray.tune.experiment import Trial
 from ray.tune.search import ConcurrencyLimiter, Searcher
-from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from sweep.run.processes import SINGLE_THREADED, connect_to_driver, end_session
+from sweep.run.cluster import Cluster, last_line, pinned_to
+from sweep.run.processes import connect_to_driver, end_session
 from sweep.run.ray_pool import Setup
-from sweep.run.tune_trial import DEPOT, Depot, study
+from sweep.run.tune_trial import Depot, study
 from sweep.runtime.errors import SweepError
 
 RETRIES = 3
-_GIGABYTE = 1 << 30
+
+_ROUND_TRIALS_FOR_EACH_WORKER = 150
+"""Tune keeps every trial, and looks through them all at each step. So a long sweep is several
+Tune experiments in turn, each long enough that the lull between two costs little."""
 
 
 class Link:
@@ -54,26 +59,29 @@ class Link:
         finally:
             self._leave()
 
-    def _leave(self) -> NoReturn:
+    def _leave(self) -> None:
         end_session(os.getpid())
         shutil.rmtree(self.setup.scratch, ignore_errors=True)
-        os._exit(0)
+        os.killpg(0, signal.SIGKILL)  # this process, and any that Ray has started meanwhile
 
 
 class Dispatcher:
     """Turns the driver's messages into trials, and trials' results into messages."""
 
-    def __init__(self, link: Link) -> None:
-        self._link, self._shared = link, dict[str, Any]()
-        self._capacity, self._measured, self._running = -1, 0.0, 0
-        here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
-        depot: Any = ray.remote(Depot)
-        self._depot = depot.options(name=DEPOT, num_cpus=0, scheduling_strategy=here).remote()
+    def __init__(self, link: Link, cluster: Cluster) -> None:
+        self._link, self._cluster = link, cluster
+        self._shared: dict[str, Any] = {}
+        self._running: dict[int, Any] = {}
+        self._measured, self.room = 0.0, -1
+        here = pinned_to(ray.get_runtime_context().get_node_id())
+        depot: Any = ray.remote(num_cpus=0, max_restarts=-1, max_task_retries=-1)(Depot)
+        self.depot = depot.options(scheduling_strategy=here).remote()
+        self._tell_room()
 
     def next_number(self) -> int | None:
         """Waits for a task only while no trial needs Tune's attention."""
         while True:
-            self._tell_capacity()
+            self._tell_room()
             try:
                 message = self._link.inbox.get(block=not self._running, timeout=1)
             except queue.Empty:
@@ -85,47 +93,49 @@ class Dispatcher:
                     self._shared[subject] = ray.put(value)
                 case ("release", subject):
                     del self._shared[subject]
-                case ("task", number, subject, function, arguments):
-                    task = (self._shared[subject], function, arguments)
-                    ray.get(self._depot.put.remote(number, task))
-                    self._running += 1
+                case ("task", number, subject, call):
+                    self._running[number] = (self._shared[subject], call)
+                    self.deposit(number)
                     return int(number)
+
+    def deposit(self, number: int) -> None:
+        ray.get(self.depot.put.remote(number, self._running[number]))
 
     def progress(self, number: int, done: float) -> None:
         self._link.outbox.put(("progress", number, done))
 
-    def finish(self, number: int, value: Any, error: str | None, crashed: bool) -> None:
-        self._running -= 1
-        self._depot.remove.remote(number)
-        self._link.outbox.put(("outcome", number, value, error, crashed))
+    def finish(self, kind: str, number: int, content: bytes | str) -> None:
+        self._tell_room()  # a node that has just joined is inspected before its word is taken
+        del self._running[number]
+        self.depot.remove.remote(number)
+        self._link.outbox.put((kind, number, content))
 
-    def _tell_capacity(self) -> None:
+    def _tell_room(self) -> None:
         if time.monotonic() - self._measured < 1:
             return
-        self._measured = time.monotonic()
-        setup = self._link.setup
-        needs = _needs(setup)
-        nodes = (node["Resources"] for node in ray.nodes() if node["Alive"])
-        room = sum(min(int(has.get(key, 0) // needs[key]) for key in needs) for has in nodes)
-        capacity = min(room, setup.workers or room)
-        if capacity != self._capacity:
-            self._capacity = capacity
-            self._link.outbox.put(("capacity", capacity))
+        room, self._measured = self._cluster.room(), time.monotonic()
+        if room != self.room:
+            self.room = room
+            self._link.outbox.put(("room", room))
 
 
-class Tasks(Searcher):
+class Round(Searcher):
     """Tune asks a searcher for its next trial; this one hands out the driver's tasks."""
 
     def __init__(self, dispatcher: Dispatcher) -> None:
         super().__init__()
-        self._dispatcher: Dispatcher | None = dispatcher
+        self._dispatcher, self._given = dispatcher, 0
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_dispatcher": None}  # Tune saves its searcher; nothing reads it back
 
-    def suggest(self, trial_id: str) -> dict[str, Any] | None:
-        number = self._dispatcher.next_number() if self._dispatcher else None
-        return None if number is None else {"number": number}
+    def suggest(self, trial_id: str) -> Any:
+        if self._given >= _ROUND_TRIALS_FOR_EACH_WORKER * max(self._dispatcher.room, 2):
+            return Searcher.FINISHED
+        if (number := self._dispatcher.next_number()) is None:
+            return None
+        self._given += 1
+        return {"number": number}
 
     def on_trial_complete(self, trial_id: str, result: Any = None, error: bool = False) -> None:
         pass
@@ -145,76 +155,73 @@ class Reports(tune.Callback):
         self, iteration: int, trials: list[Trial], trial: Trial, result: dict[str, Any], **_: Any
     ) -> None:
         if "outcome" in result:  # taken out, or Tune would keep every result in memory
-            value, error = pickle.loads(result.pop("outcome"))
-            self._dispatcher.finish(trial.config["number"], value, error, crashed=False)
+            self._dispatcher.finish("outcome", trial.config["number"], result.pop("outcome"))
         elif "progress" in result:
             self._dispatcher.progress(trial.config["number"], result["progress"])
 
+    def on_trial_recover(self, iteration: int, trials: list[Trial], trial: Trial, **_: Any) -> None:
+        self._dispatcher.deposit(trial.config["number"])  # it may be the depot that was killed
+
     def on_trial_error(self, iteration: int, trials: list[Trial], trial: Trial, **_: Any) -> None:
-        crash = trial.get_pickled_error()
-        cause = getattr(crash, "cause", None)
-        error = f"{type(cause).__name__}: {cause}" if cause else "its worker died"
-        self._dispatcher.finish(
-            trial.config["number"], None, f"{error}, in each of {RETRIES + 1} tries", crashed=True
-        )
+        error = f"{_cause(trial)}, in each of {RETRIES + 1} tries"
+        self._dispatcher.finish("crash", trial.config["number"], error)
 
 
-def _needs(setup: Setup) -> dict[str, float]:
-    memory = setup.resources.memory_gb
-    return {"CPU": setup.resources.cpus} | ({"memory": memory * _GIGABYTE} if memory else {})
-
-
-def _start(setup: Setup) -> None:
-    quiet: dict[str, Any] = {"logging_level": logging.WARNING, "log_to_driver": False}
-    if setup.address:
-        ray.init(setup.address, runtime_env={"env_vars": SINGLE_THREADED}, **quiet)
-        return
-    ray.init(
-        "local",
-        num_cpus=math.ceil((setup.workers or 1) * setup.resources.cpus),
-        num_gpus=0,
-        include_dashboard=False,
-        _node_ip_address="127.0.0.1",
-        _temp_dir=setup.scratch,
-        **quiet,
-    )
-    if _needs(setup).get("memory", 0) > (memory := ray.cluster_resources()["memory"]):
-        raise SweepError(
-            f"resources.memory_gb: a study asks for {setup.resources.memory_gb:g} GB, and this "
-            f"machine offers {memory / _GIGABYTE:.1f}. Lower it, or run on a cluster."
-        )
+def _cause(trial: Trial) -> str:
+    cause = None
+    with contextlib.suppress(Exception):  # Tune may have kept no error, or one that will not load
+        cause = pickle.loads(Path(trial.pickled_error_file).read_bytes()).cause
+    if isinstance(cause, BaseException):
+        return f"{type(cause).__name__}: {last_line(cause)}"
+    return "its worker died"
 
 
 def _serve(link: Link) -> None:
-    _start(link.setup)
-    dispatcher = Dispatcher(link)
-    tune.Tuner(
-        tune.with_resources(study, tune.PlacementGroupFactory([_needs(link.setup)])),
-        tune_config=tune.TuneConfig(
-            search_alg=ConcurrencyLimiter(Tasks(dispatcher), max_concurrent=1_000_000),
-            num_samples=-1,
-            reuse_actors=True,
-        ),
-        run_config=tune.RunConfig(
-            name="sweep",
-            storage_path=link.setup.scratch,
-            failure_config=tune.FailureConfig(max_failures=RETRIES),
-            callbacks=[Reports(dispatcher)],
-            verbose=0,
-        ),
-    ).fit()
+    cluster = Cluster(link.setup)
+    dispatcher = Dispatcher(link, cluster)
+    trainable = tune.with_resources(
+        tune.with_parameters(study, depot=dispatcher.depot),
+        tune.PlacementGroupFactory([cluster.needs]),
+    )
+    storage = Path(link.setup.scratch, "tune")  # no checkpoint is kept, so workers need not see it
+    while True:
+        tune.Tuner(
+            trainable,
+            tune_config=tune.TuneConfig(
+                search_alg=ConcurrencyLimiter(Round(dispatcher), max_concurrent=1_000_000),
+                num_samples=-1,
+                reuse_actors=True,
+            ),
+            run_config=tune.RunConfig(
+                name="sweep",
+                storage_path=str(storage),
+                failure_config=tune.FailureConfig(max_failures=RETRIES),
+                callbacks=[Reports(dispatcher)],
+                verbose=0,
+            ),
+        ).fit()
+        shutil.rmtree(storage, ignore_errors=True)
+        gc.collect()
+
+
+def _explain(error: BaseException) -> str:
+    """Tune wraps what its searcher and its callbacks raise."""
+    inner: BaseException | None = error
+    while inner and not isinstance(inner, SweepError):
+        inner = inner.__cause__ or inner.__context__
+    if inner:
+        return str(inner)
+    return f"Ray failed: {last_line(error)}. Run the same command to resume."
 
 
 def main() -> None:
     link = Link(connect_to_driver())
     try:
         _serve(link)
-    except SweepError as error:
-        link.outbox.put(("refusal", str(error)))
     except Exception as error:
-        traceback.print_exc()
-        cause = str(error).strip().splitlines() or [type(error).__name__]
-        link.outbox.put(("refusal", f"Ray failed: {cause[0]} Run the same command to resume."))
+        link.outbox.put(("refusal", _explain(error)))
+        with contextlib.suppress(OSError):  # the disk may be full
+            traceback.print_exc()
     threading.Event().wait()
 
 

@@ -5,11 +5,9 @@ import time
 from typing import Any
 
 import ray
-from ray import tune
 
 from sweep.runtime.errors import SweepError
 
-DEPOT = "sweep-depot"
 _REPORT_SECONDS = 1.0
 
 
@@ -26,12 +24,15 @@ class Depot:
         return self._tasks[number]
 
     def remove(self, number: int) -> None:
-        del self._tasks[number]
+        self._tasks.pop(number, None)
 
 
-def study(config: dict[str, Any]) -> dict[str, Any]:
+def study(config: dict[str, Any], depot: Any) -> dict[str, Any]:
     """The trainable. A refusal is a result; any other exception is a crash, which Tune retries."""
-    shared, function, arguments = ray.get(ray.get_actor(DEPOT).get.remote(config["number"]))
+    from ray import tune  # seconds that the depot's process need not spend
+
+    shared, call = ray.get(depot.get.remote(config["number"]))
+    function, arguments = pickle.loads(call)
     reported = time.monotonic()
 
     def progress(done: float) -> None:

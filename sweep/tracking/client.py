@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import re
+import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from sweep.runtime.errors import SweepError
-from sweep.tracking.location import SAFE_SETTINGS, scrub, without_password
+from sweep.tracking.location import LOCAL_STORE, SAFE_SETTINGS, local_uri, scrub, without_password
 
 os.environ.update(SAFE_SETTINGS)
 for _name, _value in {
@@ -29,6 +30,7 @@ from mlflow.entities import Metric, Param, Run, RunTag  # noqa: E402
 from mlflow.exceptions import MlflowException  # noqa: E402
 
 _BATCH, _PARAMS_BATCH, _LONGEST_VALUE = 1000, 100, 6000
+_DRAFT_STORE = ".new-store-"
 
 
 def connect(uri: str) -> mlflow.MlflowClient:
@@ -41,6 +43,17 @@ def connect(uri: str) -> mlflow.MlflowClient:
     mlflow.set_tracking_uri(uri)  # artifact repositories read these, not the client's
     mlflow.set_registry_uri(uri)
     return mlflow.MlflowClient(uri, uri)
+
+
+def ensure_local_store(folder: Path) -> None:
+    """MLflow cannot open a store whose making was cut short, so it is made aside and moved in."""
+    if (folder / LOCAL_STORE).exists():
+        return
+    for stale in folder.glob(f"{_DRAFT_STORE}*"):
+        shutil.rmtree(stale, ignore_errors=True)
+    with tempfile.TemporaryDirectory(prefix=_DRAFT_STORE, dir=folder) as draft:
+        connect(local_uri(Path(draft))).search_experiments(max_results=1)
+        Path(draft, LOCAL_STORE).replace(folder / LOCAL_STORE)
 
 
 @contextmanager
@@ -60,6 +73,8 @@ def explain(error: Exception, uri: str | None) -> str:
         return "it refused the login. Set MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD."
     if re.search(r"Connection(Pool|Error| refused| aborted)|timeout", text):
         return "it does not answer. Check the address, and that the server is up."
+    if re.search(r"disk is full|No space left|disk I/O error", text):
+        return "the disk is full, or cannot be written. Free some space."
     return text[:300]
 
 
@@ -67,9 +82,12 @@ def is_absent(error: MlflowException) -> bool:
     return error.error_code == "RESOURCE_DOES_NOT_EXIST" or "not found" in error.message
 
 
-def tagged_runs(client: mlflow.MlflowClient, experiment: str, tags: Mapping[str, str]) -> list[Run]:
+def tagged_runs(
+    client: mlflow.MlflowClient, experiment: str, tags: Mapping[str, str], status: str | None = None
+) -> list[Run]:
     """Oldest first. Values must be our own digests and words: they go into a query."""
     query = " and ".join(f"tags.`{key}` = '{value}'" for key, value in tags.items())
+    query += f" and attributes.status = '{status}'" if status else ""
     return list(client.search_runs([experiment], query, order_by=["attributes.start_time ASC"]))
 
 

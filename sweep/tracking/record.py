@@ -11,7 +11,15 @@ from sweep.report.review import Review, review_subject
 from sweep.runtime.decoder import Decoder
 from sweep.runtime.errors import SweepError
 from sweep.search.results import SubjectResult
-from sweep.tracking.client import Run, connect, log_files, log_values, mlflow, tagged_runs
+from sweep.tracking.client import (
+    Run,
+    connect,
+    ensure_local_store,
+    log_files,
+    log_values,
+    mlflow,
+    tagged_runs,
+)
 from sweep.tracking.contents import Contents, config_params, subject_contents, sweep_contents
 from sweep.tracking.location import LOCAL_ARTIFACTS, local_uri
 from sweep.tracking.models import log_decoders
@@ -38,8 +46,14 @@ def finished_run(client: mlflow.MlflowClient, config: Config, sweep_id: str, sub
     raise SweepError(f"{subject} is not recorded in this store. Run the sweep again to catch up.")
 
 
+def _incompleteness(run: Run) -> tuple[bool, ...]:
+    return run.info.status != "FINISHED", not run.data.params, run.info.status == "RUNNING"
+
+
 class SweepRecord:
     def __init__(self, folder: Path, uri: str | None, config: Config, sweep_id: str) -> None:
+        if uri is None:
+            ensure_local_store(folder)
         self.client = connect(uri or local_uri(folder))
         self._config, self._id = config, sweep_id
         self._open: set[str] = set()
@@ -79,6 +93,7 @@ class SweepRecord:
         contents = sweep_contents(review, fingerprints)
         digest = hashlib.sha256(json.dumps(fingerprints, sort_keys=True).encode()).hexdigest()
         contents.tags["data_fingerprint"] = digest
+        self._delete_late_twins()
         self.complete(self.parent, contents)
 
     def abandon(self) -> None:
@@ -99,11 +114,16 @@ class SweepRecord:
     def find(self, key: str) -> Run | None:
         """A request that timed out may still have made its run; any such twin is deleted."""
         runs = tagged_runs(self.client, self.experiment, {SWEEP_TAG: self._id, KEY_TAG: key})
-        runs.sort(key=lambda run: (run.info.status != "FINISHED", not run.data.params))
+        runs.sort(key=_incompleteness)
         for twin in runs[1:]:
             self.client.set_terminated(twin.info.run_id, "KILLED")
             self.client.delete_run(twin.info.run_id)
         return runs[0] if runs else None
+
+    def _delete_late_twins(self) -> None:
+        """A slow server may make a run after the search for it has found none."""
+        for run in tagged_runs(self.client, self.experiment, {SWEEP_TAG: self._id}, "RUNNING"):
+            self.find(run.data.tags[KEY_TAG])
 
     def _run(self, key: str, name: str, tags: Mapping[str, str]) -> Run:
         own = {SWEEP_TAG: self._id, KEY_TAG: key, "mlflow.source.name": "sweep"}
