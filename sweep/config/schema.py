@@ -51,6 +51,8 @@ class Tracking(Section):
     """Left out: a SQLite store in the output folder."""
     experiment: str | None = None
     """Left out: the sweep's name."""
+    figures: bool = True
+    """Whether a subject's run gets figures, which take the driver's machine seconds to draw."""
 
 
 class Resources(Section):

@@ -36,7 +36,7 @@ class Contents:
     files: dict[str, bytes | str] = field(default_factory=dict)
 
 
-def subject_contents(result: SubjectResult, review: SubjectReview) -> Contents:
+def subject_contents(result: SubjectResult, review: SubjectReview, figures: bool = True) -> Contents:
     """Keys of the best pick are bare; those of the others start with the pick's name."""
     contents = Contents(metrics=[*_curves(result), ("trials", review.trials, 0)])
     contents.metrics.append(("candidates", review.candidates, 0))
@@ -67,7 +67,7 @@ def subject_contents(result: SubjectResult, review: SubjectReview) -> Contents:
                 {name: pick and _pick(pick) for name, pick in review.picks.items()}
             ),
             **_tables(filters=filter_rows(result), predictions=prediction_rows(result)),
-            **_figures(subject_figures(result, review)),
+            **_figures(subject_figures(result, review) if figures else {}),
         }
     )
     return contents

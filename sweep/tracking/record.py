@@ -87,7 +87,8 @@ class SweepRecord:
         for stale in {"error", "verdict"} & run.data.tags.keys():
             self.client.delete_tag(run.info.run_id, stale)
         log_decoders(self.client, run, decoders)
-        self.complete(run, subject_contents(result, review_subject(result)))
+        figures = self._config.tracking.figures
+        self.complete(run, subject_contents(result, review_subject(result), figures))
 
     def conclude(self, review: Review, fingerprints: Mapping[str, Mapping[str, str]]) -> None:
         contents = sweep_contents(review, fingerprints)
