@@ -43,7 +43,7 @@ class Validation(Section):
 
 class Selection(Section):
     max_electrodes: int = Field(10, ge=1)
-    ensemble_size: int = Field(24, ge=1, le=200)
+    ensemble_size: int = Field(20, ge=1, le=200)
 
 
 class Tracking(Section):

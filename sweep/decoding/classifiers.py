@@ -21,6 +21,10 @@ from sweep.runtime.rules import (
     unit_rows,
 )
 
+_TANGENT_VARIANCE = 4.0
+"""A tangent vector varies as much as this many standardised features, so that one C and γ suit
+both kinds."""
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -40,7 +44,7 @@ def scaling(features: Floats, kind: str, classifier: str) -> tuple[Floats, Float
     centre = features.mean(axis=0)
     variances = ((features - centre) ** 2).mean(axis=0)
     if kind == "tangent":
-        variances = np.full(size, variances.mean())
+        variances = np.full(size, variances.sum() / _TANGENT_VARIANCE)
     return centre, np.sqrt(np.where(variances > 1e-24, variances, 1.0))
 
 

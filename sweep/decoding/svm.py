@@ -1,7 +1,7 @@
 """The SVM's dual problem, by sequential minimal optimisation (Fan, Chen and Lin, 2005).
 
-It is LIBSVM's algorithm and tolerance. A search solves thousands of problems of some thirty
-trials, where the call around a solver costs far more than the solving.
+It is LIBSVM's algorithm, at a tenth of its tolerance. A search solves thousands of problems of
+some thirty trials, where the call around a solver costs far more than the solving.
 """
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from sweep.filters.compiled import dot, kernel
 from sweep.runtime.arrays import Floats
 
-TOLERANCE = 1e-3
+TOLERANCE = 1e-4
 _MAX_STEPS = 1_000_000
 
 

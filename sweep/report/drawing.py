@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 COLOURS = {"best": "#0072B2", "compact": "#D55E00", "ensemble": "#009E73", "reference": "#7F7F7F"}
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
@@ -22,7 +23,7 @@ def house_style() -> Iterator[None]:
         "axes.titlesize": 9,
         "axes.spines.top": False,
         "axes.spines.right": False,
-        "axes.prop_cycle": mpl.cycler(color=PALETTE),
+        "axes.prop_cycle": cycler(color=PALETTE),
         "legend.frameon": False,
         "legend.fontsize": 8,
     }
@@ -33,7 +34,7 @@ def house_style() -> Iterator[None]:
 
 def new_figure(title: str, width: float = 6.4, height: float = 3.8) -> Figure:
     figure = Figure(figsize=(width, height), dpi=110, layout="constrained")
-    figure.suptitle(title, fontsize=10, fontweight="bold", wrap=True)
+    figure.suptitle(title, fontsize=10, fontweight="bold")
     return figure
 
 

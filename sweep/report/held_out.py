@@ -16,8 +16,8 @@ _MOST_NAMES = 50
 
 def accuracies(review: Review) -> Figure | None:
     """Each subject's picks with their intervals, beside the reference and chance."""
-    graded = [(m.accuracy, s) for s in review.subjects if (m := s.metrics("best"))]
-    subjects = [subject for _, subject in sorted(graded, key=lambda pair: -pair[0])]
+    subjects = [subject for subject in review.subjects if subject.metrics("best")]
+    subjects.sort(key=lambda subject: -subject.accuracy("best"))
     if not subjects:
         return None
     simulated = " (simulated data)" * review.is_simulated

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
+from matplotlib.patheffects import withStroke
 from scipy.interpolate import griddata
 
 from sweep.report.drawing import COLOURS, new_figure
@@ -40,9 +41,10 @@ class Layout:
         values = values[self.placed]
         used = np.flatnonzero(values)
         self._outline(axes, self.points)
-        sizes = 12 + (110 if len(used) <= _MOST_LABELS else 50) * np.abs(values[used])
+        sizes = 12 + (70 if len(used) <= _MOST_LABELS else 50) * np.abs(values[used])
         axes.scatter(
-            *self.points[used].T,
+            self.points[used, 0],
+            self.points[used, 1],
             s=sizes,
             c=values[used],
             **_DIVERGING,
@@ -62,6 +64,7 @@ class Layout:
                 ha="center",
                 fontsize=6,
                 zorder=4,
+                path_effects=[withStroke(linewidth=1.6, foreground="white")],
             )
 
     def field(self, axes: Axes, values: Floats) -> None:
@@ -77,14 +80,16 @@ class Layout:
             axes.contourf(x, y, surface, levels=np.linspace(-1, 1, 22), **_DIVERGING)
         else:
             side = 8000 / max(len(values), 25)
-            axes.scatter(*self.points.T, s=side, c=values, marker="s", **_DIVERGING)
+            axes.scatter(
+                self.points[:, 0], self.points[:, 1], s=side, c=values, marker="s", **_DIVERGING
+            )
         self._outline(axes, self.points)
 
     def _outline(self, axes: Axes, points: Floats) -> None:
         if self.is_scalp:
             axes.add_patch(Circle((0, 0), 1.0, fill=False, color="0.3", linewidth=0.8))
             axes.plot([-0.1, 0, 0.1], [0.995, 1.11, 0.995], color="0.3", linewidth=0.8)
-        axes.scatter(*points.T, s=1.5, color="0.55", zorder=2)
+        axes.scatter(points[:, 0], points[:, 1], s=1.5, color="0.55", zorder=2)
         axes.set(xlim=(-1.15, 1.15), ylim=(-1.15, 1.2), aspect="equal")
         axes.set_axis_off()
 

@@ -19,7 +19,7 @@ _MOST_ILLUSTRATED = 40
 
 def report_page(review: Review, result_of: Callable[[str], SubjectResult], version: str) -> str:
     done = [subject for subject in review.subjects if subject.status == "ok"]
-    done.sort(key=lambda subject: -m.accuracy if (m := subject.metrics("best")) else 0)
+    done.sort(key=lambda subject: -subject.accuracy("best"))
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {
         "percent": lambda share: f"{100 * share:.1f}",

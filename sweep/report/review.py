@@ -54,6 +54,11 @@ class SubjectReview:
         graded = self.picks.get(pick)
         return graded.metrics if graded else None
 
+    def accuracy(self, pick: str) -> float:
+        """For ranking: −1 where there is none."""
+        metrics = self.metrics(pick)
+        return metrics.accuracy if metrics else -1.0
+
 
 @dataclass(frozen=True)
 class Cohort:
@@ -135,7 +140,9 @@ def review_subject(result: SubjectResult) -> SubjectReview:
     picks: dict[str, GradedPick | None] = {}
     for name, pick in result.final.picks.items():
         metrics = _held_out(result, overview, [study.picks[name] for study in result.outer])
-        picks[name] = pick and GradedPick(pick.params, pick.electrodes, pick.search_score, metrics)
+        picks[name] = None
+        if pick:
+            picks[name] = GradedPick(pick.params, pick.electrodes, pick.search_score, metrics)
     return SubjectReview(
         name=result.name,
         status="ok",

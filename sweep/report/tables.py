@@ -48,14 +48,8 @@ def to_csv(rows: Iterable[Row], columns: Sequence[str]) -> str:
 
 def leaderboard(review: Review, picks: Sequence[str] = PICKS) -> list[Row]:
     """A row for each subject and pick, by the first pick's accuracy; then the other subjects."""
-
-    def standing(index: int) -> tuple[bool, float]:
-        subject = review.subjects[index]
-        metrics = subject.metrics(picks[0])
-        return subject.status != "ok", -metrics.accuracy if metrics else 0.0
-
     rows: list[Row] = []
-    for subject in (review.subjects[i] for i in sorted(range(len(review.subjects)), key=standing)):
+    for subject in sorted(review.subjects, key=lambda s: (s.status != "ok", -s.accuracy(picks[0]))):
         known = {"subject": subject.name, "status": subject.status, "error": subject.error}
         empty = dict.fromkeys(LEADERBOARD_COLUMNS) | known
         if subject.status != "ok":

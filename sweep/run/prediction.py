@@ -35,7 +35,9 @@ def cued_rows(
         raise SweepError(f"{path.name}: {unfit[len(unfit) // 2].message}")
     scores = iter(decoder._score(cut.signals[[not fault for fault in faults]]))
     rows = [
-        _row(decoder, onset, label, None if fault else next(scores), fault and fault.message)
+        _row(
+            decoder, onset, label, None if fault else next(scores), fault.message if fault else None
+        )
         for onset, label, fault in zip(
             cut.onsets.tolist(), cut.labels.tolist(), faults, strict=True
         )

@@ -26,7 +26,7 @@ def serve(folder: Folder, port: int | None, ready: Callable[[str], object]) -> N
     uri = store_uri(None, folder.path, folder.config.tracking.uri)
     with talking_to(uri) as client:
         experiment = client.get_experiment_by_name(experiment_name(folder.config))
-    identifier = experiment and experiment.experiment_id
+    identifier = experiment.experiment_id if experiment else None
     if uri.startswith("http"):
         ready(runs_table_url(folder.config.tracking.uri or uri, identifier, folder.manifest.id))
         return

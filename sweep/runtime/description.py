@@ -22,6 +22,8 @@ _RULES: dict[str, type[Rule]] = {
 }
 _MAX_CHANNELS = 4096
 _MAX_SAMPLES = 10_000_000
+_LARGEST = 1e50
+"""Far above any real weight, and small enough that no product of them overflows."""
 
 
 def describe(decoder: Decoder) -> tuple[Json, Floats]:
@@ -75,7 +77,7 @@ def describe(decoder: Decoder) -> tuple[Json, Floats]:
 
 def rebuild(description: Json, numbers: Floats, file: Json) -> Decoder:
     """Raises some exception for any description that would not predict."""
-    _require(np.isfinite(numbers).all(), "its numbers are not all finite")
+    _require((np.abs(numbers) < _LARGEST).all(), "a number is out of range")
     channels, classes = _names(description["channels"]), _names(description["classes"])
     n_samples, lead_in = _whole(description["n_samples"]), _whole(description["lead_in"])
     _require(len(classes) > 1 and 0 < len(channels) <= _MAX_CHANNELS, "no classes or electrodes")
@@ -169,7 +171,7 @@ def _whole(value: Any) -> int:
 
 
 def _real(value: Any) -> float:
-    _require(type(value) in (int, float) and math.isfinite(value), "a number is not finite")
+    _require(type(value) in (int, float) and abs(value) < _LARGEST, "a number is out of range")
     return float(value)
 
 

@@ -49,7 +49,7 @@ def score_raw(
 ) -> Floats:
     """(chosen trials, classes) from the decoder itself. Its guards stay off: a trial with an
     artefact must count against the accuracy, not stop the study."""
-    rows = [channels.index(name) for name in decoder.channels]
+    rows = np.array([channels.index(name) for name in decoder.channels])
     batches = (chosen[start : start + _BATCH] for start in range(0, len(chosen), _BATCH))
     scores = [decoder._score(signals[np.ix_(batch, rows)]) for batch in batches]
     return np.concatenate(scores or [np.empty((0, len(decoder.classes)))])

@@ -5,7 +5,7 @@ from typing import Any
 
 from sweep.runtime.signal import Band
 
-BUDGET = 300
+BUDGET = 400
 ELBOW_CARDINALITIES = (1, 2, 5, 10, 15, 20, 30, 40)
 SHIN_C = tuple(10.0**power for power in range(-3, 4))
 SHIN_GAMMA = tuple(1 / (2 * sigma**2) for sigma in reversed(SHIN_C))
@@ -18,22 +18,21 @@ class Defaults:
     broad_band: Band
     """The reference decoder's band, and a grid's."""
     space: dict[str, tuple[Any, ...]]
-    """``window`` is in shares of ``data.window``."""
 
 
-_MU_AND_BETA = ((8.0, 13.0), (10.0, 15.0), (13.0, 20.0), (18.0, 28.0))
+_THETA, _MU, _HIGH_MU, _BETA = (4.0, 8.0), (8.0, 13.0), (10.0, 15.0), (13.0, 30.0)
+_BANK = (_THETA, _MU, _HIGH_MU, (13.0, 20.0), (18.0, 28.0))
 
 _COMMON: dict[str, tuple[Any, ...]] = {
-    "window": ((0.0, 1.0),),
     "delay": (0.0,),
-    "mean": ("geometric",),
-    "shrinkage": (0.002,),
+    "shrinkage": (0.01,),
+    "alpha": (1.0, 0.5),
     "method": ("rwe", "csp"),
     "refit": (True,),
     "pairs": (1, 2),
     "features": ("log-energy", "tangent"),
     "classifier": ("lda", "svm-rbf"),
-    "C": (1.0,),
+    "C": (1.0, 10.0),
     "gamma": (0.02, 0.1),
 }
 
@@ -42,10 +41,10 @@ MODALITIES = {
         (8.0, 30.0),
         _COMMON
         | {
-            "band": (_MU_AND_BETA, ((10.0, 15.0),), ((8.0, 30.0),)),
-            "alpha": (1.0, 0.5),
+            "band": (_BANK, (_HIGH_MU,), (_MU,), (_MU, _BETA), (_BETA,), ((8.0, 30.0),)),
+            "mean": ("geometric", "arithmetic"),
             "mixing": ("numerator",),
-            "cardinality": (5, 10, 20),
+            "cardinality": (5, 10),
         },
     ),
     "ecog": Defaults(
@@ -53,7 +52,7 @@ MODALITIES = {
         _COMMON
         | {
             "band": (((65.0, 200.0),), ((65.0, 110.0), (110.0, 200.0))),
-            "alpha": (1.0, 0.5),
+            "mean": ("arithmetic",),
             "mixing": ("denominator",),
             "cardinality": (2, 5),
         },
@@ -61,7 +60,6 @@ MODALITIES = {
 }
 
 GRID: dict[str, Any] = {
-    "window": (0.0, 1.0),
     "mean": "arithmetic",
     "shrinkage": 0.0001,
     "alpha": 1.0,

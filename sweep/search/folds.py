@@ -10,6 +10,8 @@ from sweep.runtime.arrays import Indices
 from sweep.runtime.errors import SweepError
 
 _SINGLE_RUN_FOLDS = 5
+_OUTER, _INNER = 0, 1
+"""Random streams."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +41,7 @@ class Splitter:
             tests = {
                 f"fold {index + 1}" + f" of repeat {repeat + 1}" * (validation.repeats > 1): test
                 for repeat in range(validation.repeats)
-                for index, test in enumerate(self._stratified(everyone, form, [0, repeat]))
+                for index, test in enumerate(self._stratified(everyone, form, [_OUTER, repeat]))
             }
         else:
             held_out = [form.test] if isinstance(form, HeldOutGroup) else groups
@@ -57,7 +59,7 @@ class Splitter:
         place = f"without {outer.name} there are" if len(outer.test) else "the recordings hold"
         self._require_each_class(outer.train, count, place, "inner")
         folds = []
-        for index, test in enumerate(self._stratified(outer.train, count, [1])):
+        for index, test in enumerate(self._stratified(outer.train, count, [_INNER])):
             train = self._apart(outer.train, test)
             self._require_each_class(train, 1, "apart from overlapping trials there are", "inner")
             positions = (np.searchsorted(outer.train, part) for part in (train, test))
@@ -65,20 +67,24 @@ class Splitter:
         return folds
 
     def _stratified(self, chosen: Indices, count: int, stream: list[int]) -> list[Indices]:
-        """Each class is dealt out evenly: shuffled, or where trials overlap in stretches of
-        time, so that few must be left out of training."""
+        """Each class is shuffled and dealt out evenly. Where trials overlap, folds are stretches
+        of time, so that few must be left out of training; each repeat cuts them elsewhere."""
         random = np.random.default_rng([self._seed, *stream])
+        labels = self._trials.labels[chosen]
         in_stretches = np.isin(self._overlaps, chosen).all(axis=1).any()
-        assigned, dealt = np.empty(len(chosen), dtype=np.int64), 0
-        for label in range(len(self._trials.classes)):
-            members = np.flatnonzero(self._trials.labels[chosen] == label)
-            turns = (dealt + np.arange(len(members))) % count
-            dealt += len(members)
-            if in_stretches:
-                shift = random.integers(len(members)) if stream[-1] and not stream[0] else 0
-                assigned[members] = np.roll(np.sort(turns), shift)  # each repeat cuts elsewhere
-            else:
-                assigned[members] = random.permutation(turns)
+        shift = random.integers(len(chosen)) if stream[0] == _OUTER and stream[-1] else 0
+        assigned = np.roll(np.arange(len(chosen)) * count // len(chosen), shift)
+        if not in_stretches or len(set(zip(assigned, labels, strict=True))) < count * len(
+            set(labels)
+        ):
+            dealt = 0
+            for label in range(len(self._trials.classes)):
+                members = np.flatnonzero(labels == label)
+                turns = (dealt + np.arange(len(members))) % count
+                dealt += len(members)
+                assigned[members] = (
+                    np.roll(np.sort(turns), shift) if in_stretches else random.permutation(turns)
+                )
         return [chosen[assigned == index] for index in range(count)]
 
     def _apart(self, chosen: Indices, test: Indices) -> Indices:

@@ -69,9 +69,9 @@ class Plan:
 
 def plan_subject(config: Config, trials: Trials) -> Plan:
     space, notes = resolve_space(config, trials)
-    workable, n_points = _survey(space, config, notes)
-    exhaustive = space.sampler == "grid" or (space.is_finite and n_points <= space.budget)
-    proposals = len(workable) if exhaustive else space.budget
+    points = _survey(space, config, notes)
+    exhaustive = space.sampler == "grid" or (space.is_finite and len(points) <= space.budget)
+    proposals = len(points) if exhaustive else space.budget
     candidates = proposals * _settings_at_a_point(space)
     if candidates > MAX_CANDIDATES:
         raise SweepError(
@@ -79,7 +79,7 @@ def plan_subject(config: Config, trials: Trials) -> Plan:
             f"{MAX_CANDIDATES:,}. Shorten the lists, or lower search.budget."
         )
     if exhaustive:
-        distinct = {batch for point in workable for batch in space.batches(point)}
+        distinct = {batch for point in points for batch in space.batches(point)}
         candidates = sum(len(batch.settings) for batch in distinct)
 
     splitter, everyone = Splitter(trials, config.seed), np.arange(len(trials))
@@ -109,8 +109,8 @@ def plan_subject(config: Config, trials: Trials) -> Plan:
     return Plan(studies, proposals, candidates, notes)
 
 
-def _survey(space: Space, config: Config, notes: list[str]) -> tuple[list[Point], int]:
-    """The points that can work, and the count of all. Names each combination that cannot."""
+def _survey(space: Space, config: Config, notes: list[str]) -> list[Point]:
+    """The space's points, up to the limit. Names each combination that cannot work."""
     points = list(islice(space.points(), MAX_PROPOSALS + 1))
     if len(points) > MAX_PROPOSALS and space.sampler == "grid":
         raise SweepError(
@@ -125,7 +125,7 @@ def _survey(space: Space, config: Config, notes: list[str]) -> tuple[list[Point]
                 raise SweepError(f"search.pairs: {cause}. Lower search.pairs.")
     if config.search.pairs or config.search.cardinality:
         notes += [f"Skipped where {cause}." for cause in dict.fromkeys(obstacles) if cause][:5]
-    return workable, len(points)
+    return points
 
 
 def _never_workable(

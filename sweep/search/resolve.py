@@ -14,7 +14,7 @@ from sweep.runtime.channels import find_channels
 from sweep.runtime.errors import SweepError
 from sweep.runtime.signal import Band
 from sweep.search import defaults
-from sweep.search.space import Dimension, Space, values_of
+from sweep.search.space import KEYS, Dimension, Space, values_of
 
 _HIGHEST_SHARE_OF_RATE = 0.45
 _RANK_TRIALS = 20
@@ -26,8 +26,8 @@ def resolve_space(config: Config, trials: Trials) -> tuple[Space, list[str]]:
     channels = _channels("channels", search.channels or trials.channels, trials)
     given = {
         key: dimension
-        for key in (*defaults.GRID, "band", "delay", "mixing", "electrodes", "penalty", "refit")
-        if (dimension := _dimension(key, getattr(search, key))) is not None
+        for key in (*KEYS, "features", "classifier")
+        if (dimension := _dimension(key, getattr(search, key, None))) is not None
     }
     _check_against_recordings(given, trials, len(channels))
     is_open = search.sampler != "grid" and not {"method", "cardinality", "penalty"} & given.keys()
@@ -101,13 +101,7 @@ def _defaults(
         keys |= {"C": defaults.SHIN_C, "gamma": defaults.SHIN_GAMMA}
     if search.cardinality_by == "elbow":
         keys["cardinality"] = defaults.ELBOW_CARDINALITIES
-    start, end = trials.window
-    keys["window"] = tuple(
-        trials.window
-        if shares == (0, 1)
-        else tuple(round(start + s * (end - start), 3) for s in shares)
-        for shares in keys["window"]
-    )
+    keys["window"] = (trials.window,)
     keys["cardinality"] = _distinct(min(k, n_channels) for k in keys["cardinality"])
     most = min(rank, len(search.manual)) if search.manual else rank
     keys["pairs"] = _distinct(max(min(pairs, most // 2), 1) for pairs in keys["pairs"])

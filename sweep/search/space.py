@@ -88,14 +88,15 @@ class Space:
                 yield from self.points(point | {KEYS[depth]: value}, depth + 1)
 
     def batches(self, point: Point) -> list[Batch]:
-        """Every kind of feature and every classifier setting at a point that can work."""
-        if self.obstacle(point):
-            return []
-        return [
+        """Every kind of feature and every classifier setting that can work at a point."""
+        batches = [
             Batch(self._proposal(point, features), self._settings(classifier, point))
             for classifier in self.classifiers
             for features in (self.src_features if classifier == "src" else self.features)
         ]
+        if self.obstacle(point):
+            return [batch for batch in batches if batch.proposal.pairs is None]
+        return batches
 
     def obstacle(self, point: Point) -> str | None:
         """Why a point's filters cannot all exist."""

@@ -30,7 +30,9 @@ from sweep.runtime.vote import class_pairs
 from sweep.search.candidate import Proposal
 from sweep.search.space import Space
 
-CACHE_BYTES = 384 << 20
+CACHE_BYTES = {"covariances": 288 << 20, "features": 96 << 20, "other": 96 << 20}
+"""Apart, so that large features that are used once do not push out what is dear to make."""
+
 _CHUNK_BYTES = 16 << 20
 _ENTRY_BYTES = 1024
 _LEAST_TANGENT_LOADING = 1e-4
@@ -85,7 +87,9 @@ class Stages:
         self.pairs = class_pairs(len(trials.classes))
         self.splits = [np.arange(len(train)), *splits]
         self.seconds: dict[str, float] = defaultdict(float)
-        self._cache: LRUCache[Hashable, Any] = LRUCache(CACHE_BYTES, getsizeof=_size)
+        self._caches: dict[str, LRUCache[Hashable, Any]] = {
+            name: LRUCache(size, getsizeof=_size) for name, size in CACHE_BYTES.items()
+        }
         self._stage: str | None = None
 
     @contextmanager
@@ -117,12 +121,13 @@ class Stages:
         return self._once("means", (view, split, proposal.mean, with_rest), compute)
 
     def _once(self, stage: str, key: Hashable, compute: Callable[[], T]) -> T:
-        value = self._cache.get((stage, key))
+        cache = self._caches.get(stage, self._caches["other"])
+        value = cache.get((stage, key))
         if value is None:
             with self.timing(stage):
                 value = compute()
-            if _size(value) <= CACHE_BYTES:
-                self._cache[stage, key] = value
+            if _size(value) <= cache.maxsize:
+                cache[stage, key] = value
         return value
 
     def _views(self, proposal: Proposal) -> list[View]:

@@ -1,0 +1,147 @@
+import hashlib
+import io
+import json
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from sweep import SweepError, load_decoder
+from sweep.runtime.file import decoder_from_bytes, decoder_to_bytes
+from tests.sweeps import GRID, final_study, simulated
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture(scope="module")
+def content():
+    """A vote that holds every kind of rule and of feature."""
+    search = GRID | {"cardinality": 2, "delay": [0, 0.02], "features": ["power", "tangent"]}
+    parts = []
+    for classifier in ("src", "lda", "svm-rbf"):
+        config = simulated(search | {"classifier": classifier}, {"trials": 3})
+        parts.append(decoder_from_bytes(final_study(config).picks["ensemble"].decoder, classifier))
+    members = tuple(member for part in parts for member in part._model.members)
+    assert len({tuple(part.channels) for part in parts}) == 1
+    object.__setattr__(parts[0]._model, "members", members)
+    return decoder_to_bytes(parts[0])
+
+
+def rewritten(content, change):
+    """The file with its description changed, and a checksum to match."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        description, numbers = json.loads(archive.read("decoder.json")), archive.read("numbers.npy")
+    change(description)
+    text, changed = json.dumps(description).encode(), io.BytesIO()
+    with zipfile.ZipFile(changed, "w") as archive:
+        archive.writestr("decoder.json", text)
+        archive.writestr("numbers.npy", numbers)
+        archive.writestr("sha256.txt", hashlib.sha256(text + numbers).hexdigest())
+    return changed.getvalue()
+
+
+def test_a_file_is_text_and_numbers_and_survives_a_round_trip(content):
+    with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+        assert archive["numbers"].dtype == np.float64
+        assert json.loads(archive["decoder.json"])["format"] == 1
+    assert decoder_to_bytes(decoder_from_bytes(content, "file")) == content
+
+
+def test_faults_of_a_file_are_named(content, tmp_path):
+    cases = {
+        "newer than the format 1": rewritten(content, lambda keys: keys.update(format=2)),
+        "damaged": content[:-40],
+        "not a decoder file": b"onset,label\n",
+    }
+    for cause, damaged in cases.items():
+        (tmp_path / "decoder.sweep").write_bytes(damaged)
+        with pytest.raises(SweepError, match=cause):
+            load_decoder(tmp_path / "decoder.sweep")
+    with pytest.raises(SweepError, match="No such file"):
+        load_decoder(tmp_path / "absent.sweep")
+
+
+def test_an_edited_number_fails_the_checksum(content):
+    edited = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as source, zipfile.ZipFile(edited, "w") as target:
+        for name in source.namelist():
+            target.writestr(name, source.read(name).replace(b'"sfreq": 160', b'"sfreq": 250'))
+    with pytest.raises(SweepError, match="checksum"):
+        decoder_from_bytes(edited.getvalue(), "file")
+
+
+def places(value):
+    keys = (
+        value if isinstance(value, dict) else range(len(value)) if isinstance(value, list) else ()
+    )
+    for key in keys:
+        yield value, key
+        yield from places(value[key])
+
+
+def fuzz(content):
+    """Prints how many damaged files were refused, and how many gave a decoder that predicts."""
+    random, original = np.random.default_rng(0), decoder_from_bytes(content, "file")
+    trials = random.standard_normal((1, len(original.channels), original.n_samples))
+    strange = [None, -1, 0, 1, 3, 2**62, 1e308, "x", [], {}, [2**31, 2**31], True, float("nan")]
+
+    def mutate(description):
+        found = list(places(description))
+        holder, key = found[random.integers(len(found))]
+        if random.random() < 0.2:
+            del holder[key]
+        else:
+            holder[key] = strange[random.integers(len(strange))]
+
+    refused = loaded = 0
+    for turn in range(3000):
+        damaged = bytearray(content)
+        if turn % 2:
+            damaged = rewritten(content, mutate)
+        else:
+            edge = random.integers(-250, 60) if turn % 4 else random.integers(len(content))
+            damaged[edge] ^= int(random.integers(1, 256))
+        try:
+            decoder = decoder_from_bytes(bytes(damaged), "file")
+        except SweepError:
+            refused += 1
+            continue
+        loaded += 1
+        assert turn % 2 or decoder_to_bytes(decoder) == content
+        try:
+            scores = decoder.scores(trials * original._amplitude)
+        except SweepError:
+            continue
+        assert scores.shape == (1, 2) and np.isfinite(scores).all()
+    print(refused, loaded)
+
+
+def test_fuzzed_files_end_in_a_decoder_or_a_named_error_within_a_memory_cap(content):
+    script = (
+        "import resource, sys; from tests.runtime.test_file import fuzz; import psutil\n"
+        "cap = psutil.Process().memory_info().vms + (300 << 20)\n"
+        "resource.setrlimit(resource.RLIMIT_AS, (cap, cap)); fuzz(sys.stdin.buffer.read())"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], input=content, capture_output=True, cwd=ROOT
+    )
+    assert done.returncode == 0, done.stderr.decode()
+    refused, loaded = map(int, done.stdout.split())
+    assert refused > 1500 and loaded > 100
+
+
+def test_the_runtime_and_the_help_load_no_heavy_library(content, tmp_path):
+    (tmp_path / "decoder.sweep").write_bytes(content)
+    uses = {
+        "import sweep; sweep.load_decoder('decoder.sweep').stream()": {"numba", "pydantic", "rich"},
+        "import atexit, sweep.cli; sys.argv = ['sweep', '--help']; sweep.cli.main()": {"numpy"},
+    }
+    for use, further in uses.items():
+        script = f"import atexit, sys; atexit.register(lambda: print(*sys.modules)); {use}"
+        loaded = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+        modules = set(loaded.splitlines()[-1].split())
+        assert "sweep.runtime.errors" in modules
+        assert not modules & {"ray", "mlflow", "mne", "sklearn", "optuna", *further}

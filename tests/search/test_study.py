@@ -1,0 +1,273 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import signal
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
+
+from sweep import SparseCSP, SweepError
+from sweep.config.loading import load_config
+from sweep.data.simulation import planted_channels
+from sweep.report.review import review_subject
+from sweep.search import stages
+from sweep.search.plan import plan_subject
+from sweep.search.results import PICKS
+from sweep.search.study import join_slices, run_slice, run_study
+from tests.sweeps import (
+    GRID,
+    decoder_of,
+    final_study,
+    own_channels,
+    physionet_data,
+    physionet_trials,
+    simulated,
+    timeless,
+    trials_of,
+    whole_subject,
+)
+
+WIDE = {"budget": 25, "method": ["ssp", "rwe", "csp"], "band": [[8, 13], [8, 30]]}
+WIDE |= {"cardinality": {"low": 1, "high": 6}, "C": {"low": 0.1, "high": 100, "log": True}}
+
+
+def values(result, key):
+    return {row.get(key) for row in result.candidates()}
+
+
+def test_the_search_score_is_scikit_learns_cross_validation():
+    config = simulated(GRID | {"C": 3, "gamma": 0.5, "shrinkage": 0.01}, {"strength": 0.4})
+    trials = trials_of(config)
+    study = plan_subject(config, trials).studies[-1]
+    sections = signal.butter(4, (8, 30), "bandpass", fs=trials.sfreq, output="sos")
+    samples = signal.sosfilt(sections, trials.signals - trials.signals[..., :1])[
+        ..., trials.lead_in :
+    ]
+    model = make_pipeline(
+        SparseCSP("rwe", 3, 1, shrinkage=0.01), StandardScaler(), SVC(C=3, gamma=0.5)
+    )
+    right = [
+        model.fit(samples[f.train], trials.labels[f.train]).predict(samples[f.test])
+        == trials.labels[f.test]
+        for f in study.inner
+    ]
+    result = run_study(trials, study)
+    assert 0.5 < result.picks["best"].search_score == np.concatenate(right).mean() < 1
+    decoder = decoder_of(result)
+    expected = np.array(trials.classes)[model.fit(samples, trials.labels).predict(samples)]
+    assert decoder.predict(own_channels(decoder, trials)).tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize("search", [WIDE, {"budget": 12}])
+def test_changing_a_folds_test_trials_changes_nothing_that_was_chosen(search):
+    config = simulated(search)
+    trials = trials_of(config)
+    study = plan_subject(config, trials).studies[0]
+    signals, baselines, labels = (
+        trials.signals.copy(),
+        trials.baselines.copy(),
+        trials.labels.copy(),
+    )
+    test = study.fold.test
+    signals[test] = np.random.default_rng(0).standard_normal(signals[test].shape)
+    baselines[test], labels[test] = 7 * baselines[test][:, ::-1], 1 - labels[test]
+    changed = replace(trials, signals=signals, baselines=baselines, labels=labels)
+    before = timeless(run_study(trials, study))
+    after = timeless(run_study(changed, plan_subject(config, changed).studies[0]))
+    assert before["picks"]["best"]["scores"] != after["picks"]["best"]["scores"]
+    for pick in (
+        p for each in (before, after) for p in (*each["picks"].values(), *each["front"].values())
+    ):
+        if pick:
+            del pick["scores"]
+    assert before == after
+
+
+def test_with_shuffled_labels_every_pick_is_at_chance_though_the_search_score_is_not(recordings):
+    keys = {"name": "test", "data": physionet_data(recordings, "S007")}
+    search = {"band": [[8, 13], [13, 30]], "mean": "arithmetic", "alpha": 1, "pairs": 1}
+    config, trials = load_config(keys | {"search": search}), physionet_trials(recordings, "S007")
+    assert review_subject(whole_subject(config, trials)).metrics("best").accuracy > 0.85
+    shuffles = (np.random.default_rng(seed).permutation(trials.labels) for seed in range(6))
+    reviews = [review_subject(whole_subject(config, replace(trials, labels=y))) for y in shuffles]
+    for pick in PICKS:  # 270 predictions: 0.09 is three standard errors
+        assert abs(np.mean([review.metrics(pick).accuracy for review in reviews]) - 0.5) < 0.09
+    assert np.mean([review.picks["best"].search_score for review in reviews]) > 0.6
+
+
+def test_units_and_offsets_change_neither_electrodes_nor_predictions(recordings):
+    search = {"band": [[10, 15], [[8, 13], [13, 30]]], "classifier": ["lda", "svm-rbf", "src"]}
+    keys = {
+        "name": "test",
+        "data": physionet_data(recordings, "S002"),
+        "search": search | {"budget": 12},
+    }
+    config, volts = load_config(keys), physionet_trials(recordings, "S002")
+    counts = replace(
+        volts, signals=volts.signals * 3e6 + 2e4, baselines=volts.baselines * 3e6 + 2e4
+    )
+    study = plan_subject(config, volts).studies[0]
+    first, second = run_study(volts, study), run_study(counts, study)
+    for name, pick in first.picks.items():
+        assert pick.electrodes == second.picks[name].electrodes
+        np.testing.assert_allclose(pick.scores, second.picks[name].scores, atol=5e-3)
+
+
+@pytest.mark.parametrize("sampler", ["tpe", "random"])
+def test_a_seed_decides_a_study(sampler):
+    first, again, other = (
+        timeless(final_study(simulated(WIDE | {"sampler": sampler}, seed=seed)))
+        for seed in (1, 1, 2)
+    )
+    assert first == again
+    assert [b["proposal"] for b in first["batches"]] != [b["proposal"] for b in other["batches"]]
+
+
+@pytest.mark.parametrize("search", [WIDE | {"sampler": "random"}, {"band": [8, 30]}])
+def test_slices_join_to_the_whole_study(search):
+    config = simulated(search)
+    trials = trials_of(config)
+    study = plan_subject(config, trials).studies[0]
+    slices = [run_slice(trials, study, part, 3) for part in range(3)]
+    assert timeless(join_slices(trials, study, slices)) == timeless(run_study(trials, study))
+
+
+def test_a_cache_too_small_to_hold_anything_changes_no_result(monkeypatch):
+    config = simulated({"budget": 6})
+    roomy = timeless(final_study(config))
+    monkeypatch.setattr(stages, "CACHE_BYTES", dict.fromkeys(stages.CACHE_BYTES, 60_000))
+    assert timeless(final_study(config)) == roomy
+
+
+def test_a_key_that_does_not_apply_makes_no_further_candidates():
+    search = {"sampler": "grid", "method": ["csp", "rwe"], "cardinality": [2, 3, 4], "pairs": 1}
+    search |= {"classifier": ["lda", "svm-linear", "svm-rbf"], "C": [1, 10], "gamma": [0.1, 1]}
+    config = simulated(search)
+    assert plan_subject(config, trials_of(config)).candidates == (1 + 3) * (1 + 2 + 4)
+    assert final_study(config).n_candidates == 28
+
+
+def test_lambda_is_searched_in_place_of_or_beside_cardinality():
+    search = {"sampler": "grid", "lambda": {"low": 0.01, "high": 1, "log": True, "steps": 3}}
+    alone, beside = (final_study(simulated(search | keys)) for keys in ({}, {"cardinality": 2}))
+    assert (values(alone, "lambda"), values(alone, "cardinality")) == ({0.01, 0.1, 1}, {None})
+    assert values(beside, "cardinality") == {None, 2}
+    (row,) = (row for row in beside.candidates() if "cardinality" in row)
+    assert len(row["lambda_taken"]) == 4 and min(row["lambda_taken"]) > 0
+
+
+def test_the_fine_grid_lies_around_the_best_of_shins_coarse_one():
+    result = final_study(simulated(GRID | {"coarse_to_fine": True}))
+    rows = list(result.candidates())
+    assert {row["C"] for row in rows[:49]} == {10.0**power for power in range(-3, 4)}
+    best = max(rows[:49], key=lambda row: row["search_score"] + row["margin"] / 2)
+    assert 8 <= len(rows[49:]) <= 24
+    assert all(abs(np.log10(row["C"] / best["C"])) < 0.501 for row in rows[49:])
+    assert all(abs(np.log10(row["gamma"] / best["gamma"])) < 1.001 for row in rows[49:])
+
+
+def test_the_elbow_takes_the_few_channels_that_were_planted():
+    result = final_study(
+        simulated(GRID | {"method": "be", "cardinality": "elbow"}, {"channels": 32})
+    )
+    assert result.n_candidates == 1
+    assert result.picks["best"].params["cardinality"] in (2, 5)
+
+
+def test_the_default_search_finds_planted_channels_within_the_budget():
+    config = simulated({}, {"channels": 24}, selection={"max_electrodes": 5})
+    result = final_study(config)
+    electrodes = set(result.picks["compact"].electrodes)
+    assert len(electrodes) <= 5
+    assert len(electrodes & set(planted_channels(config.data, "sim01"))) >= 3
+    assert all(len(pick.electrodes) <= budget for budget, pick in result.front.items())
+
+
+@pytest.mark.parametrize("budget", [1, None])
+@pytest.mark.parametrize("electrodes", [1, 3])
+def test_five_classes_always_get_a_compact_pick_on_one_shared_set(budget, electrodes):
+    data = {"modality": "ecog", "window": [0, 1], "baseline": [-0.5, 0]}
+    search = {"budget": budget, "band": [65, 200], "alpha": 1, "classifier": "lda"}
+    config = simulated(search, {"trials": 4}, data, selection={"max_electrodes": electrodes})
+    assert len(final_study(config).picks["compact"].electrodes) <= electrodes
+
+
+def test_a_space_with_nothing_compact_says_so():
+    review = review_subject(whole_subject(simulated(GRID | {"method": "csp"})))
+    assert review.picks["compact"] is None
+    assert any("no compact pick" in note for note in review.notes)
+
+
+def test_methods_keep_to_the_candidate_channels_and_manual_to_its_list():
+    search = GRID | {"method": ["be", "r2", "l1"], "channels": ["c3", "Cz", "Pz", "F4"]}
+    assert set(final_study(simulated(search)).picks["ensemble"].electrodes) <= {
+        "C3",
+        "Cz",
+        "Pz",
+        "F4",
+    }
+    manual = final_study(simulated({"manual": ["EEG C4", "cz"], "budget": 3}))
+    assert manual.picks["best"].electrodes == ["C4", "Cz"]
+
+
+def test_three_channels_and_a_low_rate_shrink_the_default_space():
+    result = final_study(simulated({}, {"channels": 3, "sfreq": 64}))
+    assert values(result, "error") == {None}
+    assert max(np.max(row["band"]) for row in result.candidates()) < 32
+
+
+@pytest.mark.parametrize(
+    "mixing", [np.eye(12) - 1 / 12, np.eye(12)[[0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 0]]]
+)
+def test_an_average_reference_or_a_bridge_fails_no_candidate(mixing):
+    search = {"method": ["csp", "ssp", "rwe", "be", "fs", "os", "l1"], "cardinality": 4}
+    search |= {"shrinkage": 0, "band": [8, 30], "features": ["log-energy", "tangent"]}
+    config = simulated(search | {"classifier": "lda"})
+    trials = trials_of(config)
+    trials = replace(trials, signals=mixing @ trials.signals, baselines=mixing @ trials.baselines)
+    result = whole_subject(config, trials)
+    assert values(result.final, "error") == {None}
+    assert review_subject(result).metrics("best").accuracy > 0.8
+
+
+def test_a_candidate_that_fails_numerically_is_recorded_and_skipped():
+    # Twin channels have rank one, which a check of all the channels does not show.
+    search = GRID | {"method": ["manual", "rwe"], "manual": ["C3", "C4", "Cz", "Pz"], "pairs": 2}
+    config = simulated(search | {"shrinkage": 0})
+    trials = trials_of(config)
+    trials.signals[:, [trials.channels.index(name) for name in ("C4", "Cz", "Pz")]] = (
+        trials.signals[:, :1]
+    )
+    result = whole_subject(config, trials)
+    assert result.final.picks["best"].params["method"] == "rwe"
+    assert any("3 candidates failed" in note for note in review_subject(result).notes)
+    with pytest.raises(SweepError, match="every candidate failed"):
+        final_study(simulated(search | {"method": "manual", "shrinkage": 0}), trials)
+
+
+@pytest.mark.parametrize(
+    ("search", "cause"),
+    [
+        ({"band": [65, 200]}, "65–200 Hz needs a sampling rate above 400 Hz; this file has 160"),
+        ({"band": [30, 8]}, "reversed"),
+        ({"cardinality": [2, 13]}, "cardinality 13 is above the 12 usable"),
+        ({"manual": ["C3", "Q9"]}, "search.manual: missing electrode Q9"),
+        ({"method": "manual"}, "search.manual"),
+        ({"pairs": [1, 7]}, "14 filters, but the signals' rank is 12"),
+        ({"method": "r2", "cardinality": 2, "pairs": 2}, "4 filters, but r2 keeps 2"),
+        ({"window": [0, 1]}, "within data.window"),
+        ({"delay": 2}, "in seconds"),
+        ({"sampler": "grid", "C": {"low": 1, "high": 2}}, "steps"),
+        ({"alpha": {"low": 0, "high": 2}}, "between 0 and 1"),
+        (GRID | dict.fromkeys(("C", "gamma"), {"low": 1, "high": 9, "steps": 9000}), "the limit"),
+        (
+            GRID | dict.fromkeys(("alpha", "shrinkage"), {"low": 0, "high": 1, "steps": 9000}),
+            "the limit",
+        ),
+    ],
+)
+def test_what_cannot_work_is_named_while_planning(search, cause):
+    with pytest.raises(SweepError, match=cause):
+        config = simulated(search)
+        plan_subject(config, trials_of(config))

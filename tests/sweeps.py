@@ -1,0 +1,65 @@
+"""Trials and studies for tests, without an output folder."""
+
+from functools import cache
+
+from sweep.config.loading import load_config
+from sweep.data.loading import load_trials
+from sweep.data.subjects import find_subjects
+from sweep.runtime.file import decoder_from_bytes
+from sweep.search.plan import plan_subject
+from sweep.search.results import Overview, SubjectResult
+from sweep.search.study import run_study
+
+GRID = {"sampler": "grid", "method": "rwe", "cardinality": 3, "pairs": 1}
+
+
+def simulated(search=GRID, simulate=(), data=(), **keys):
+    simulation = {"subjects": 1, "channels": 12, "runs": 2, "trials": 10} | dict(simulate)
+    data = {"simulate": simulation, "window": [0.5, 2], "baseline": [-1, 0]} | dict(data)
+    keys.setdefault("validation", {"inner": 3})
+    return load_config({"name": "test", "data": data, "search": search, **keys})
+
+
+def trials_of(config):
+    return load_trials(config.data, find_subjects(config.data)[0])
+
+
+def physionet_data(recordings, subject):
+    return {
+        "root": str(recordings / "eegmmidb"),
+        "subjects": [subject],
+        "files": [f"{{subject}}/*R{run:02}.edf" for run in (4, 8, 12)],
+        "classes": {"left": "T1", "right": "T2"},
+        "window": [0.5, 3.5],
+        "baseline": [-2, 0],
+    }
+
+
+@cache
+def physionet_trials(recordings, subject):
+    return trials_of(load_config({"name": "test", "data": physionet_data(recordings, subject)}))
+
+
+def final_study(config, trials=None):
+    trials = trials_of(config) if trials is None else trials
+    return run_study(trials, plan_subject(config, trials).studies[-1])
+
+
+def whole_subject(config, trials=None):
+    trials = trials_of(config) if trials is None else trials
+    plan = plan_subject(config, trials)
+    studies = [run_study(trials, study) for study in plan.studies]
+    return SubjectResult(trials.subject, "ok", None, Overview.of(trials, plan.notes), studies)
+
+
+def decoder_of(result, pick="best"):
+    return decoder_from_bytes(result.picks[pick].decoder, pick)
+
+
+def own_channels(decoder, trials):
+    return trials.signals[:, [trials.channels.index(name) for name in decoder.channels]]
+
+
+def timeless(result):
+    """A study's result, without what a clock decides."""
+    return result.model_dump(exclude={"stage_seconds": True, "batches": {"__all__": {"seconds"}}})
