@@ -12,7 +12,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1]
 
-_STUDY_MODULES = ("ray.tune", "sweep.search.study")
+_STUDY_MODULES = ("ray.tune", "optuna", "sweep.search.study")
 _NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "scikit-learn", "optuna")
 
 

@@ -95,10 +95,15 @@ class Dispatcher:
                     del self._shared[subject]
                 case ("task", number, subject, call):
                     self._running[number] = (self._shared[subject], call)
-                    self.deposit(number)
+                    self._deposit(number)
                     return int(number)
 
-    def deposit(self, number: int) -> None:
+    def refill_depot(self) -> None:
+        """One that was killed comes back empty."""
+        for number in self._running.keys() - ray.get(self.depot.numbers.remote()):
+            self._deposit(number)
+
+    def _deposit(self, number: int) -> None:
         ray.get(self.depot.put.remote(number, self._running[number]))
 
     def progress(self, number: int, done: float) -> None:
@@ -160,7 +165,7 @@ class Reports(tune.Callback):
             self._dispatcher.progress(trial.config["number"], result["progress"])
 
     def on_trial_recover(self, iteration: int, trials: list[Trial], trial: Trial, **_: Any) -> None:
-        self._dispatcher.deposit(trial.config["number"])  # it may be the depot that was killed
+        self._dispatcher.refill_depot()
 
     def on_trial_error(self, iteration: int, trials: list[Trial], trial: Trial, **_: Any) -> None:
         error = f"{_cause(trial)}, in each of {RETRIES + 1} tries"

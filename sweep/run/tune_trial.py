@@ -23,6 +23,9 @@ class Depot:
     def get(self, number: int) -> Any:
         return self._tasks[number]
 
+    def numbers(self) -> set[int]:
+        return set(self._tasks)
+
     def remove(self, number: int) -> None:
         self._tasks.pop(number, None)
 

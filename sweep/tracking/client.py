@@ -30,6 +30,7 @@ from mlflow.entities import Metric, Param, Run, RunTag  # noqa: E402
 from mlflow.exceptions import MlflowException  # noqa: E402
 
 _BATCH, _PARAMS_BATCH, _LONGEST_VALUE = 1000, 100, 6000
+_EXPORTED = ("MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI")
 _DRAFT_STORE = ".new-store-"
 
 
@@ -40,8 +41,12 @@ def connect(uri: str) -> mlflow.MlflowClient:
         os.environ["MLFLOW_TRACKING_PASSWORD"] = unquote(parts.password)
         uri = without_password(uri)
     logging.getLogger("alembic").setLevel(logging.WARNING)
+    ambient = {name: os.environ[name] for name in _EXPORTED if name in os.environ}
     mlflow.set_tracking_uri(uri)  # artifact repositories read these, not the client's
     mlflow.set_registry_uri(uri)
+    for name in _EXPORTED:  # or a later sweep of this process would be recorded there
+        os.environ.pop(name, None)
+    os.environ.update(ambient)
     return mlflow.MlflowClient(uri, uri)
 
 
