@@ -7,6 +7,7 @@ import importlib
 import os
 import sys
 import tempfile
+import traceback
 from pathlib import Path
 
 _DRIVER_MODULES = ("sweep.cli.app", "sweep.run.jobs", "sweep.run.driver")
@@ -23,7 +24,11 @@ def main(out: str, workers: str) -> None:
             file=sys.stderr,
         )
         sys.exit(2)
-    _run(out, workers)
+    try:
+        _run(out, workers)
+    except Exception:  # Python's own status, 1, would read as "done, but some subject failed"
+        traceback.print_exc()
+        sys.exit(2)
 
 
 def _run(out: str, workers: str) -> None:

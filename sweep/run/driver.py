@@ -107,6 +107,11 @@ def _search(
         recorder.warn_of_trouble()
         show("Searching", done, total)
 
+    if upgrades := folder.upgrades():
+        logger.warning(
+            "This sweep began with %s, so its results may differ from an unbroken run's.",
+            ", ".join(upgrades),
+        )
     recorder.start()
     show("Starting" if placement.in_process else "Starting Ray", 0, 0)
     with open_pool(placement, config.resources, folder.path / "logs") as pool:

@@ -18,6 +18,7 @@ from sweep.config.schema import Config
 from sweep.report.review import Review, review_subject
 from sweep.report.summary import summary_of
 from sweep.run.journal import Journal
+from sweep.run.shipping import NUMERICAL_LIBRARIES
 from sweep.runtime.errors import SweepError
 from sweep.runtime.storage import write_whole
 from sweep.search.results import Stored, SubjectResult
@@ -26,7 +27,7 @@ from sweep.tracking.location import follow_move, without_password
 FORMAT = 1
 
 MANIFEST, JOURNAL, SUMMARY = "sweep.json", "journal.jsonl", "summary.json"
-_LIBRARIES = ("numpy", "scipy", "numba", "mne", "optuna", "ray", "mlflow", "scikit-learn")
+_LIBRARIES = (*NUMERICAL_LIBRARIES, "mne", "ray", "mlflow")
 
 
 class Manifest(Stored):
@@ -88,6 +89,15 @@ class Folder:
     @property
     def subjects(self) -> list[str]:
         return self.manifest.subjects
+
+    def upgrades(self) -> list[str]:
+        """What decides results, and has another version now than when the sweep began."""
+        before, now = self.manifest.versions, _versions()
+        return [
+            f"{name} {before.get(name)} (now {now[name]})"
+            for name in ("sweep", *NUMERICAL_LIBRARIES)
+            if before.get(name) != now[name]
+        ]
 
     def discard_drafts(self) -> None:
         """Remove what ``write_whole`` left when its process was killed. Hold the lock."""

@@ -26,6 +26,9 @@ _TUNE = {
     "TUNE_WARN_INSUFFICENT_RESOURCE_THRESHOLD_S": "1000000000",  # the driver says so itself
 }
 
+_KEEP_LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+"""Or Ray swaps loopback for the machine's address. A driver that joins takes its node's."""
+
 _IMPATIENT = {"RAY_NUM_REDIS_GET_RETRIES": "2"}
 
 
@@ -48,7 +51,6 @@ def local_environment(home: Path) -> dict[str, str]:
         "HOME": str(home),
         "PYTHONUSERBASE": site.getuserbase(),
         "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache"),
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # or Ray swaps loopback for the machine's address
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
         "RAY_worker_niceness": "0",
@@ -56,4 +58,4 @@ def local_environment(home: Path) -> dict[str, str]:
 
 
 def _environment() -> dict[str, str]:
-    return {**os.environ, **QUIET, **WORKER, **_TUNE}
+    return {**os.environ, **QUIET, **_KEEP_LOOPBACK, **WORKER, **_TUNE}

@@ -13,7 +13,7 @@ from pathlib import Path
 PACKAGE = Path(__file__).parents[1]
 
 _STUDY_MODULES = ("ray.tune", "optuna", "sweep.search.study")
-_NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "scikit-learn", "optuna")
+NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "scikit-learn", "optuna")
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def installation(package: Path, fault: str | None = None) -> Installation:
     digest = hashlib.sha256()
     for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("*.py")):
         digest.update(name.encode() + hashlib.sha256((package / name).read_bytes()).digest())
-    releases = {name: _release(name) for name in _NUMERICAL_LIBRARIES}
+    releases = {name: _release(name) for name in NUMERICAL_LIBRARIES}
     return Installation(digest.hexdigest(), releases, fault)
 
 

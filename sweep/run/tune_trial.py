@@ -44,6 +44,7 @@ def study(config: dict[str, Any], depot: Any) -> dict[str, Any]:
             tune.report({"progress": done})
             reported = time.monotonic()
 
+    outcome: tuple[Any, str | None]
     try:
         outcome = function(ray.get(shared), *arguments, progress), None
     except SweepError as error:
