@@ -14,7 +14,7 @@ from sweep.data.trials import Trials
 
 
 def recordings() -> Path:
-    """The folder of S001, S002 and so on: under SWEEP_RECORDINGS, or where `sweep fetch` puts it."""
+    """The subjects' folder: under SWEEP_RECORDINGS, or where `sweep fetch` puts it."""
     default = Path(__file__).parents[1] / "recordings"
     return Path(os.environ.get("SWEEP_RECORDINGS", default)).resolve() / "eegmmidb"
 

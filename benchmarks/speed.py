@@ -54,9 +54,8 @@ def cpu_times(work: Callable[[], object], repeats: int) -> list[float]:
 
 
 def row(work: str, ours: float, peer: str, theirs: float) -> None:
-    print(
-        f"| {work} | {1000 * ours:.3g} ms | {peer} | {1000 * theirs:.4g} ms | {theirs / ours:.3g}× |"
-    )
+    ratio = f"{float(f'{theirs / ours:.3g}'):,g}×"
+    print(f"| {work} | {1000 * ours:.3g} ms | {peer} | {1000 * theirs:.4g} ms | {ratio} |")
 
 
 def solvers() -> None:
@@ -133,7 +132,7 @@ def candidates() -> None:
 
     study(tpe(2))
     for name, small, large in (("grid", grid(7), grid(21)), ("TPE", tpe(20), tpe(200))):
-        (few, short), (many, long) = study(small), study(large)
+        (few, short), (many, long) = (min(study(each) for _ in range(3)) for each in (small, large))
         for peer_name, theirs in peers.items():
             row(
                 f"One more dense candidate, {name}",
@@ -206,9 +205,8 @@ def memory() -> None:
     large["data"] |= {"window": [0.5, 3.5], "baseline": [-1.5, 0]}
     for name, config in (("a PhysioNet subject", physionet), ("118 × 280 at 1,000 Hz", large)):
         start, peak = time.monotonic(), peak_worker_bytes(config)
-        print(
-            f"Default search, {name}: worker peak {peak / 1e9:.2f} GB; {time.monotonic() - start:.0f} s."
-        )
+        spent = time.monotonic() - start
+        print(f"Default search, {name}: a worker peaks at {peak / 1e9:.2f} GB; {spent:.0f} s.")
 
 
 def _simulated(search: dict[str, Any], **simulation: int) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from sweep.run.folder import Folder
 from sweep.run.processes import Host, connect_to_driver, end_session
 from sweep.runtime.errors import SweepError
 from sweep.tracking.location import store_uri
-from sweep.tracking.ui import runs_table_url, server_command
+from sweep.tracking.ui import runs_table_url, saved_view, server_command
 
 logger = logging.getLogger("sweep")
 
@@ -26,6 +26,9 @@ def serve(folder: Folder, port: int | None, ready: Callable[[str], object]) -> N
     uri = store_uri(None, folder.path, folder.config.tracking.uri)
     with talking_to(uri) as client:
         experiment = client.get_experiment_by_name(experiment_name(folder.config))
+        if experiment:
+            view = saved_view(folder.config.name, folder.manifest.id)
+            client.set_experiment_tag(experiment.experiment_id, *view)
     identifier = experiment.experiment_id if experiment else None
     if uri.startswith("http"):
         ready(runs_table_url(folder.config.tracking.uri or uri, identifier, folder.manifest.id))

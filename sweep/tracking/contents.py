@@ -98,7 +98,7 @@ def sweep_contents(review: Review, fingerprints: Mapping[str, Mapping[str, str]]
 
 def config_params(keys: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """The keys that decide results, with dots. Users' own names stay within values."""
-    params = {}
+    params: dict[str, Any] = {}
     for key, value in keys.items():
         if key in ("tracking", "resources", "root", "subjects") or value is None:
             continue

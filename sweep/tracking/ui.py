@@ -1,9 +1,10 @@
 """Serving a local store, and the address at which its runs table reads best."""
 
+import json
 import os
 import sys
+import time
 from pathlib import Path
-from urllib.parse import quote, urlencode
 
 from sweep.tracking.location import LOCAL_ARTIFACTS, SAFE_SETTINGS
 
@@ -35,16 +36,20 @@ def server_command(uri: str, folder: Path, port: int) -> tuple[list[str], dict[s
     return command, {**os.environ, **SAFE_SETTINGS, **settings}
 
 
-def runs_table_url(server: str, experiment: str | None, sweep_id: str) -> str:
-    """The sweep's subjects, best first, with the columns that matter."""
-    if experiment is None:
-        return server
-    view = {
+def saved_view(name: str, sweep_id: str) -> tuple[str, str]:
+    """The experiment tag in which MLflow's interface keeps a view: here the sweep's subjects,
+    best first, with the columns that matter."""
+    state = {
         "searchFilter": f"tags.kind = 'subject' and tags.`sweep.id` = '{sweep_id}'",
         "orderByKey": "metrics.`accuracy`",
-        "orderByAsc": "false",
-        "selectedColumns": ",".join(_COLUMNS),
+        "orderByAsc": False,
+        "selectedColumns": _COLUMNS,
     }
-    return (
-        f"{server.rstrip('/')}/#/experiments/{experiment}/runs?{urlencode(view, quote_via=quote)}"
-    )
+    view = {"name": f"Subjects of {name}", "createdAt": int(1000 * time.time())}
+    return f"mlflow.sharedViewState.{sweep_id}", json.dumps(view | {"state": json.dumps(state)})
+
+
+def runs_table_url(server: str, experiment: str | None, sweep_id: str) -> str:
+    if experiment is None:
+        return server
+    return f"{server.rstrip('/')}/#/experiments/{experiment}/runs?viewStateShareKey={sweep_id}"

@@ -30,6 +30,7 @@ from tests.sweeps import (
 
 WIDE = {"budget": 25, "method": ["ssp", "rwe", "csp"], "band": [[8, 13], [8, 30]]}
 WIDE |= {"cardinality": {"low": 1, "high": 6}, "C": {"low": 0.1, "high": 100, "log": True}}
+FINE = {"low": 0.1, "high": 1, "steps": 9000}
 
 
 def values(result, key):
@@ -260,9 +261,9 @@ def test_a_candidate_that_fails_numerically_is_recorded_and_skipped():
         ({"delay": 2}, "in seconds"),
         ({"sampler": "grid", "C": {"low": 1, "high": 2}}, "steps"),
         ({"alpha": {"low": 0, "high": 2}}, "between 0 and 1"),
-        (GRID | dict.fromkeys(("C", "gamma"), {"low": 1, "high": 9, "steps": 9000}), "the limit"),
+        (GRID | {"C": FINE, "gamma": FINE}, "the limit"),
         (
-            GRID | dict.fromkeys(("alpha", "shrinkage"), {"low": 0, "high": 1, "steps": 9000}),
+            GRID | {"alpha": FINE, "shrinkage": FINE},
             "the limit",
         ),
     ],
