@@ -20,9 +20,11 @@ def runs_of(client, experiment):
 
 
 @contextlib.contextmanager
-def sweep_ui(out):
-    """The address that ``sweep ui`` prints, while it serves."""
-    with subprocess.Popen([SWEEP, "ui", str(out)], stdout=subprocess.PIPE, text=True) as server:
+def served(*arguments):
+    """The address that ``sweep ui`` or ``sweep serve`` prints, while it serves."""
+    with subprocess.Popen(
+        [SWEEP, *map(str, arguments)], stdout=subprocess.PIPE, text=True
+    ) as server:
         try:
             url = server.stdout.readline().strip()
             assert url.startswith("http://127.0.0.1:")

@@ -1,5 +1,6 @@
 """To and from MLflow's model registry."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -61,3 +62,16 @@ def pull(
     if absent:
         complain(f"No such alias or version for {', '.join(absent)}.")
     raise typer.Exit(2 if not written else int(bool(absent)))
+
+
+def serve(
+    model_uri: Annotated[str, Argument(help="models:/NAME@ALIAS or models:/NAME/VERSION.")],
+    tracking_uri: TrackingUri = None,
+    port: Annotated[int | None, Option(min=1, max=65535, help="5001, or any that is free.")] = None,
+) -> None:
+    """Answer HTTP requests with a registered model, on this machine alone."""
+    from sweep.run.promotion import named_store
+    from sweep.run.serving import serve_model
+
+    with suppress(KeyboardInterrupt):
+        serve_model(model_uri, named_store(tracking_uri), port, say)

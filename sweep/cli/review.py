@@ -61,7 +61,7 @@ def ui(
 ) -> None:
     """Open the sweep in MLflow, on this machine alone."""
     from sweep.run.folder import Folder
-    from sweep.run.viewer import serve
+    from sweep.run.serving import serve_ui
 
     def ready(url: str) -> None:
         say(url)
@@ -73,7 +73,7 @@ def ui(
     for sentence in opened.review().missing:
         complain(sentence)
     try:
-        serve(opened, port, ready)
+        serve_ui(opened, port, ready)
     except KeyboardInterrupt:
         raise typer.Exit(0) from None
 

@@ -33,7 +33,7 @@ def promote_folder(
     family, alias, moves = promotion.family, promotion.alias, []
     registry.check_alias(alias)
     subjects = [known_subject(folder, subject) for subject in subjects]
-    with talking_to(store_uri(tracking_uri, folder.path, folder.config.tracking.uri)) as client:
+    with talking_to(named_store(tracking_uri or str(folder.path))) as client:
         for subject in subjects:
             if promotion.rollback:
                 moves.append(registry.roll_back(client, family, subject, alias))
@@ -53,12 +53,7 @@ def pull_decoders(uri: str, to: Path, tracking_uri: str | None) -> tuple[list[Pa
 
     Every decoder is fetched and checked before any file is replaced.
     """
-    if tracking_uri and "://" not in tracking_uri and Path(tracking_uri).is_dir():
-        folder = Folder.open(tracking_uri)
-        store = store_uri(None, folder.path, folder.config.tracking.uri)
-    else:
-        store = store_uri(tracking_uri)
-    with talking_to(store) as client:
+    with talking_to(named_store(tracking_uri)) as client:
         uris = registry.resolve(client, uri)
         files = {
             _place(to, subject): registry.download(own) for subject, own in uris.items() if own
@@ -66,6 +61,14 @@ def pull_decoders(uri: str, to: Path, tracking_uri: str | None) -> tuple[list[Pa
     for path, content in files.items():
         write_decoder(path, content)
     return list(files), [subject for subject, own in uris.items() if subject and not own]
+
+
+def named_store(tracking_uri: str | None) -> str:
+    """The store at a URI, or that of an output folder, or else the environment's."""
+    if tracking_uri and "://" not in tracking_uri and Path(tracking_uri).is_dir():
+        folder = Folder.open(tracking_uri)
+        return store_uri(None, folder.path, folder.config.tracking.uri)
+    return store_uri(tracking_uri)
 
 
 def _place(to: Path, subject: str | None) -> Path:

@@ -32,7 +32,7 @@ class Decoder:
     n_samples: int
     """Lead-in and window together."""
     unit: str
-    _amplitude: float
+    _amplitudes: Floats
     _model: Model
     info: Mapping[str, Any] = field(default_factory=dict)
     """Where it came from, its hyperparameters and its held-out accuracy."""
@@ -90,7 +90,7 @@ class Decoder:
         return class_scores(self._model.margins(trials), len(self.classes))
 
     def _faults(self, trials: Floats) -> list[Fault | None]:
-        return Vitals(self.channels, self._amplitude, self.unit).faults(trials)
+        return Vitals(self.channels, self._amplitudes, self.unit).faults(trials)
 
     def _check_rate(self, sfreq: float | None) -> None:
         if sfreq is not None and not abs(sfreq - self.sfreq) <= 1e-3 * self.sfreq:

@@ -64,7 +64,7 @@ def describe(decoder: Decoder) -> tuple[Json, Floats]:
         "lead_in": decoder.lead_in,
         "n_samples": decoder.n_samples,
         "unit": decoder.unit,
-        "amplitude": decoder._amplitude,
+        "amplitudes": put(decoder._amplitudes),
         "info": {key: value for key, value in decoder.info.items() if key != "file"},
         "band_passes": [
             {"band": band, "sections": put(sections)}
@@ -93,6 +93,8 @@ def rebuild(description: Json, numbers: Floats, file: Json) -> Decoder:
     model = Model(len(channels), band_passes, members)
     bands = {part.view.band for head in model.heads() for part in head.projections}
     _require(bands <= band_passes.keys(), "a band has no filter")
+    amplitudes = reader.array(description["amplitudes"], len(channels))
+    _require((amplitudes > 0).all(), "an electrode has no scale")
     return Decoder(
         channels=channels,
         classes=classes,
@@ -101,7 +103,7 @@ def rebuild(description: Json, numbers: Floats, file: Json) -> Decoder:
         lead_in=lead_in,
         n_samples=n_samples,
         unit=_names([description["unit"]])[0],
-        _amplitude=_positive(description["amplitude"]),
+        _amplitudes=amplitudes,
         _model=model,
         info=description["info"] | {"file": file},
     )

@@ -27,31 +27,35 @@ def amplitudes(trials: Floats) -> Floats:
         return np.sqrt(np.einsum("ncs,ncs->nc", steps, steps) / steps.shape[-1])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Vitals:
     channels: Sequence[str]
-    amplitude: float
-    """The median of ``amplitudes`` over the training trials and the decoder's channels."""
+    usual: Floats
+    """Each channel's median of ``amplitudes`` over the training trials."""
     unit: str
 
     def faults(self, trials: Floats) -> list[Fault | None]:
-        return [self._fault(sizes) for sizes in amplitudes(trials).tolist()]
+        return [self._fault(ratios) for ratios in (amplitudes(trials) / self.usual).tolist()]
 
-    def _fault(self, sizes: list[float]) -> Fault | None:
-        if not math.isfinite(sum(sizes)):
-            names = self._names([not math.isfinite(size) for size in sizes])
+    def _fault(self, ratios: list[float]) -> Fault | None:
+        if all(1 / _OFF_SCALE < ratio < _OFF_SCALE for ratio in ratios):
+            return None
+        if not all(map(math.isfinite, ratios)):
+            names = self._names([not math.isfinite(ratio) for ratio in ratios])
             return Fault(f"{names} holds NaN or infinity. Leave this trial out.")
-        ordered = sorted(sizes)
-        median = ordered[len(sizes) // 2]
-        if ordered[0] <= 1e-6 * median:
-            names = self._names([size <= 1e-6 * median for size in sizes])
-            return Fault(f"{names} is flat. Check the electrode's contact.")
-        if not 1 / _OFF_SCALE < median / self.amplitude < _OFF_SCALE:
-            return Fault(self._unit_message(median / self.amplitude), off_scale=True)
-        for name, size in zip(self.channels, sizes, strict=True):
-            if size > _OFF_SCALE**2 * median:
-                return Fault(f"{name} is {size / median:.2g} times the others. Check its unit.")
-        return None
+        if min(ratios) > 0:
+            # Where the unit is wrong, every channel is off by about one factor.
+            typical = math.exp(sum(map(math.log, ratios)) / len(ratios))
+            if not 1 / _OFF_SCALE < typical < _OFF_SCALE and max(ratios) < _OFF_SCALE * min(ratios):
+                return Fault(self._unit_message(typical), off_scale=True)
+        if max(ratios) >= _OFF_SCALE:
+            names = self._names([ratio >= _OFF_SCALE for ratio in ratios])
+            return Fault(
+                f"{names} is up to {max(ratios):.2g} times its scale in training. "
+                "Check its unit, or leave this trial out as an artefact."
+            )
+        names = self._names([ratio <= 1 / _OFF_SCALE for ratio in ratios])
+        return Fault(f"{names} is flat, or nearly. Check the electrode's contact and its unit.")
 
     def _names(self, chosen: list[bool]) -> str:
         names = [name for name, wrong in zip(self.channels, chosen, strict=True) if wrong]

@@ -30,7 +30,10 @@ def assemble(stages: Stages, candidates: Sequence[Candidate]) -> Decoder:
         members=tuple(_member(stages, candidate, kept) for candidate in candidates),
     )
     some = stages.train[:: max(len(stages.train) // _AMPLITUDE_TRIALS, 1)]
-    sizes = [amplitudes(trials.signals[index, kept][None].astype(np.float64)) for index in some]
+    sizes = np.concatenate([amplitudes(trials.signals[i, kept][None].astype(float)) for i in some])
+    # A channel that was dead in most trials takes the scale of its best one.
+    usual = np.median(sizes, axis=0)
+    usual = np.where(usual > 0, usual, np.maximum(sizes.max(axis=0), np.finfo(float).tiny))
     return Decoder(
         channels=[trials.channels[index] for index in kept],
         classes=list(trials.classes),
@@ -39,7 +42,7 @@ def assemble(stages: Stages, candidates: Sequence[Candidate]) -> Decoder:
         lead_in=trials.lead_in,
         n_samples=trials.signals.shape[2],
         unit=trials.unit,
-        _amplitude=float(np.median(sizes)),
+        _amplitudes=usual,
         _model=model,
     )
 

@@ -35,3 +35,5 @@ def log_analysis(
             record.client.delete_run(earlier.info.run_id)
         run = record.child(key, "analysis", {"kind": "analysis"})
         record.complete(run, Contents(metrics=metrics, files=files))
+        if record.parent.info.status == "RUNNING":  # the sweep's own record has yet to catch up
+            record.client.set_terminated(record.parent.info.run_id, "KILLED")

@@ -97,6 +97,6 @@ def _signature() -> mlflow.models.ModelSignature:
 
 def _example(decoder: Decoder) -> np.ndarray:
     """Noise at the training scale, never a recorded trial."""
-    shape = (1, len(decoder.channels), decoder.n_samples)
-    levels = np.array([float(f"{step * decoder._amplitude / 4:.2g}") for step in range(-4, 5)])
-    return np.random.default_rng(0).choice(levels, shape)
+    random = np.random.default_rng(0)
+    levels = ([float(f"{step * size:.1g}") for step in (-1, 0, 1)] for size in decoder._amplitudes)
+    return np.array([[random.choice(each, decoder.n_samples) for each in levels]])

@@ -1,4 +1,4 @@
-"""Serving a local store, and the address at which its runs table reads best."""
+"""The commands of MLflow's servers, and the view in which its runs table reads best."""
 
 import json
 import os
@@ -34,6 +34,14 @@ def server_command(uri: str, folder: Path, port: int) -> tuple[list[str], dict[s
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
     }
     return command, {**os.environ, **SAFE_SETTINGS, **settings}
+
+
+def model_command(uri: str, store: str, port: int) -> tuple[list[str], dict[str, str]]:
+    """The same for one model, in this Python's environment."""
+    command = [sys.executable, "-m", "mlflow", "models", "serve", "--model-uri", uri]
+    command += ["--env-manager", "local", "--host", "127.0.0.1", "--port", str(port)]
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])
+    return command, {**os.environ, **SAFE_SETTINGS, "MLFLOW_TRACKING_URI": store, "PATH": path}
 
 
 def saved_view(name: str, sweep_id: str) -> tuple[str, str]:

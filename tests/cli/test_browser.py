@@ -9,7 +9,7 @@ from selenium.webdriver.common.by import By
 from selenium.webdriver.support.wait import WebDriverWait
 
 from tests.commands import summary, sweep
-from tests.stores import sweep_ui
+from tests.stores import served
 
 pytestmark = pytest.mark.slow
 
@@ -65,7 +65,7 @@ def test_mlflow_opens_on_subjects_by_accuracy_and_shows_their_figures(awkward, b
     subjects = summary(out)["subjects"]
     accuracies = {n: s["picks"]["best"]["accuracy"] for n, s in subjects.items() if "picks" in s}
     wait = WebDriverWait(browser, 120)
-    with sweep_ui(out) as url:
+    with served("ui", out) as url:
         browser.get(url)
         links = wait.until(
             lambda _: browser.find_elements(By.CSS_SELECTOR, ".ag-row a[href*='/runs/']")

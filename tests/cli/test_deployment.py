@@ -18,9 +18,11 @@ from sweep.config.loading import load_config
 from sweep.run.folder import Folder
 from sweep.tracking.client import connect, mlflow
 from sweep.tracking.location import local_uri
+from sweep.tracking.registry import model_name
 from sweep.tracking.ui import server_command
 from tests.commands import SMALL, summary, sweep, write_config
 from tests.installs import ROOT, environment, install
+from tests.stores import served
 from tests.sweeps import decoder_of, own_channels, trials_of
 
 pytestmark = pytest.mark.slow
@@ -59,8 +61,15 @@ def server(tmp_path_factory):
         yield url
 
 
+def posted(url, signals):
+    body = json.dumps({"inputs": signals.tolist()}).encode()
+    request = urllib.request.Request(url, body, {"Content-Type": "application/json"})
+    with urllib.request.urlopen(request) as answer:
+        return json.load(answer)["predictions"]
+
+
 def swept(folder, server, *overrides):
-    keys = (f"tracking.uri={server}", "data.simulate.subjects=2", *overrides)
+    keys = (f"tracking.uri={server}", "tracking.figures=false", *overrides)
     sweep("run", write_config(folder, SMALL), *keys, "--out", folder / "out", "--in-process")
     return folder / "out"
 
@@ -109,12 +118,7 @@ def test_a_model_is_served_from_its_own_requirements(server, promoted, tmp_path)
         return ["env", "-C", str(tmp_path), str(python.with_name("mlflow")), *serve], settings
 
     with serving(command_for, "/ping") as url:
-        body = json.dumps({"inputs": signals.tolist()}).encode()
-        request = urllib.request.Request(
-            f"{url}/invocations", body, {"Content-Type": "application/json"}
-        )
-        with urllib.request.urlopen(request) as answer:
-            assert json.load(answer)["predictions"] == expected
+        assert posted(f"{url}/invocations", signals) == expected
 
 
 def test_promotion_guards_the_alias_and_can_be_undone(server, promoted, tmp_path_factory):
@@ -184,3 +188,10 @@ def test_a_moved_folders_own_registry_serves_odd_names(awkward, tmp_path):
     )
     subjects = {load_decoder(path).info["subject"] for path in tmp_path.glob("*.sweep")}
     assert subjects == {"<b>", "=1+1", "Zoë [a] 'x'"}
+
+    decoder = load_decoder(next(tmp_path.glob("_b__*.sweep")))
+    config = load_config(awkward[0] / "sweep.yaml", ["data.subjects=['<b>']"])
+    signals = own_channels(decoder, trials_of(config))
+    uri = f"models:/{model_name('odd', '<b>')}@champion"
+    with served("serve", uri, "--tracking-uri", moved) as url:
+        assert posted(url, signals) == decoder.predict(signals).tolist()

@@ -94,7 +94,7 @@ def test_channels_are_taken_by_name_in_any_order_and_spelling(fitted):
 
 def spoiled(signals, value):
     signals = signals.copy()
-    signals[2, 1, 100 if np.isnan(value) else slice(None)] = value
+    signals[2, 1, 100 if np.isnan(value).any() else slice(None)] = value
     return signals
 
 
@@ -111,6 +111,7 @@ def spoiled(signals, value):
         (lambda d, x: d.predict(spoiled(x, np.nan)), "trial 2: C4 holds NaN"),
         (lambda d, x: d.predict(spoiled(x, 0.1)), "trial 2: C4 is flat"),
         (lambda d, x: d.predict(0 * x), "flat"),
+        (lambda d, x: d.predict(spoiled(x, x[2, 1] * 1e3)), "trial 2: C4 is up to"),
         (lambda d, x: d.predict([["a"]]), "not an array of numbers"),
         (lambda d, x: d.stream(0), "at least one sample"),
         (lambda d, x: d.stream().push(x[0].T), "shape"),
