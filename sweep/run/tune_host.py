@@ -28,6 +28,9 @@ from sweep.runtime.errors import SweepError
 
 RETRIES = 3
 
+_MOST_REPORTS_A_SECOND = 20
+"""From all workers together: one thread takes them, and hands out the studies too."""
+
 _ROUND_TRIALS_FOR_EACH_WORKER = 150
 """Tune keeps every trial, and looks through them all at each step. So a long sweep is several
 Tune experiments in turn, each long enough that the lull between two costs little."""
@@ -94,7 +97,8 @@ class Dispatcher:
                 case ("release", subject):
                     del self._shared[subject]
                 case ("task", number, subject, call):
-                    self._running[number] = (self._shared[subject], call)
+                    report_seconds = max(1.0, self.room / _MOST_REPORTS_A_SECOND)
+                    self._running[number] = (self._shared[subject], call, report_seconds)
                     self._deposit(number)
                     return int(number)
 

@@ -8,8 +8,6 @@ import ray
 
 from sweep.runtime.errors import SweepError
 
-_REPORT_SECONDS = 1.0
-
 
 class Depot:
     """Holds waiting tasks. Tune keeps each trial's config for ever, so that holds only a number."""
@@ -34,13 +32,13 @@ def study(config: dict[str, Any], depot: Any) -> dict[str, Any]:
     """The trainable. A refusal is a result; any other exception is a crash, which Tune retries."""
     from ray import tune  # seconds that the depot's process need not spend
 
-    shared, call = ray.get(depot.get.remote(config["number"]))
+    shared, call, report_seconds = ray.get(depot.get.remote(config["number"]))
     function, arguments = pickle.loads(call)
     reported = time.monotonic()
 
     def progress(done: float) -> None:
         nonlocal reported
-        if time.monotonic() - reported >= _REPORT_SECONDS:
+        if time.monotonic() - reported >= report_seconds:
             tune.report({"progress": done})
             reported = time.monotonic()
 

@@ -228,5 +228,8 @@ def test_nothing_was_sent_outside_and_the_stack_leaves_no_process(lab):
     assert lab.stack.wait(180) == 0
     left = [line for line in lab.head.commands() if re.search("ray|mlflow|postgres", line)]
     assert left == []
-    head, _, *workers = lab.hosts
+    head, gone, *workers = lab.hosts
     assert [host.packets_sent_outside() for host in (head, *workers)] == [0, 0, 0]
+    # The counter does count: a packet for one of the test's hosts, sent down that cable.
+    head.shell(f"ip route add {gone.address} dev outside; echo >/dev/udp/{gone.address}/9")
+    assert head.packets_sent_outside() >= 1
