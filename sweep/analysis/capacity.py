@@ -7,6 +7,7 @@ import numpy as np
 
 from sweep.analysis.bench import DENSE, Bench, varied
 from sweep.analysis.curves import ACCURACY, ERROR, Curve, Point
+from sweep.decoding.spatial import RANKED
 from sweep.search.candidate import Candidate
 from sweep.search.defaults import ELBOW_CARDINALITIES
 from sweep.search.scoring import NUMERICAL_FAULTS
@@ -24,7 +25,7 @@ CHANNEL_SETS = Curve("channel_sets", "Chosen channels, then CSP + LDA", "Channel
 GROUPS = Curve("accuracy_by_group", "Each group, trained on the others", "Group", ACCURACY)
 
 _ALPHAS = (0.0, 0.25, 0.5, 0.75, 1.0)
-_TRIALS_IN_A_CLASS = (3, 5, 8, 11, 14, 20, 28, 40, 60, 90, 130, 200, 300, 500)
+TRIALS_IN_A_CLASS = (3, 5, 8, 11, 14, 20, 28, 40, 60, 90, 130, 200, 300, 500)
 _DRAWS = 3
 _PAIRS = (1, 2, 3, 4, 6, 9)
 
@@ -52,6 +53,7 @@ def at_each_cardinality(
         (name, k): candidate if name == DENSE else varied(candidate, cardinality=k, penalty=None)
         for name, candidate in (found | {DENSE: bench.contenders[DENSE]}).items()
         for k in cardinalities(bench)
+        if candidate.proposal.method not in RANKED or k >= 2 * (candidate.proposal.pairs or 1)
     }
 
 
@@ -88,7 +90,7 @@ def by_alpha(bench: Bench) -> Iterator[Point]:
 def learning_curve(bench: Bench) -> Iterator[Point]:
     train, random = bench.study.fold.train, bench.random(1)
     classes = [train[bench.stages.labels == label] for label in range(len(bench.trials.classes))]
-    for count in (n for n in _TRIALS_IN_A_CLASS if n <= min(map(len, classes))):
+    for count in (n for n in TRIALS_IN_A_CLASS if n <= min(map(len, classes))):
         for _ in range(_DRAWS):
             some = np.sort(np.concatenate([random.permutation(c)[:count] for c in classes]))
             for name, accuracy in bench.accuracies(bench.fit(bench.contenders, some)).items():

@@ -28,6 +28,13 @@ def _needs_baseline(material: Material, _: Study) -> str | None:
     return "the config has no data.baseline" if material.trials.baselines is None else None
 
 
+def _needs_trials(material: Material, study: Study) -> str | None:
+    least = capacity.TRIALS_IN_A_CLASS[0]
+    if np.bincount(material.trials.labels[study.fold.train]).min() < least:
+        return f"a class has fewer than {least} training trials"
+    return None
+
+
 def _needs_rest(material: Material, _: Study) -> str | None:
     if material.rest is None and material.trials.baselines is None:
         return "there is neither a recording in data.rest nor a data.baseline"
@@ -51,7 +58,7 @@ def _needs_days(material: Material, study: Study) -> str | None:
 EXPERIMENTS = {
     "cardinality": Experiment(capacity.by_cardinality),
     "alpha": Experiment(capacity.by_alpha, _needs_baseline),
-    "learning": Experiment(capacity.learning_curve),
+    "learning": Experiment(capacity.learning_curve, _needs_trials),
     "filters": Experiment(capacity.by_filters),
     "channel-sets": Experiment(capacity.channel_sets),
     "days": Experiment(capacity.by_group, _needs_days),

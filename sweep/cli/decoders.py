@@ -97,13 +97,13 @@ def predict(
     write_csv(sys.stdout, chain([first], rows), list(first))
 
 
-def _markers(classes: list[str] | None) -> dict[str, str] | None:
-    markers = {}
+def _markers(classes: list[str] | None) -> dict[str, list[str]] | None:
+    markers: dict[str, list[str]] = {}
     for pair in (pair for text in classes or () for pair in text.strip("{}").split(",")):
         name, _, marker = pair.rpartition("=") if "=" in pair else pair.partition(":")
         if not name.strip() or not marker.strip():
             raise SweepError(f"--classes: {pair!r} is not CLASS=MARKER. Write left=T1,right=T2.")
-        markers[name.strip()] = marker.strip()
+        markers.setdefault(name.strip(), []).append(marker.strip())
     return markers or None
 
 

@@ -24,6 +24,7 @@ def promote(
     """Register each subject's pick, and give it an alias if it is good enough."""
     from sweep.run.folder import Folder
     from sweep.run.promotion import Promotion, promote_folder
+    from sweep.tracking.location import without_password
 
     opened = Folder.open(folder)
     promotion = Promotion(name or opened.config.name, alias, pick.value, force, rollback)
@@ -33,7 +34,7 @@ def promote(
     if any(move.version and not move.holds_alias for move in moves):
         say(f"Those held back are registered, but are not {alias}. --force overrules that.")
     if first := next((move for move in moves if move.holds_alias), None):
-        store = opened.config.tracking.uri or shown(opened.path)
+        store = without_password(tracking_uri) if tracking_uri else shown(opened.path)
         uri = f"models:/{first.model}@{alias}"
         say(f"Next: sweep pull {uri} --tracking-uri {store} --to decoder.sweep")
     raise typer.Exit(

@@ -27,7 +27,7 @@ def best(
     form: Annotated[Format, Option("--format", help="How to print it.")] = Format.table,
     as_csv: Annotated[bool, Option("--csv", help="Short for --format csv.")] = False,
     as_json: Annotated[bool, Option("--json", help="Short for --format json.")] = False,
-    pick: Annotated[PickName | None, Option(help="Rank by this pick, and list it alone.")] = None,
+    pick: Annotated[PickName | None, Option(help="Rank by it; CSV and JSON list it alone.")] = None,
 ) -> None:
     """Print the leaderboard."""
     from sweep.report.tables import LEADERBOARD_COLUMNS, leaderboard, to_csv

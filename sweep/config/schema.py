@@ -24,7 +24,9 @@ class Validation(Section):
     def _read_outer(cls, value: Any) -> Any:
         if isinstance(value, dict):
             return HeldOutGroup.model_validate(value)
-        text = "none" if value is None else str(value).strip().lower()
+        if value is None:
+            return None
+        text = str(value).strip().lower()
         if text in ("runs", "leave-one-out", "none"):
             return text
         if text.isdecimal() and int(text) >= 2:

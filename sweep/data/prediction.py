@@ -114,7 +114,9 @@ def _open(
 
 
 def _labels(
-    entries: Sequence[_Entry], classes: Sequence[str], markers: Mapping[str, str] | None
+    entries: Sequence[_Entry],
+    classes: Sequence[str],
+    markers: Mapping[str, str | Sequence[str]] | None,
 ) -> dict[str, str]:
     """Each marker's class; "" where the patterns disagree about it."""
     if markers:
@@ -123,9 +125,14 @@ def _labels(
                 f"--classes: the decoder has no class {', '.join(unknown)}. "
                 f"Choose from {', '.join(classes)}."
             )
-        if len(set(markers.values())) < len(markers):
+        pairs = [
+            (marker, name)
+            for name, own in markers.items()
+            for marker in ([own] if isinstance(own, str) else own)
+        ]
+        if len(dict(pairs)) < len(set(pairs)):
             raise SweepError("--classes: two classes have the same marker. Give each its own.")
-        return {str(marker): name for name, marker in markers.items()}
+        return dict(pairs)
     labels: dict[str, str] = {}
     for entry in entries:
         for name, spellings in entry["classes"].items():
@@ -153,7 +160,7 @@ def cut_for_prediction(
     window: Sequence[float],
     lead_in: int,
     classes: Sequence[str],
-    markers: Mapping[str, str] | None = None,
+    markers: Mapping[str, str | Sequence[str]] | None = None,
     options: Sequence[str] = (),
 ) -> NewTrials:
     """Cut a trial at each of the decoder's markers, and at each cue of unknown class.

@@ -27,7 +27,7 @@ class Pencil:
     def regularised(cls, numerator: Floats, denominator: Floats) -> Self:
         """The pencil as given where B is invertible, and with a ridge where it is not."""
         variances = (numerator.diagonal() + denominator.diagonal()) / 2
-        if _is_singular(denominator / np.sqrt(np.outer(variances, variances))):
+        if _is_singular(denominator):
             denominator = denominator + np.diag(RIDGE * variances)
         return cls(np.ascontiguousarray(numerator), np.ascontiguousarray(denominator))
 
@@ -100,7 +100,10 @@ def live_channels(variances: Floats) -> Indices:
 
 
 def _is_singular(matrix: Floats) -> bool:
-    factor, info = lapack.dpotrf(matrix)
+    if not (matrix.diagonal() > 0).all():
+        return True
+    sizes = np.sqrt(matrix.diagonal())
+    factor, info = lapack.dpotrf(matrix / np.outer(sizes, sizes))
     return bool(info) or lapack.dpocon(factor, 1.0)[0] < RIDGE / 10
 
 

@@ -93,7 +93,7 @@ class FilterSequence:
         return replace(chain.filters[index], weights=weights)
 
     def _check_rank(self, weights: Floats, numerator: Floats) -> None:
-        if not weights @ numerator @ weights > _EXHAUSTED * (weights**2 @ self._variances):
+        if not weights @ numerator @ weights > _EXHAUSTED * (weights**2 @ self._a.diagonal()):
             raise np.linalg.LinAlgError("more filters were asked for than the rank allows")
 
     def _finish(self, found: Filter) -> Filter:

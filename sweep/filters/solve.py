@@ -50,6 +50,8 @@ def sparse_filter(
     a, b = _covariance("A", A), _covariance("B", B)
     if a.shape != b.shape:
         raise SweepError(f"A is {a.shape} and B is {b.shape}; they must cover the same channels.")
+    if np.float32 in (np.asarray(A).dtype, np.asarray(B).dtype):
+        a, b = _without_rounding_noise(a, b)
     sparsity = checked_sparsity(method, len(a), cardinality, penalty, refit)
     check_share("shrinkage", shrinkage)
     try:
@@ -90,6 +92,17 @@ def checked_sparsity(
 def check_share(name: str, value: float) -> None:
     if not isinstance(value, Real) or not 0 <= float(value) <= 1:
         raise SweepError(f"{name} must lie between 0 and 1; it is {value!r}.")
+
+
+def _without_rounding_noise(a: Floats, b: Floats) -> tuple[Floats, Floats]:
+    """Single precision leaves noise where a singular pair has nothing; its ρ can be anything."""
+    sizes = np.sqrt((a + b).diagonal())
+    sizes[sizes == 0] = 1
+    values, vectors = np.linalg.eigh((a + b) / np.outer(sizes, sizes))
+    null = vectors[:, values < np.finfo(np.float32).eps * values[-1]]
+    keep = (np.eye(len(a)) - null @ null.T) * sizes[:, None] / sizes
+    keep[(a + b).diagonal() == 0] = 0
+    return keep @ a @ keep.T, keep @ b @ keep.T
 
 
 def _covariance(name: str, values: ArrayLike) -> Floats:

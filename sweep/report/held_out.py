@@ -76,9 +76,7 @@ def front(title: str, subjects: Sequence[SubjectReview]) -> Figure | None:
     axes.plot(budgets, means, "o-", color=COLOURS["best"], label="top candidate within the budget")
     if references := [m for subject in subjects if (m := subject.metrics(REFERENCE))]:
         level, chance = 100 * np.mean([(m.accuracy, m.chance) for m in references], axis=0)
-        axes.axhline(
-            level, color=COLOURS[REFERENCE], linestyle="--", label="CSP + LDA, all electrodes"
-        )
+        axes.axhline(level, color=COLOURS[REFERENCE], linestyle="--", label="dense CSP + LDA")
         axes.axhline(chance, color="black", linestyle=":", linewidth=1, label="chance")
     axes.set(xscale="log", xlabel="Electrode budget", ylabel=ACCURACY)
     axes.set_xticks(budgets, map(str, budgets), fontsize=8)

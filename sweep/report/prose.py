@@ -77,9 +77,18 @@ def method_paragraph(review: Review, example: SubjectResult, version: str) -> st
     mixing = ""
     if data.baseline and min(tried("alpha")) < 1:
         mixing = (
-            f", with or without mixing in the covariance of the rest from {data.baseline[0]:g} "
-            f"to {data.baseline[1]:g} s"
+            f", with{' or without' * (max(tried('alpha')) == 1)} mixing in the covariance of the "
+            f"rest from {data.baseline[0]:g} to {data.baseline[1]:g} s"
         )
+    windows = [f"{start:g} to {end:g} s" for start, end in tried("window")]
+    further = [
+        f"the windows {_listed(windows)}" * (tried("window") != [list(data.window)]),
+        "common spatio-spectral patterns, with one delayed copy of each channel"
+        * bool(tried("delay")),
+        "a shared subset of electrodes, found by backward elimination" * bool(tried("electrodes")),
+        "geometric class means" * ("geometric" in tried("mean")),
+    ]
+    further = list(filter(None, further))
     reference = example.final.picks[REFERENCE]
     sentences = [
         f"We decoded {_listed(data.class_names)} from the {'simulated ' * review.is_simulated}"
@@ -92,9 +101,12 @@ def method_paragraph(review: Review, example: SubjectResult, version: str) -> st
         f"filters by {_listed([_METHODS[name] for name in tried('method')])}{mixing}; "
         f"{_listed([_FEATURES[name] for name in tried('features')])} as features; and "
         f"{_listed([_CLASSIFIERS[name] for name in tried('classifier')], 'or')}.",
+        f"It also covered {'; '.join(further)}." * bool(further),
+        f"Filters could use {len(config.search.channels or ())} named channels."
+        * bool(config.search.channels),
         "Each pair of classes had its own filters and classifier, and the pairs voted."
         * (len(data.class_names) > 2),
-        f"Each search scored about {_count(len(rows), 'candidate')} by stratified "
+        f"Each search scored about {_count(len(rows), 'candidate')} by "
         f"{config.validation.inner}-fold cross-validation, and ranked them by score and margin "
         f"(seed {config.seed}). It gave the top candidate, the top one on at most "
         f"{config.selection.max_electrodes} electrodes, and a vote of up to "
@@ -120,10 +132,11 @@ def _validation(review: Review, example: SubjectResult) -> str:
         folds = "holding out one trial at a time"
     elif isinstance(validation.outer, int) or example.outer[0].fold == "fold 1":
         repeats = f"{validation.repeats} × " * (validation.repeats > 1)
-        folds = f"in {repeats}{len(example.outer) // validation.repeats} stratified folds"
+        folds = f"in {repeats}{len(example.outer) // validation.repeats} folds"
     return (
         f"Accuracy was measured by nested cross-validation, {folds}, with the whole search "
-        "repeated on each training set. Intervals are Wilson's at 95%, and a subject counts as "
+        "repeated on each training set, and no sample on both sides of a fold. "
+        "Intervals are Wilson's at 95%, and a subject counts as "
         "above chance where a one-sided binomial test against the commonest class's share "
         f"gives p < {LEVEL}."
     )

@@ -13,7 +13,10 @@ Row = dict[str, Any]
 
 
 def cued_rows(
-    decoder: Decoder, path: Path, markers: Mapping[str, str] | None, options: Sequence[str]
+    decoder: Decoder,
+    path: Path,
+    markers: Mapping[str, Sequence[str]] | None,
+    options: Sequence[str],
 ) -> tuple[list[Row], list[str]]:
     """A row for each trial, and what was dropped or assumed.
 

@@ -12,6 +12,7 @@ from sweep.runtime.model import Head, Member, Model, relocate
 from sweep.runtime.vitals import amplitudes
 from sweep.search.candidate import Candidate
 from sweep.search.results import SpatialFilter
+from sweep.search.space import values_of
 from sweep.search.stages import WHOLE, Stages
 
 _AMPLITUDE_TRIALS = 40
@@ -67,12 +68,17 @@ def describe_filters(stages: Stages, candidate: Candidate) -> list[SpatialFilter
     def named(weights: Floats) -> dict[str, float]:
         return {trials.channels[i]: float(weights[i]) for i in np.flatnonzero(weights)}
 
+    # Unmixed filters come in the numerator's order: each class's is where its power falls.
+    exchanged = (
+        proposal.mixing is None and values_of(stages.space.dimensions["mixing"])[0] == "denominator"
+    )
     fit = stages.fit(replace(proposal, pairs=proposal.pairs or 1), WHOLE)
     for (first, second), pair in zip(stages.pairs, fit.pairs, strict=True):
         for projection, filters in zip(pair.projections, pair.filters, strict=True):
             centre = stages.moments(proposal, projection.view, WHOLE).classes.mean(axis=0)
             for index, each in enumerate(filters):
-                target, other = (first, second) if 2 * index < len(filters) else (second, first)
+                is_firsts = (2 * index < len(filters)) != exchanged
+                target, other = (first, second) if is_firsts else (second, first)
                 weights = each.weights / np.abs(each.weights).max()
                 pattern = (centre @ weights)[:n_channels]
                 described.append(

@@ -118,11 +118,18 @@ def _survey(space: Space, config: Config, notes: list[str]) -> list[Point]:
             "is the limit. Shorten the lists, or use the sampler tpe."
         )
     obstacles = [space.obstacle(point) for point in points]
-    workable = [point for point, cause in zip(points, obstacles, strict=True) if not cause]
+    workable = [
+        point
+        for point, cause in zip(points, obstacles, strict=True)
+        if not cause or (space.features == ("tangent",) and space.batches(point))  # no filters
+    ]
     for key in ("method", "pairs"):
         for cause in _never_workable(key, points, obstacles, workable):
             if not workable or isinstance(getattr(config.search, key), tuple):
-                raise SweepError(f"search.pairs: {cause}. Lower search.pairs.")
+                raise SweepError(
+                    f"search.pairs: {cause}. Lower search.pairs, or allow more channels; "
+                    "one channel alone needs features: tangent."
+                )
     if config.search.pairs or config.search.cardinality:
         notes += [f"Skipped where {cause}." for cause in dict.fromkeys(obstacles) if cause][:5]
     return points

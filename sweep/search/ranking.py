@@ -55,7 +55,7 @@ def top_within(ranking: Sequence[Ranked], budget: int) -> Ranked | None:
 
 
 def ensemble(ranking: Sequence[Ranked], size: int) -> list[Ranked]:
-    """The top candidates, no two with the same features: those would only vote twice."""
+    """The top candidates, no two differing in the classifier alone: those would vote alike."""
     members: dict[object, Ranked] = {}
     for each in ranking:
         members.setdefault(each.batch.proposal, each)

@@ -10,6 +10,7 @@ import numpy as np
 from sweep.config.schema import Config
 from sweep.config.search import Range, Search
 from sweep.data.trials import Trials
+from sweep.decoding.spatial import RANKED
 from sweep.runtime.channels import find_channels
 from sweep.runtime.errors import SweepError
 from sweep.runtime.signal import Band
@@ -39,6 +40,8 @@ def resolve_space(config: Config, trials: Trials) -> tuple[Space, list[str]]:
         if min(values_of(given.get("alpha", (1,)))) < 1:
             notes.append("Without data.baseline there is no rest to mix in, so alpha is 1.")
         keys["alpha"] = (1.0,)
+    if "penalty" in given and "ssp" not in values_of(keys["method"]):
+        notes.append("search.lambda is not used: it applies to the method ssp alone.")
     compact = None
     if is_open and "electrodes" not in given:
         compact = config.selection.max_electrodes
@@ -103,7 +106,10 @@ def _defaults(
         keys["cardinality"] = defaults.ELBOW_CARDINALITIES
     keys["window"] = (trials.window,)
     keys["cardinality"] = _distinct(min(k, n_channels) for k in keys["cardinality"])
-    most = min(rank, len(search.manual)) if search.manual else rank
+    limits = [rank, len(search.manual or ()) or rank, *filter(None, search.electrodes or ())]
+    if set(search.method or ()) & set(RANKED) and search.cardinality_by != "elbow":
+        limits += values_of(search.cardinality or keys["cardinality"])
+    most = int(min(limits) if search.sampler == "grid" else min(limits[:2]))
     keys["pairs"] = _distinct(max(min(pairs, most // 2), 1) for pairs in keys["pairs"])
     return dict(keys)
 

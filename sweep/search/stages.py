@@ -28,10 +28,11 @@ from sweep.runtime.signal import (
 )
 from sweep.runtime.vote import class_pairs
 from sweep.search.candidate import Proposal
-from sweep.search.space import Space
+from sweep.search.space import Space, values_of
 
-CACHE_BYTES = {"covariances": 288 << 20, "features": 96 << 20, "other": 96 << 20}
-"""Apart, so that large features that are used once do not push out what is dear to make."""
+CACHE_BYTES = {"covariances": 192 << 20, "means": 48 << 20, "features": 96 << 20, "other": 64 << 20}
+"""Apart, so that large features that are used once do not push out what is dear to make. The first
+two grow to hold one filter bank, or every lookup would filter the raw trials again."""
 
 _CHUNK_BYTES = 16 << 20
 _ENTRY_BYTES = 1024
@@ -88,7 +89,8 @@ class Stages:
         self.splits = [np.arange(len(train)), *splits]
         self.seconds: dict[str, float] = defaultdict(float)
         self._caches: dict[str, LRUCache[Hashable, Any]] = {
-            name: LRUCache(size, getsizeof=_size) for name, size in CACHE_BYTES.items()
+            name: LRUCache(max(size, self._bank_bytes(name)), getsizeof=_size)
+            for name, size in CACHE_BYTES.items()
         }
         self._stage: str | None = None
 
@@ -111,14 +113,31 @@ class Stages:
         return self._once("covariances", band, lambda: design_band_pass(band, self.trials.sfreq))
 
     def moments(self, proposal: Proposal, view: View, split: int) -> Moments:
-        with_rest = proposal.alpha < 1
+        """Made for all splits at once, so that the baselines' covariances need not be kept."""
+        with_rest, baselines = proposal.alpha < 1, self.trials.baselines
 
-        def compute() -> Moments:
-            rest = self._covariances(view, at_rest=True) if with_rest else None
-            matrices, train = self._covariances(view), self.splits[split]
-            return class_moments(matrices, rest, self.labels, train, proposal.mean)
+        def compute() -> tuple[Moments, ...]:
+            rest = None
+            if with_rest and baselines is not None:
+                whole = replace(view, start=self.trials.lead_in, stop=baselines.shape[2])
+                with self.timing("covariances"):
+                    rest = self._band_passed(baselines, whole)
+            matrices = self._covariances(view)
+            return tuple(
+                class_moments(matrices, rest, self.labels, train, proposal.mean)
+                for train in self.splits
+            )
 
-        return self._once("means", (view, split, proposal.mean, with_rest), compute)
+        return self._once("means", (view, proposal.mean, with_rest), compute)[split]
+
+    def _bank_bytes(self, cache: str) -> int:
+        """What the largest filter bank takes of a cache, with a band to spare."""
+        dimensions = self.space.dimensions
+        bands = 1 + max(map(len, values_of(dimensions["band"])))
+        rows = len(self.trials.channels) * (2 if max(values_of(dimensions["delay"])) else 1)
+        means = len(self.splits) * (len(self.trials.classes) + 1 + len(self.train) // rows + 1)
+        matrices = {"covariances": len(self.train), "means": 2 * means}
+        return 8 * bands * rows**2 * matrices.get(cache, 0)
 
     def _once(self, stage: str, key: Hashable, compute: Callable[[], T]) -> T:
         cache = self._caches.get(stage, self._caches["other"])
@@ -142,23 +161,19 @@ class Stages:
         delay = max(round(proposal.delay * trials.sfreq), 1) if proposal.delay else 0
         return [View(band, start, stop, delay, self.space.causal) for band in proposal.band]
 
-    def _covariances(self, view: View, at_rest: bool = False) -> Floats:
-        signals = self.trials.signals
-        if at_rest and self.trials.baselines is not None:
-            signals = self.trials.baselines
-            view = replace(view, start=self.trials.lead_in, stop=signals.shape[2])
+    def _covariances(self, view: View) -> Floats:
+        return self._once("covariances", view, lambda: self._band_passed(self.trials.signals, view))
 
-        def compute() -> Floats:
-            rows = signals.shape[1] * (2 if view.delay else 1)
-            matrices = np.empty((len(self.train), rows, rows))
-            step = max(_CHUNK_BYTES // (8 * signals[0].size), 1)
-            for first in range(0, len(self.train), step):
-                chunk = without_offset(signals[self.train[first : first + step]])
-                samples = view_samples(chunk, view, self.band_pass(view.band))
-                matrices[first : first + step] = covariances(samples)
-            return matrices
-
-        return self._once("covariances", (view, at_rest), compute)
+    def _band_passed(self, signals: Floats, view: View) -> Floats:
+        """The training trials' covariances, a few trials at a time."""
+        rows = signals.shape[1] * (2 if view.delay else 1)
+        matrices = np.empty((len(self.train), rows, rows))
+        step = max(_CHUNK_BYTES // (8 * signals[0].size), 1)
+        for first in range(0, len(self.train), step):
+            chunk = without_offset(signals[self.train[first : first + step]])
+            samples = view_samples(chunk, view, self.band_pass(view.band))
+            matrices[first : first + step] = covariances(samples)
+        return matrices
 
     def _fit(self, proposal: Proposal, split: int) -> Fit:
         views = self._views(proposal)

@@ -60,4 +60,5 @@ def saved_view(name: str, sweep_id: str) -> tuple[str, str]:
 def runs_table_url(server: str, experiment: str | None, sweep_id: str) -> str:
     if experiment is None:
         return server
-    return f"{server.rstrip('/')}/#/experiments/{experiment}/runs?viewStateShareKey={sweep_id}"
+    query = f"workflowType=machine_learning&viewStateShareKey={sweep_id}"
+    return f"{server.rstrip('/')}/#/experiments/{experiment}/runs?{query}"

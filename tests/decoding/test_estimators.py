@@ -18,7 +18,9 @@ def planted(channels=(2, 5), count=20, seed=0):
     return signals, np.array(["a", "b", "c"])[labels]
 
 
-@parametrize_with_checks([SparseCSP(method="rwe", pairs=1), SparseRepresentationClassifier()])
+@parametrize_with_checks(
+    [SparseCSP(), SparseCSP(method="rwe", pairs=1), SparseRepresentationClassifier()]
+)
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 

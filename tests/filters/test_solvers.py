@@ -221,3 +221,17 @@ def test_the_elbow_is_where_the_slope_falls_under_a_tenth():
 def test_bad_arguments_are_named(arguments, cause):
     with pytest.raises(SweepError, match=cause):
         sparse_filter(**{"A": np.eye(3), "B": np.eye(3), "cardinality": 2} | arguments)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_single_precision_does_not_pass_for_rank(seed):
+    reference = np.eye(16) - 1 / 16
+    a, b = (reference @ m @ reference for m in mixed_covariances(16, seed))
+    single = sparse_filter(a.astype(np.float32), b.astype(np.float32), "csp")
+    assert ratio(a, b, single) == pytest.approx(ratio(a, b, sparse_filter(a, b, "csp")), rel=1e-4)
+
+
+@pytest.mark.parametrize("factor", [1e-13, 1e12])
+def test_one_class_may_be_far_louder_than_the_other(factor):
+    a, b = mixed_covariances(12, seed=0)
+    assert support(sparse_filter(factor * a, b, "be", 3)) == twins.backward_elimination(a, b, 3)

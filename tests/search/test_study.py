@@ -272,3 +272,33 @@ def test_what_cannot_work_is_named_while_planning(search, cause):
     with pytest.raises(SweepError, match=cause):
         config = simulated(search)
         plan_subject(config, trials_of(config))
+
+
+@pytest.mark.parametrize(
+    "search",
+    [
+        {"sampler": "grid", "method": "r2", "cardinality": 3},
+        {"sampler": "grid", "electrodes": 3},
+        {"manual": ["C3"], "features": "tangent"},
+    ],
+)
+def test_the_default_pairs_shrink_to_the_channels_allowed(search):
+    assert len(final_study(simulated(search)).picks["best"].electrodes) <= 3
+
+
+def test_an_ecog_filter_is_named_after_the_same_finger_with_and_without_mixing():
+    data = {"modality": "ecog", "window": [0, 1], "baseline": [-0.5, 0]}
+    plain, mixed = (
+        {(each.target, each.other): list(each.weights) for each in result.picks["best"].filters}
+        for alpha in (1, 0.5)
+        for result in [final_study(simulated(GRID | {"cardinality": 1, "alpha": alpha}, (), data))]
+    )
+    assert plain["thumb", "index"] == mixed["thumb", "index"] != mixed["index", "thumb"]
+
+
+def test_a_bank_larger_than_the_cache_is_still_filtered_once(monkeypatch):
+    passes, filtering = [], stages.view_samples
+    monkeypatch.setattr(stages, "CACHE_BYTES", dict.fromkeys(stages.CACHE_BYTES, 60_000))
+    monkeypatch.setattr(stages, "view_samples", lambda *a: passes.append(a[1]) or filtering(*a))
+    final_study(simulated(GRID | {"band": [[[4, 8], [8, 13], [13, 30]]], "cardinality": [2, 3]}))
+    assert len(passes) == len(set(passes)) == 3 + 1  # and the reference's band
