@@ -253,9 +253,8 @@ def overhead(overrides=()):
         f"  in all {1000 * ours:.0f} ms; three empty Tune trials with MLflow {1000 * peer:.0f} ms"
     )
     print(f"  ratio {ours / peer:.2f} (target: at most 1)")
-    print(
-        f"  without the {1000 * idling:.0f} ms that Ray takes when idle too: {(ours - idling) / peer:.2f}"
-    )
+    busy = (ours - idling) / peer
+    print(f"  without the {1000 * idling:.0f} ms that Ray takes when idle too: {busy:.2f}")
 
 
 def two_workers(overrides=()):

@@ -72,7 +72,7 @@ def test_a_killed_worker_is_replaced_and_a_study_that_always_crashes_fails_its_s
     start, out, unbroken, tripwire
 ):
     tripwire.set("hold", "sim01")
-    tripwire.set("crash", "sim03")
+    tripwire.set("crash", "sim03-1")
     with start("--workers", 1) as command:
         [first] = command.until(tripwire.starts)
         [depot] = command.named("ray::Depot")
@@ -83,7 +83,7 @@ def test_a_killed_worker_is_replaced_and_a_study_that_always_crashes_fails_its_s
 
     assert_same_subjects(out, unbroken, ["sim01", "sim02"])
     assert [each.study for each in tripwire.starts()].count(first.study) == 2
-    assert max(Counter(each.study for each in tripwire.starts("sim03")).values()) == 4
+    assert Counter(each.study[1] for each in tripwire.starts("sim03")) == {0: 1, 1: 4, 2: 1}
     assert "its worker died, in each of 4 tries" in summary(out)["subjects"]["sim03"]["error"]
     assert "sim03 failed" in output
     assert ("sim03", "FAILED") in statuses(connect(local_uri(out)))

@@ -1,8 +1,8 @@
 """Installed as ``sitecustomize`` in the processes of a sweep under test.
 
 It notes each study that starts, in the folder ``$TRIPWIRE``. While a file ``hold-SUBJECT`` is there
-the subject's studies wait, so that a fault can strike at a known point; with ``crash-SUBJECT``
-their process dies of a segmentation fault.
+the subject's studies wait, so that a fault can strike at a known point; with ``crash-SUBJECT-N``
+the process of its study N dies of a segmentation fault.
 """
 
 import functools
@@ -23,7 +23,7 @@ def watched(function):
             file.write(f"{trials.subject} {study.index} {function.__name__} {os.getpid()}\n")
         while (folder / f"hold-{trials.subject}").exists():
             time.sleep(0.1)
-        if (folder / f"crash-{trials.subject}").exists():
+        if (folder / f"crash-{trials.subject}-{study.index}").exists():
             resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
             signal.raise_signal(signal.SIGSEGV)
         return function(trials, study, *arguments)
