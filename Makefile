@@ -36,6 +36,7 @@ lint: $(DEVELOPED)
 
 benchmark: $(DEVELOPED)
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.scale
 
 # Pins what is installed now.
 constraints:

@@ -1,6 +1,5 @@
 """The 13 two-class problems on PhysioNet's motor-imagery recordings."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,12 +10,14 @@ from sweep.config.schema import Config
 from sweep.data.loading import load_trials
 from sweep.data.subjects import find_subjects
 from sweep.data.trials import Trials
+from tests.recordings import RECORDINGS
 
 
 def recordings() -> Path:
-    """The subjects' folder: under SWEEP_RECORDINGS, or where `sweep fetch` puts it."""
-    default = Path(__file__).parents[1] / "recordings"
-    return Path(os.environ.get("SWEEP_RECORDINGS", default)).resolve() / "eegmmidb"
+    """The subjects' folder, where the tests find it."""
+    if not (folder := RECORDINGS / "eegmmidb").is_dir():
+        raise SystemExit("This needs the PhysioNet recordings: see docs/development.md.")
+    return folder
 
 
 @dataclass(frozen=True)

@@ -201,7 +201,7 @@ def memory() -> None:
     """The peak of a Ray worker in a real sweep, shared memory included."""
     keys = {"validation": {"outer": "none"}}
     physionet = PROBLEM.config(keys).model_dump(mode="json", by_alias=True, exclude_unset=True)
-    large = _simulated({}, channels=118, trials=140, runs=1, sfreq=1000) | keys
+    large = _simulated({}, channels=118, trials=20, runs=7, sfreq=1000) | keys
     large["data"] |= {"window": [0.5, 3.5], "baseline": [-1.5, 0]}
     for name, config in (("a PhysioNet subject", physionet), ("118 × 280 at 1,000 Hz", large)):
         start, peak = time.monotonic(), peak_worker_bytes(config)

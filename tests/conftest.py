@@ -1,6 +1,5 @@
 import os
 import shutil
-from pathlib import Path
 
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
@@ -8,10 +7,10 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
+from tests.recordings import RECORDINGS  # noqa: E402
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
-
-REPOSITORY = Path(__file__).parents[1]
 
 
 @pytest.fixture(scope="session")
@@ -37,6 +36,6 @@ def require_programs(require):
 @pytest.fixture(scope="session")
 def recordings(require):
     """The folder that holds ``eegmmidb`` and ``odd``; see docs/development.md."""
-    folder = Path(os.environ.get("SWEEP_RECORDINGS", REPOSITORY.parent / "shared" / "data"))
-    require((folder / "eegmmidb").is_dir(), "needs the PhysioNet recordings: set SWEEP_RECORDINGS")
-    return folder.resolve()
+    reason = "needs the PhysioNet recordings: set SWEEP_RECORDINGS"
+    require((RECORDINGS / "eegmmidb").is_dir(), reason)
+    return RECORDINGS

@@ -29,6 +29,7 @@ _COMMANDS = {
         decoders.predict,
         registry.promote,
         registry.pull,
+        registry.serve,
     ),
 }
 for _panel, _commands in _COMMANDS.items():

@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 from sweep.cli.options import Address, ConfigPath, InProcess, Overrides, Workers
-from sweep.cli.results import note_lines, print_results
+from sweep.cli.results import print_results
 from sweep.cli.terminal import complain, print_table, progress_bar, say, shown
 from sweep.runtime.errors import SweepError
 
@@ -119,8 +119,6 @@ def run(
         complain("Stopped. Finished studies are kept: run the same command again to resume.")
         raise typer.Exit(130) from None
     review = finished.review
-    for line in note_lines(review):
-        complain(line)
     print_results(review, review.subjects)
     _print_next_steps(finished, config)
     raise typer.Exit(int(any(subject.status != "ok" for subject in review.subjects)))

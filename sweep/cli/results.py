@@ -7,8 +7,6 @@ from sweep.cli.terminal import print_table, say
 if TYPE_CHECKING:
     from sweep.report.review import Review, SubjectReview
 
-_MOST_NAMES = 6
-
 
 def print_results(review: "Review", subjects: list["SubjectReview"]) -> None:
     """A row for each of ``subjects``, their mean, and what is missing."""
@@ -34,10 +32,6 @@ def print_results(review: "Review", subjects: list["SubjectReview"]) -> None:
         say(sentence)
 
 
-def note_lines(review: "Review") -> list[str]:
-    return [f"{_some(names)}: {note}" for note, names in review.shared_notes().items()]
-
-
 def _row(subject: "SubjectReview") -> list[str]:
     if subject.status != "ok":
         return [subject.name, "", "failed" if subject.status == "failed" else "unfinished"]
@@ -55,8 +49,3 @@ def _row(subject: "SubjectReview") -> list[str]:
         *map(accuracy, ("compact", "ensemble", "reference")),
         " ".join(compact.electrodes) if compact else "–",
     ]
-
-
-def _some(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES)
-    return ", ".join(names[:_MOST_NAMES]) + more

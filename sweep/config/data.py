@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from sweep.config.base import Section
+from sweep.config.base import Section, rising
 from sweep.config.reading import Name, PathText, Rate, Reading, Seconds, Several, with_slashes
 
 SUBJECT = "{subject}"
@@ -16,14 +16,6 @@ SIMULATED_CLASSES = {
     "ecog": ("thumb", "index", "middle", "ring", "little"),
 }
 _SIMULATED_WINDOWS = {"eeg": (0.5, 2.5), "ecog": (0.0, 1.0)}
-
-
-def _rising(interval: tuple[float, float]) -> tuple[float, float]:
-    if interval[0] >= interval[1]:
-        raise ValueError(
-            f"[{interval[0]:g}, {interval[1]:g}] is reversed or empty; put the earlier time first"
-        )
-    return interval
 
 
 def _named_after_markers(value: Any) -> Any:
@@ -54,7 +46,7 @@ def _usable_pattern(pattern: str) -> str:
     return pattern
 
 
-Interval = Annotated[tuple[Seconds, Seconds], AfterValidator(_rising)]
+Interval = Annotated[tuple[Seconds, Seconds], AfterValidator(rising)]
 Pattern = Annotated[PathText, AfterValidator(_usable_pattern)]
 Classes = Annotated[
     dict[Name, Several[Name]],

@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from sweep.config.base import Section
+from sweep.config.base import Section, rising
 
 MAX_PROPOSALS = 100_000
 MAX_CANDIDATES = 1_000_000
@@ -57,14 +57,6 @@ def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
     return tuple(dict.fromkeys(values))
 
 
-def _rising(interval: tuple[float, float]) -> tuple[float, float]:
-    if interval[0] >= interval[1]:
-        raise ValueError(
-            f"[{interval[0]:g}, {interval[1]:g}] is reversed or empty; put the lower end first"
-        )
-    return interval
-
-
 def _form(value: Any) -> str:
     return "<range>" if isinstance(value, dict | Range) else "<list>"
 
@@ -82,9 +74,9 @@ Count = Annotated[int, Field(ge=1, le=100_000)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0, le=1e9)]
 NonNegative = Annotated[float, Field(ge=0, le=1e9)]
-Band = Annotated[tuple[Positive, Positive], AfterValidator(_rising)]
+Band = Annotated[tuple[Positive, Positive], AfterValidator(rising)]
 Bank = Annotated[Choices[Band], BeforeValidator(_listed_intervals), Field(max_length=32)]
-Window = Annotated[tuple[float, float], AfterValidator(_rising)]
+Window = Annotated[tuple[float, float], AfterValidator(rising)]
 
 Method = Literal["csp", "ssp", "rwe", "be", "fs", "os", "r2", "l1", "manual"]
 Features = Literal["log-energy", "log-share", "power", "tangent"]

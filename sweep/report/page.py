@@ -24,7 +24,7 @@ def report_page(review: Review, result_of: Callable[[str], SubjectResult], versi
     environment.filters |= {
         "percent": lambda share: f"{100 * share:.1f}",
         "points": lambda share: f"{100 * share:+.1f}",
-        "figure": lambda value, form="": "–" if value is None else format(value, form),
+        "figure": lambda value, form: "–" if value is None else format(value, form),
         "png": lambda content: "data:image/png;base64," + base64.b64encode(content).decode(),
         "describe": describe,
     }

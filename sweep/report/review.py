@@ -11,6 +11,8 @@ from sweep.config.schema import Config
 from sweep.report.metrics import Comparison, Metrics, compare, grade, mean_interval
 from sweep.search.results import PICKS, REFERENCE, Overview, Pick, SubjectResult
 
+_MOST_NAMES = 6
+
 
 @dataclass(frozen=True)
 class GradedPick:
@@ -122,6 +124,13 @@ class Review:
             for note in (*drops, *subject.notes):
                 notes.setdefault(note, []).append(subject.name)
         return notes
+
+    def note_lines(self) -> list[str]:
+        lines = []
+        for note, names in self.shared_notes().items():
+            more = f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES)
+            lines.append(f"{', '.join(names[:_MOST_NAMES])}{more}: {note}")
+        return lines
 
 
 def review_subject(result: SubjectResult) -> SubjectReview:

@@ -91,6 +91,8 @@ def conduct(
                 raise
             review = folder.review()
             summary = folder.write_summary(review)
+            for line in review.note_lines():
+                logger.warning("%s", line)
             recorder.finish(lambda *counts: show("Recording in MLflow", *counts))
     return Finished(folder, review, summary)
 

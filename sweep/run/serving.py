@@ -13,7 +13,7 @@ from sweep.run.folder import Folder
 from sweep.run.processes import Host, connect_to_driver, end_session
 from sweep.runtime.errors import SweepError
 from sweep.tracking.location import store_uri, without_password
-from sweep.tracking.ui import model_command, runs_table_url, saved_view, server_command
+from sweep.tracking.ui import model_command, runs_table_url, server_command
 
 logger = logging.getLogger("sweep")
 
@@ -33,9 +33,6 @@ def serve_ui(folder: Folder, port: int | None, ready: Ready) -> None:
     uri = store_uri(None, folder.path, folder.config.tracking.uri)
     with talking_to(uri) as client:
         experiment = client.get_experiment_by_name(experiment_name(folder.config))
-        if experiment:
-            view = saved_view(folder.config.name, folder.manifest.id)
-            client.set_experiment_tag(experiment.experiment_id, *view)
     identifier = experiment.experiment_id if experiment else None
 
     def ready_at(server: str) -> None:

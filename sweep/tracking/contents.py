@@ -36,7 +36,9 @@ class Contents:
     files: dict[str, bytes | str] = field(default_factory=dict)
 
 
-def subject_contents(result: SubjectResult, review: SubjectReview, figures: bool = True) -> Contents:
+def subject_contents(
+    result: SubjectResult, review: SubjectReview, figures: bool = True
+) -> Contents:
     """Keys of the best pick are bare; those of the others start with the pick's name."""
     contents = Contents(metrics=[*_curves(result), ("trials", review.trials, 0)])
     contents.metrics.append(("candidates", review.candidates, 0))

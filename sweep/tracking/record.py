@@ -23,6 +23,7 @@ from sweep.tracking.client import (
 from sweep.tracking.contents import Contents, config_params, subject_contents, sweep_contents
 from sweep.tracking.location import LOCAL_ARTIFACTS, local_uri
 from sweep.tracking.models import log_decoders
+from sweep.tracking.ui import saved_view
 
 SWEEP_TAG, KEY_TAG = "sweep.id", "sweep.key"
 _PARENT = "sweep"
@@ -62,6 +63,7 @@ class SweepRecord:
 
     def begin(self, keys: Mapping[str, Any], versions: Mapping[str, str]) -> None:
         self._reopen(self.parent)
+        self.client.set_experiment_tag(self.experiment, *saved_view(self._config.name, self._id))
         whole = self._config.model_dump(mode="json", by_alias=True)
         params = config_params(whole) | {f"version.{name}": v for name, v in versions.items()}
         tags = {"simulated": self._config.data.simulate is not None}
