@@ -22,7 +22,7 @@ _BATCH = 16
 def assemble(stages: Stages, candidates: Sequence[Candidate]) -> Decoder:
     """A decoder that reads the candidates' electrodes alone, and averages their margins."""
     trials, n_channels = stages.trials, len(stages.trials.channels)
-    fits = [stages.fit(candidate.proposal, WHOLE) for candidate in candidates]
+    fits = (stages.fit(candidate.proposal, WHOLE) for candidate in candidates)
     kept = np.unique(np.concatenate([fit.electrodes(n_channels) for fit in fits]))
     bands = {band for candidate in candidates for band in candidate.proposal.band}
     model = Model(

@@ -25,6 +25,9 @@ LATTICE = 7
 """A range of C or γ without steps gives each proposal this many values, evenly spaced. The
 sampler proposes where the lattice lies."""
 
+_WIDEST_DEFAULT_TANGENT = 64
+"""Channels. A tangent vector grows with their square, and an SVM stores one for each trial."""
+
 _FINE_STEPS = (-0.5, -0.25, 0.0, 0.25, 0.5)
 
 
@@ -93,6 +96,7 @@ class Space:
             Batch(self._proposal(point, features), self._settings(classifier, point))
             for classifier in self.classifiers
             for features in (self.src_features if classifier == "src" else self.features)
+            if not (features == "tangent" and self._is_too_wide_for_tangent(point))
         ]
         if self.obstacle(point):
             return [batch for batch in batches if batch.proposal.pairs is None]
@@ -130,6 +134,10 @@ class Space:
 
         grid = (Setting(best.classifier, *pair) for pair in product(around("C"), around("gamma")))
         return tuple(setting for setting in grid if setting not in coarse)
+
+    def _is_too_wide_for_tangent(self, point: Point) -> bool:
+        uses_all = point["method"] == "csp" and not point.get("electrodes")
+        return bool(self.compact) and uses_all and len(self.channels) > _WIDEST_DEFAULT_TANGENT
 
     def _proposal(self, point: Point, features: str) -> Proposal:
         keys = {key: value for key, value in point.items() if key not in ("sparsity", "C", "gamma")}

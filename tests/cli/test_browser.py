@@ -15,7 +15,7 @@ pytestmark = pytest.mark.slow
 
 FLAGS = """
     --headless --disable-gpu --disable-quic --no-first-run --disable-background-networking
-    --disable-component-update --disable-sync --window-size=1500,900
+    --disable-component-update --disable-sync --window-size=2400,900
 """
 
 

@@ -4,7 +4,7 @@ from mne.decoding import CSP
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import estimator_checks_generator
 
 from sweep import SparseCSP, SparseRepresentationClassifier, SweepError
 from sweep.decoding.spatial import METHODS
@@ -18,9 +18,15 @@ def planted(channels=(2, 5), count=20, seed=0):
     return signals, np.array(["a", "b", "c"])[labels]
 
 
-@parametrize_with_checks(
-    [SparseCSP(), SparseCSP(method="rwe", pairs=1), SparseRepresentationClassifier()]
-)
+CHECKS = [
+    pytest.param(estimator, check, id=f"{estimator}-{check.func.__name__}")
+    for each in (SparseCSP(), SparseCSP(method="rwe", pairs=1), SparseRepresentationClassifier())
+    for estimator, check in estimator_checks_generator(each)
+    if "array_api" not in check.func.__name__  # they take NumPy's arrays alone
+]
+
+
+@pytest.mark.parametrize(("estimator", "check"), CHECKS)
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 

@@ -302,3 +302,12 @@ def test_a_bank_larger_than_the_cache_is_still_filtered_once(monkeypatch):
     monkeypatch.setattr(stages, "view_samples", lambda *a: passes.append(a[1]) or filtering(*a))
     final_study(simulated(GRID | {"band": [[[4, 8], [8, 13], [13, 30]]], "cardinality": [2, 3]}))
     assert len(passes) == len(set(passes)) == 3 + 1  # and the reference's band
+
+
+@pytest.mark.parametrize(("channels", "is_tried"), [(64, True), (65, False)])
+def test_the_default_search_tries_tangent_features_on_at_most_64_channels(channels, is_tried):
+    config = simulated({}, {"channels": channels, "trials": 3})
+    space = plan_subject(config, trials_of(config)).studies[0].space
+    proposals = {batch.proposal for point in space.points() for batch in space.batches(point)}
+    kinds = {(each.method, each.electrodes) for each in proposals if each.features == "tangent"}
+    assert (("csp", None) in kinds) == is_tried and ("csp", 10) in kinds
