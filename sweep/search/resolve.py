@@ -15,7 +15,7 @@ from sweep.runtime.channels import find_channels
 from sweep.runtime.errors import SweepError
 from sweep.runtime.signal import Band
 from sweep.search import defaults
-from sweep.search.space import KEYS, Dimension, Space, values_of
+from sweep.search.space import KEYS, WHOLE_KEYS, Dimension, Space, values_of
 
 _HIGHEST_SHARE_OF_RATE = 0.45
 _RANK_TRIALS = 20
@@ -115,15 +115,15 @@ def _defaults(
 
 
 def _dimension(key: str, value: Dimension | None) -> Dimension | None:
-    """A range with steps is a list; so is a range of whole numbers, in effect."""
+    """A range with steps, or with no width, is a list. Counts are rounded."""
     if not isinstance(value, Range):
         return value
-    if key in ("cardinality", "pairs"):
-        if value.steps or value.low == value.high:
-            return _distinct(round(each) for each in value.spaced(value.steps or 1))
-        return value.model_copy(update={"low": round(value.low), "high": round(value.high)})
+    is_whole = key in WHOLE_KEYS
     if value.steps or value.low == value.high:
-        return _distinct(value.spaced(value.steps or 1))
+        spaced = value.spaced(value.steps or 1)
+        return _distinct(map(round, spaced) if is_whole else spaced)
+    if is_whole:
+        return value.model_copy(update={"low": round(value.low), "high": round(value.high)})
     return value
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from sweep.config.search import Range
 from sweep.search.plan import Study
-from sweep.search.space import Dimension, Point, Space, values_of
+from sweep.search.space import WHOLE_KEYS, Dimension, Point, Space, values_of
 
 if TYPE_CHECKING:
     import optuna
@@ -45,7 +45,7 @@ def _suggest(trial: "optuna.Trial", key: str, dimension: Dimension) -> Any:
         if len(dimension) == 1:
             return dimension[0]
         return dimension[trial.suggest_categorical(key, range(len(dimension)))]
-    if key in ("cardinality", "pairs"):
+    if key in WHOLE_KEYS:
         return trial.suggest_int(key, int(dimension.low), int(dimension.high), log=dimension.log)
     return float(
         f"{trial.suggest_float(key, dimension.low, dimension.high, log=dimension.log):.6g}"

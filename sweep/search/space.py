@@ -21,6 +21,9 @@ KEYS = (
 )
 """In the order chosen: costly stages first, so that neighbours in a grid share them."""
 
+WHOLE_KEYS = ("cardinality", "pairs")
+"""Those whose ranges hold whole numbers."""
+
 LATTICE = 7
 """A range of C or γ without steps gives each proposal this many values, evenly spaced. The
 sampler proposes where the lattice lies."""
