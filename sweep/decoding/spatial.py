@@ -78,8 +78,8 @@ def row_scores(
     """The score of each of the contrast's rows, by a method in ``RANKED``."""
     if method == "r2":
         return r2_scores(*(moments.norms[label][:, contrast.rows] for label in pair))
-    dense = contrast.filters("csp", Sparsity(), pairs)
-    return l1_scores(np.array([each.weights[contrast.rows] for each in dense]))
+    dense = [each.weights for end in contrast._ends for each in end.untied(pairs)]
+    return l1_scores(np.reshape(dense, (-1, len(contrast.rows))))
 
 
 def shared_order(bands: Sequence[Moments], channels: Indices, how: Regularisation) -> Indices:

@@ -9,8 +9,8 @@ from scipy.linalg import lapack
 from sweep.runtime.arrays import Floats, Indices
 
 RIDGE = 1e-9
-"""Added to a singular B, as a share of each channel's variance. A direction that neither matrix
-spans then has ρ = 0 in place of 0/0, and channels that can stand in for each other do not tie."""
+"""Added to B, as a share of each channel's variance. A direction that neither matrix spans then
+has ρ = 0 in place of 0/0."""
 
 FLAT = 1e-20
 """A channel whose variance is under this share of the median channel's carries nothing."""
@@ -25,11 +25,11 @@ class Pencil:
 
     @classmethod
     def regularised(cls, numerator: Floats, denominator: Floats) -> Self:
-        """The pencil as given where B is invertible, and with a ridge where it is not."""
-        variances = (numerator.diagonal() + denominator.diagonal()) / 2
+        """With a ridge, which takes its scale from both matrices where B is singular."""
+        variances = denominator.diagonal()
         if _is_singular(denominator):
-            denominator = denominator + np.diag(RIDGE * variances)
-        return cls(np.ascontiguousarray(numerator), np.ascontiguousarray(denominator))
+            variances = (numerator.diagonal() + variances) / 2
+        return cls(np.ascontiguousarray(numerator), denominator + ridge(variances))
 
     def __len__(self) -> int:
         return len(self.numerator)
@@ -63,6 +63,12 @@ class Pencil:
         weights = np.zeros(len(self))
         weights[support] = self.on(support).top()[0]
         return weights
+
+
+def ridge(variances: Floats) -> Floats:
+    """It is up to twice as high on later channels. So the channels' order decides between filters
+    or channels that are equally good, where rounding, which differs between processors, would."""
+    return np.diag(RIDGE * variances * np.linspace(1, 2, len(variances)))
 
 
 def deflate(covariance: Floats, weights: Floats) -> Floats:

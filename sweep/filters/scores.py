@@ -6,6 +6,9 @@ import numpy as np
 
 from sweep.runtime.arrays import Floats, Indices
 
+TIE = 1e-6
+"""Scores or ratios that differ by less than this share count as equal."""
+
 _ELBOW_SLOPE = 0.1
 
 
@@ -20,11 +23,13 @@ def r2_scores(first: Floats, second: Floats) -> Floats:
 def l1_scores(filters: Floats) -> Floats:
     """Each channel's share of the absolute weight of dense filters, (filters, channels)."""
     sums = np.abs(filters).sum(axis=0)
-    return sums / sums.sum()
+    return sums / (sums.sum() or 1)
 
 
 def top_channels(scores: Floats, count: int) -> Indices:
-    return np.sort(np.argsort(-scores, kind="stable")[:count])
+    """A tie goes to the earlier channel."""
+    tilted = scores * np.linspace(1 + TIE, 1, len(scores))
+    return np.sort(np.argsort(-tilted, kind="stable")[:count])
 
 
 def elbow(cardinalities: Sequence[int], ratios: Sequence[float]) -> int:

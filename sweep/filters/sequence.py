@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sweep.filters.greedy import BackwardElimination, ForwardSelection, OscillatingSearch
-from sweep.filters.pencil import RIDGE, Pencil, deflate, live_channels, shrink
+from sweep.filters.pencil import RIDGE, Pencil, deflate, live_channels, ridge, shrink
 from sweep.filters.rwe import RecursiveWeightElimination
+from sweep.filters.scores import TIE
 from sweep.filters.solver import Filter, Solver, SolverType, Sparsity
 from sweep.filters.ssp import SparseSpatialProjection
 from sweep.runtime.arrays import Floats
@@ -57,6 +58,11 @@ class FilterSequence:
             raise np.linalg.LinAlgError(f"{count} filters need as many channels")
         return [self._finish(Filter(w, self._pencil.ratio(w))) for w in self._pencil.top(count)]
 
+    def untied(self, count: int) -> list[Filter]:
+        """``dense``, without any filter whose ρ is also that of one left out: it is arbitrary."""
+        left_out = self._pencil.decompose()[0][:-count].max(initial=0)
+        return [each for each in self.dense(count) if each.ratio > left_out * (1 + TIE)]
+
     def sparse(self, method: str, sparsity: Sparsity, count: int) -> list[Filter]:
         chain = self._chains.setdefault((method, sparsity), _Chain())
         while len(chain.filters) < count:
@@ -67,7 +73,7 @@ class FilterSequence:
         if chain.filters:
             weights = chain.filters[-1].weights
             a, b = (deflate(matrix, weights) for matrix in chain.matrices[-1])
-            solver = SOLVERS[method](Pencil(a, b + np.diag(RIDGE * self._variances)))
+            solver = SOLVERS[method](Pencil(a, b + ridge(self._variances)))
         else:
             a, b = self._a, self._b
             if method not in self._first:
@@ -76,7 +82,7 @@ class FilterSequence:
         found = solver.solve(sparsity)
         self._check_rank(found.weights, a)
         if found.weights @ b @ found.weights < RIDGE * (found.weights**2 @ self._variances):
-            b = b + np.diag(RIDGE * self._variances)  # B is blind to it: deflation would be 0/0
+            b = b + ridge(self._variances)  # B is blind to it: deflation would be 0/0
         chain.filters.append(found)
         chain.matrices.append((a, b))
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
+from sweep.filters.pencil import live_channels
 from sweep.filters.scores import l1_scores, top_channels
 from sweep.filters.sequence import SOLVERS, FilterSequence
 from sweep.filters.solver import Sparsity
@@ -60,8 +61,10 @@ def sparse_filter(
             return sequence.sparse(method, sparsity, 1)[0].weights
         weights = sequence.dense(1)[0].weights
         if method == "l1":
-            ends = np.array([weights, FilterSequence(b, a, shrinkage).dense(1)[0].weights])
-            support = top_channels(l1_scores(ends), sparsity.limit(len(a)))
+            ends = (*sequence.untied(1), *FilterSequence(b, a, shrinkage).untied(1))
+            scores = l1_scores(np.reshape([each.weights for each in ends], (-1, len(a))))
+            live = live_channels(a.diagonal() + b.diagonal())
+            support = live[top_channels(scores[live], sparsity.limit(len(a)))]
             kept, weights = np.ix_(support, support), np.zeros(len(a))
             weights[support] = FilterSequence(a[kept], b[kept], shrinkage).dense(1)[0].weights
     except np.linalg.LinAlgError as error:

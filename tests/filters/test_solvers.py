@@ -235,3 +235,36 @@ def test_single_precision_does_not_pass_for_rank(seed):
 def test_one_class_may_be_far_louder_than_the_other(factor):
     a, b = mixed_covariances(12, seed=0)
     assert support(sparse_filter(factor * a, b, "be", 3)) == twins.backward_elimination(a, b, 3)
+
+
+def tied_pairs():
+    twin = np.eye(12)[[0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 3]]
+    a, b = covariances_with_source([3, 7], 12, seed=0)
+    shared = mixed_covariances(12, seed=1)[0]
+    return {
+        "a source in one class alone": (a, b, 0),
+        "the same, exchanged": (b, a, 0),
+        "equal classes": (shared, shared, 0),
+        "twin channels": (twin @ a @ twin.T, twin @ (b + shared) @ twin.T, 0),
+        "twin channels, shrunk": (twin @ a @ twin.T, twin @ (b + shared) @ twin.T, 0.01),
+    }
+
+
+@pytest.mark.parametrize("method", [*SOLVERS, "csp", "l1"])
+@pytest.mark.parametrize("kind", tied_pairs())
+def test_rounding_decides_no_tie(method, kind):
+    *pair, shrinkage = tied_pairs()[kind]
+    random = np.random.default_rng(0)
+
+    def rounded_otherwise(matrix):
+        error = 2e-16 * random.standard_normal(matrix.shape)
+        return matrix * (1 + error + error.T)
+
+    for cardinality in (1, 2, 4):
+        first, *others = (
+            sparse_filter(*map(rounded_otherwise, pair), method, cardinality, shrinkage=shrinkage)
+            for _ in range(8)
+        )
+        for weights in others:
+            assert support(weights) == support(first)
+            assert cosine(weights, first) > 0.999
