@@ -8,6 +8,8 @@ from sweep.data.subjects import find_subjects
 from sweep.runtime.file import decoder_from_bytes
 from sweep.search.plan import plan_subject
 from sweep.search.results import Overview, SubjectResult
+from sweep.search.scoring import held_out_margins
+from sweep.search.stages import Stages
 from sweep.search.study import run_study
 
 GRID = {"sampler": "grid", "method": "rwe", "cardinality": 3, "pairs": 1}
@@ -38,6 +40,18 @@ def physionet_data(recordings, subject):
 @cache
 def physionet_trials(recordings, subject):
     return trials_of(load_config({"name": "test", "data": physionet_data(recordings, subject)}))
+
+
+def studies_of(config, trials):
+    return plan_subject(config, trials).studies
+
+
+def inner_margins(trials, study):
+    """(candidates, trials, pairs) of a grid of one point."""
+    stages = Stages(trials, study.fold.train, study.space, [fold.train for fold in study.inner])
+    (point,) = study.space.points()
+    (batch,) = study.space.batches(point)
+    return held_out_margins(stages, study.inner, batch.proposal, batch.settings)
 
 
 def final_study(config, trials=None):

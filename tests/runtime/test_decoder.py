@@ -1,4 +1,5 @@
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,13 +8,8 @@ from hypothesis import strategies as st
 
 from sweep import SweepError
 from sweep.decoding.spatial import METHODS
-from sweep.runtime.vote import class_scores
-from sweep.search.folds import Fold
 from sweep.search.plan import plan_subject
-from sweep.search.ranking import ensemble, rank, top_within
 from sweep.search.results import PICKS
-from sweep.search.scoring import held_out_margins
-from sweep.search.stages import Stages
 from sweep.search.study import run_study
 from tests.sweeps import GRID, decoder_of, final_study, own_channels, simulated, trials_of
 
@@ -33,26 +29,17 @@ def streamed(decoder, samples, cuts, interval=0.1, **options):
     return [each for chunk in np.split(samples, cuts, axis=1) for each in stream.push(chunk)]
 
 
-def check_against_the_search(config):
-    """The exported decoders on raw trials, against the search's own path through covariances."""
+def check_export(config):
+    """What an outer study scored is what the file gives, in one call or as a stream.
+    tests/search/test_against_plain.py holds the values themselves."""
     trials = trials_of(config)
-    study = plan_subject(config, trials).studies[-1]
-    result, everyone = run_study(trials, study), study.fold.train
-    stages, ranking = Stages(trials, everyone, study.space, [everyone]), rank(result.batches)
-    members = {
-        "best": ranking[:1],
-        "compact": [top_within(ranking, 10)],
-        "ensemble": ensemble(ranking, 20),
-    }
-    for pick in (pick for pick in PICKS if result.picks[pick]):
-        margins = [
-            held_out_margins(stages, [Fold("", everyone, everyone)], c.proposal, (c.setting,))[0]
-            for c in (member.candidate for member in members[pick])
-        ]
-        expected = class_scores(np.mean(margins, axis=0), len(trials.classes))
-        decoder = decoder_of(result, pick)
-        signals = own_channels(decoder, trials)
-        np.testing.assert_allclose(decoder.scores(signals), expected, atol=1e-6)
+    study = plan_subject(config, trials).studies[0]
+    scored = run_study(trials, study)
+    exported = run_study(trials, replace(study, fold=replace(study.fold, test=study.fold.test[:0])))
+    for pick in (pick for pick in PICKS if scored.picks[pick]):
+        decoder = decoder_of(exported, pick)
+        signals = own_channels(decoder, trials)[study.fold.test]
+        np.testing.assert_allclose(decoder.scores(signals), scored.picks[pick].scores, atol=1e-9)
         joined = np.concatenate(signals[:3], axis=1)
         decisions = streamed(decoder, joined, [1, 1, 77, 400], decoder.n_samples / decoder.sfreq)
         assert [each.label for each in decisions] == decoder.predict(signals[:3]).tolist()
@@ -62,13 +49,13 @@ def check_against_the_search(config):
 @pytest.mark.parametrize("kind", KINDS, ids=str)
 def test_every_method_and_classifier_exports_and_streams(kind, classifier):
     search = GRID | {"cardinality": [2, 4], "classifier": classifier} | kind
-    check_against_the_search(simulated(search, {"strength": 0.5}))
+    check_export(simulated(search, {"strength": 0.5}))
 
 
 @pytest.mark.parametrize("classifier", ["svm-rbf", "lda", "src"])
 def test_five_classes_export_and_stream(classifier):
     search = GRID | {"cardinality": [1, 2], "alpha": 0.5, "classifier": classifier}
-    check_against_the_search(simulated(search | {"electrodes": [6, "all"]}, {"trials": 4}, ECOG))
+    check_export(simulated(search | {"electrodes": [6, "all"]}, {"trials": 4}, ECOG))
 
 
 @pytest.fixture(scope="module")

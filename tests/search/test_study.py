@@ -2,12 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import signal
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC
 
-from sweep import SparseCSP, SweepError
+from sweep import SweepError
 from sweep.config.loading import load_config
 from sweep.data.simulation import planted_channels
 from sweep.report.review import review_subject
@@ -17,9 +13,7 @@ from sweep.search.results import PICKS
 from sweep.search.study import join_slices, run_slice, run_study
 from tests.sweeps import (
     GRID,
-    decoder_of,
     final_study,
-    own_channels,
     physionet_data,
     physionet_trials,
     simulated,
@@ -35,54 +29,6 @@ FINE = {"low": 0.1, "high": 1, "steps": 9000}
 
 def values(result, key):
     return {row.get(key) for row in result.candidates()}
-
-
-def test_the_search_score_is_scikit_learns_cross_validation():
-    config = simulated(GRID | {"C": 3, "gamma": 0.5, "shrinkage": 0.01}, {"strength": 0.4})
-    trials = trials_of(config)
-    study = plan_subject(config, trials).studies[-1]
-    sections = signal.butter(4, (8, 30), "bandpass", fs=trials.sfreq, output="sos")
-    samples = signal.sosfilt(sections, trials.signals - trials.signals[..., :1])[
-        ..., trials.lead_in :
-    ]
-    model = make_pipeline(
-        SparseCSP("rwe", 3, 1, shrinkage=0.01), StandardScaler(), SVC(C=3, gamma=0.5)
-    )
-    right = [
-        model.fit(samples[f.train], trials.labels[f.train]).predict(samples[f.test])
-        == trials.labels[f.test]
-        for f in study.inner
-    ]
-    result = run_study(trials, study)
-    assert 0.5 < result.picks["best"].search_score == np.concatenate(right).mean() < 1
-    decoder = decoder_of(result)
-    expected = np.array(trials.classes)[model.fit(samples, trials.labels).predict(samples)]
-    assert decoder.predict(own_channels(decoder, trials)).tolist() == expected.tolist()
-
-
-@pytest.mark.parametrize("search", [WIDE, {"budget": 12}])
-def test_changing_a_folds_test_trials_changes_nothing_that_was_chosen(search):
-    config = simulated(search)
-    trials = trials_of(config)
-    study = plan_subject(config, trials).studies[0]
-    signals, baselines, labels = (
-        trials.signals.copy(),
-        trials.baselines.copy(),
-        trials.labels.copy(),
-    )
-    test = study.fold.test
-    signals[test] = np.random.default_rng(0).standard_normal(signals[test].shape)
-    baselines[test], labels[test] = 7 * baselines[test][:, ::-1], 1 - labels[test]
-    changed = replace(trials, signals=signals, baselines=baselines, labels=labels)
-    before = timeless(run_study(trials, study))
-    after = timeless(run_study(changed, plan_subject(config, changed).studies[0]))
-    assert before["picks"]["best"]["scores"] != after["picks"]["best"]["scores"]
-    for pick in (
-        p for each in (before, after) for p in (*each["picks"].values(), *each["front"].values())
-    ):
-        if pick:
-            del pick["scores"]
-    assert before == after
 
 
 def test_with_shuffled_labels_every_pick_is_at_chance_though_the_search_score_is_not(recordings):
