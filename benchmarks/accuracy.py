@@ -24,11 +24,11 @@ from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
 
 from benchmarks.problems import PROBLEMS, Problem, recordings
-from sweep.data.trials import Trials
-from sweep.report.metrics import compare, mean_interval
+from sweep.results.statistics import compare, mean_interval
 from sweep.search.plan import plan_subject
 from sweep.search.results import PICKS, REFERENCE
 from sweep.search.study import run_study
+from sweep.steps.trials import Trials
 
 Outcomes = dict[str, tuple[float, float]]
 """Each decoder's accuracy in %, and its mean electrodes over the outer folds."""

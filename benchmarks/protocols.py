@@ -8,7 +8,7 @@ from pathlib import Path
 
 import sweep
 from benchmarks.problems import recordings
-from sweep.report.tables import describe
+from sweep.report.tables import candidate_name
 
 CONF = Path(__file__).parents[1] / "conf"
 
@@ -39,7 +39,9 @@ def main() -> None:
         (subject,) = summary["subjects"].values()
         best, data = subject["picks"]["best"], "Simulated ECoG" if summary["simulated"] else "S002"
         accuracies = " | ".join(f"{100 * p['accuracy']:.1f}" for p in (best, subject["reference"]))
-        print(f"| `{name}` | {data} | {accuracies} | {describe(best['params'])} |", flush=True)
+        print(
+            f"| `{name}` | {data} | {accuracies} | {candidate_name(best['params'])} |", flush=True
+        )
 
 
 if __name__ == "__main__":

@@ -24,21 +24,21 @@ import psutil
 
 from benchmarks.problems import recordings
 from sweep.config.loading import load_config
-from sweep.data.subjects import find_subjects
-from sweep.run.driver import conduct
-from sweep.run.folder import Folder
-from sweep.run.preparation import prepare
-from sweep.run.processes import Host, connect_to_driver, end_session
-from sweep.run.ray_pool import open_pool
-from sweep.run.ray_settings import local_environment
-from sweep.run.recording import Recorder
-from sweep.run.schedule import Schedule
-from sweep.run.tasks import Placement
-from sweep.tracking.location import SAFE_SETTINGS, local_uri
+from sweep.data.discovery.subjects import find_subjects
+from sweep.driver.mlflow_logger import MlflowLogger
+from sweep.driver.preparation import prepare
+from sweep.driver.processes import Host, connect_to_driver, end_session
+from sweep.driver.ray.pool import open_pool
+from sweep.driver.ray.settings import local_environment
+from sweep.driver.running import run_pending
+from sweep.driver.schedule import Schedule
+from sweep.driver.tasks import Placement
+from sweep.results.folder import Folder
+from sweep.results.store_location import SAFE_SETTINGS, local_uri
 
 REPOSITORY = Path(__file__).parents[1]
 DRIVER, TUNE, MLFLOW, RAY, WORKERS = "driver", "Tune's host", "recorder", "Ray's daemons", "workers"
-MARKS = {"tune_host": TUNE, "record_host": MLFLOW, "ray::ImplicitFunc": WORKERS}
+MARKS = {"tune_host": TUNE, "mlflow_host": MLFLOW, "ray::ImplicitFunc": WORKERS}
 
 MANY = {
     "name": "many",
@@ -90,7 +90,7 @@ def many_subjects(overrides=()):
             rows[stage][tenth] = (int(done), meter.read(), meter.megabytes)
 
     with tempfile.TemporaryDirectory() as out:
-        subjects = conduct(config, Path(out), Placement(2), note).summary["subjects"]
+        subjects = run_pending(config, Path(out), Placement(2), note).summary["subjects"]
     assert {subject["status"] for subject in subjects.values()} == {"ok"}
 
     parts, searching = (DRIVER, TUNE, MLFLOW), rows["Searching"]
@@ -168,7 +168,7 @@ def physionet_sweep(workers, overrides):
         folder = Folder.write(Path(out), config, [subject.name for subject in subjects], None)
         for subject in subjects:
             folder.journal.admit(subject.name, prepare(config, subject).admission)
-        with Recorder(folder, None) as recorder:
+        with MlflowLogger(folder, None) as recorder:
             recorder.start()
             started = meter.await_idle(MLFLOW)
             with open_pool(Placement(workers), config.resources, Path(out, "logs")) as pool:

@@ -25,12 +25,12 @@ import sweep
 from benchmarks.problems import PROBLEMS
 from benchmarks.workers import peak_worker_bytes
 from sweep.config.loading import load_config
-from sweep.data.subjects import find_subjects
-from sweep.run.preparation import prepare
+from sweep.data.discovery.subjects import find_subjects
+from sweep.driver.preparation import prepare
 from sweep.runtime.file import decoder_from_bytes
 from sweep.search.plan import plan_subject
 from sweep.search.study import run_study
-from tests.filters import twins
+from tests.solvers import twins
 
 PROBLEM = PROBLEMS[1]
 _DECADES = {"low": 1e-3, "high": 1e3, "log": True}

@@ -7,13 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sweep.decoding.estimators import SparseCSP, SparseRepresentationClassifier
-    from sweep.filters.solve import sparse_filter
-    from sweep.run.driver import run_sweep
+    from sweep.driver.running import run_sweep
+    from sweep.estimators.sparse_csp import SparseCSP, SparseRepresentationClassifier
     from sweep.runtime.errors import SweepError
     from sweep.runtime.file import load_decoder
+    from sweep.solvers.solve import sparse_filter
 
-__version__ = "0.1.0"
+    __version__: str
 
 __all__ = [
     "SparseCSP",
@@ -27,16 +27,18 @@ __all__ = [
 # Imported on first use: Ray, MLflow and scikit-learn take seconds to load, and a machine that
 # only runs decoders does not have them.
 _HOMES = {
-    "SparseCSP": "sweep.decoding.estimators",
-    "SparseRepresentationClassifier": "sweep.decoding.estimators",
+    "SparseCSP": "sweep.estimators.sparse_csp",
+    "SparseRepresentationClassifier": "sweep.estimators.sparse_csp",
     "SweepError": "sweep.runtime.errors",
     "load_decoder": "sweep.runtime.file",
-    "run_sweep": "sweep.run.driver",
-    "sparse_filter": "sweep.filters.solve",
+    "run_sweep": "sweep.driver.running",
+    "sparse_filter": "sweep.solvers.solve",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("sweep.version").version()
     if name not in _HOMES:
         raise AttributeError(f"module 'sweep' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)

@@ -17,5 +17,5 @@ def environment(folder):
 
 
 def install(python, *requirements, pinned=True):
-    constraints = ["--constraint", ROOT / "deploy" / "constraints.txt"] * pinned
+    constraints = ["--constraint", ROOT / "deploy" / "constraints.txt"] if pinned else []
     uv("pip", "install", "--python", python, *constraints, *requirements)

@@ -1,7 +1,7 @@
 """A candidate's whole pipeline, written once and plainly from docs/methods.md, with SciPy,
 scikit-learn and pyRiemann. It caches nothing, and it is given nothing but the trials to fit on.
 
-It takes ``ssp`` and ``os`` from ``sweep.sparse_filter``, whose own twins are in tests/filters.
+It takes ``ssp`` and ``os`` from ``sweep.sparse_filter``, whose own twins are in tests/solvers.
 """
 
 from itertools import combinations
@@ -15,7 +15,7 @@ from sklearn.preprocessing import StandardScaler, normalize
 from sklearn.svm import SVC
 
 from sweep import sparse_filter
-from tests.filters import twins
+from tests.solvers import twins
 
 LEFT_OUT = {"causal": True, "delay": 0, "mixing": "numerator", "refit": True}
 

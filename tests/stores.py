@@ -4,8 +4,8 @@ import contextlib
 import signal
 import subprocess
 
+from sweep.results.store_location import local_uri
 from sweep.tracking.client import connect
-from sweep.tracking.location import local_uri
 from tests.commands import SWEEP
 
 

@@ -3,13 +3,13 @@
 from functools import cache
 
 from sweep.config.loading import load_config
-from sweep.data.loading import load_trials
-from sweep.data.subjects import find_subjects
+from sweep.data.discovery.subjects import find_subjects
+from sweep.data.epoching.loading import load_trials
 from sweep.runtime.file import decoder_from_bytes
+from sweep.search.cache import FitCache
 from sweep.search.plan import plan_subject
-from sweep.search.results import Overview, SubjectResult
+from sweep.search.results import SubjectResult, TrialMetadata
 from sweep.search.scoring import held_out_margins
-from sweep.search.stages import Stages
 from sweep.search.study import run_study
 
 GRID = {"sampler": "grid", "method": "rwe", "cardinality": 3, "pairs": 1}
@@ -48,7 +48,7 @@ def studies_of(config, trials):
 
 def inner_margins(trials, study):
     """(candidates, trials, pairs) of a grid of one point."""
-    stages = Stages(trials, study.fold.train, study.space, [fold.train for fold in study.inner])
+    stages = FitCache(trials, study.fold.train, study.space, [fold.train for fold in study.inner])
     (point,) = study.space.points()
     (batch,) = study.space.batches(point)
     return held_out_margins(stages, study.inner, batch.proposal, batch.settings)
@@ -63,7 +63,7 @@ def whole_subject(config, trials=None):
     trials = trials_of(config) if trials is None else trials
     plan = plan_subject(config, trials)
     studies = [run_study(trials, study) for study in plan.studies]
-    return SubjectResult(trials.subject, "ok", None, Overview.of(trials, plan.notes), studies)
+    return SubjectResult(trials.subject, "ok", None, TrialMetadata.of(trials, plan.notes), studies)
 
 
 def decoder_of(result, pick="best"):

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from sweep import load_decoder
-from sweep.run.export import exported_decoder
-from sweep.run.folder import Folder
+from sweep.results.folder import Folder
+from sweep.serving.export import exported_decoder
 from sweep.tracking.client import mlflow
 from tests.commands import summary, sweep
 from tests.stores import runs_of, store_of
@@ -42,7 +42,7 @@ def test_a_decoder_file_gives_the_scores_that_it_gave():
 
 def test_an_output_folder_gives_the_summary_and_the_decoder_that_it_gave(out):
     stored, folder = summary(out), Folder.open(out)
-    assert rounded(folder.write_summary(folder.review())) == rounded(stored)
+    assert rounded(folder.write_summary(folder.evaluate())) == rounded(stored)
     exported, kept = (
         exported_decoder(folder, "sim01", "ensemble"),
         load_decoder(FIXTURES / "decoder.sweep"),

@@ -7,8 +7,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sweep.analysis import capacity, robustness, timing
-from sweep.analysis.bench import Bench, Material
 from sweep.analysis.curves import USABLE, Point, pooled
+from sweep.analysis.held_out_fold import HeldOutFold, Material
 from sweep.search.candidate import Candidate
 from sweep.search.plan import Study
 
@@ -17,7 +17,7 @@ _LEAST_POSITIONS = 4
 
 @dataclass(frozen=True)
 class Experiment:
-    run: Callable[[Bench], Iterable[Point]]
+    run: Callable[[HeldOutFold], Iterable[Point]]
     obstacle: Callable[[Material, Study], str | None] = lambda material, study: None
     """Why this subject's data do not allow it."""
     once: bool = False
@@ -78,10 +78,10 @@ def run_experiments(
     names: Sequence[str],
     progress: Callable[[float], object] = lambda share: None,
 ) -> list[Point]:
-    bench, points = Bench(material, study, contenders), []
+    fold, points = HeldOutFold(material, study, contenders), []
     with threadpool_limits(1), np.errstate(all="ignore"):
         for count, name in enumerate(names, start=1):
-            points += pooled(EXPERIMENTS[name].run(bench))
+            points += pooled(EXPERIMENTS[name].run(fold))
             progress(count / len(names))
     return points
 

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
 
-from sweep.analysis.bench import DENSE, Bench
 from sweep.analysis.capacity import at_each_cardinality, sparse_contenders
 from sweep.analysis.curves import ACCURACY, ERROR, Curve, Point
+from sweep.analysis.held_out_fold import DENSE, HeldOutFold
 from sweep.runtime.arrays import Floats
-from sweep.runtime.signal import View, view_samples, without_offset
+from sweep.runtime.signal import BandWindow, view_samples, without_offset
 
 _SNR = "SNR, dB"
 ONE_CHANNEL = Curve("noise_in_one_channel", "Noise in one test channel", "NSNR, dB", ACCURACY)
@@ -35,59 +35,59 @@ Noise = Callable[[int], Floats]
 """Gives so many raw trials of noise."""
 
 
-def one_noisy_channel(bench: Bench) -> Iterator[Point]:
+def one_noisy_channel(fold: HeldOutFold) -> Iterator[Point]:
     """Every channel in turn. A decoder that does not read it keeps its clean accuracy."""
-    decoders, random = bench.fit(bench.contenders), bench.random(2)
-    clean, samples = bench.accuracies(decoders), bench.trials.signals.shape[2]
-    unit = _gain(bench, lambda count: random.standard_normal((count, 1, samples)))
+    decoders, random = fold.fit(fold.contenders), fold.random(2)
+    clean, samples = fold.accuracies(decoders), fold.trials.signals.shape[2]
+    unit = _gain(fold, lambda count: random.standard_normal((count, 1, samples)))
 
     def disturb(row: int, gain: float, signals: Floats) -> Floats:
         signals[:, row] += gain * random.standard_normal((len(signals), samples))
         return signals
 
-    for row, channel in enumerate(bench.trials.channels):
+    for row, channel in enumerate(fold.trials.channels):
         readers = {name: each for name, each in decoders.items() if channel in each.channels}
         for level in _NSNR_DB:
-            noisy = bench.accuracies(readers, partial(disturb, row, unit * 10 ** (level / 20)))
+            noisy = fold.accuracies(readers, partial(disturb, row, unit * 10 ** (level / 20)))
             for name, accuracy in (clean | noisy).items():
-                yield bench.point(ONE_CHANNEL, name, level, accuracy)
+                yield fold.point(ONE_CHANNEL, name, level, accuracy)
 
 
-def gaussian_noise(bench: Bench) -> Iterator[Point]:
-    random, shape = bench.random(3), bench.trials.signals.shape[1:]
-    return _noise_in_all_channels(bench, GAUSSIAN, lambda n: random.standard_normal((n, *shape)))
+def gaussian_noise(fold: HeldOutFold) -> Iterator[Point]:
+    random, shape = fold.random(3), fold.trials.signals.shape[1:]
+    return _noise_in_all_channels(fold, GAUSSIAN, lambda n: random.standard_normal((n, *shape)))
 
 
-def resting_noise(bench: Bench) -> Iterator[Point]:
+def resting_noise(fold: HeldOutFold) -> Iterator[Point]:
     """Stretches of ``data.rest``, or else the test trials' own baselines, mirrored to length."""
-    random, trials, rest = bench.random(4), bench.trials, bench.material.rest
+    random, trials, rest = fold.random(4), fold.trials, fold.material.rest
     samples = trials.signals.shape[2]
 
     def stretch() -> Floats:
         source = rest
         if source is None:
             assert trials.baselines is not None
-            source = trials.baselines[random.choice(bench.test), :, trials.lead_in :]
+            source = trials.baselines[random.choice(fold.test), :, trials.lead_in :]
         start = random.integers(max(source.shape[1] - samples, 0) + 1)
         piece = source[:, start : start + samples]
         return np.pad(piece, ((0, 0), (0, samples - piece.shape[1])), mode="reflect")
 
-    return _noise_in_all_channels(bench, RESTING, lambda n: np.array([stretch() for _ in range(n)]))
+    return _noise_in_all_channels(fold, RESTING, lambda n: np.array([stretch() for _ in range(n)]))
 
 
-def displaced_electrodes(bench: Bench) -> Iterator[Point]:
-    positions, random = bench.trials.positions, bench.random(5)
+def displaced_electrodes(fold: HeldOutFold) -> Iterator[Point]:
+    positions, random = fold.trials.positions, fold.random(5)
     assert positions is not None
-    decoders = bench.fit(bench.contenders)
-    sparser = bench.fit(at_each_cardinality(bench, sparse_contenders(bench)))
+    decoders = fold.fit(fold.contenders)
+    sparser = fold.fit(at_each_cardinality(fold, sparse_contenders(fold)))
     for shift in _SHIFTS:
         for _ in range(_DRAWS):
             disturb = partial(np.matmul, displacement(positions, shift / 100, random))
-            for name, accuracy in bench.accuracies(decoders, disturb).items():
-                yield bench.point(DISPLACED, name, shift, accuracy)
+            for name, accuracy in fold.accuracies(decoders, disturb).items():
+                yield fold.point(DISPLACED, name, shift, accuracy)
             if shift == _SHIFTS[-1]:
-                for (name, k), accuracy in bench.accuracies(sparser, disturb).items():
-                    yield bench.point(DISPLACED_BY_CARDINALITY, name, k, accuracy)
+                for (name, k), accuracy in fold.accuracies(sparser, disturb).items():
+                    yield fold.point(DISPLACED_BY_CARDINALITY, name, k, accuracy)
 
 
 def displacement(positions: Floats, largest: float, random: np.random.Generator) -> Floats:
@@ -118,27 +118,27 @@ def placed_channels(positions: Floats) -> Floats:
     return np.sort(known[np.unique(positions[known], axis=0, return_index=True)[1]])
 
 
-def _noise_in_all_channels(bench: Bench, curve: Curve, noise: Noise) -> Iterator[Point]:
-    decoders, unit = bench.fit(bench.contenders), _gain(bench, noise)
+def _noise_in_all_channels(fold: HeldOutFold, curve: Curve, noise: Noise) -> Iterator[Point]:
+    decoders, unit = fold.fit(fold.contenders), _gain(fold, noise)
 
     def disturb(gain: float, signals: Floats) -> Floats:
         return signals + gain * noise(len(signals))
 
     for level in _SNR_DB:
         for _ in range(_DRAWS):
-            noisy = bench.accuracies(decoders, partial(disturb, unit * 10 ** (-level / 20)))
+            noisy = fold.accuracies(decoders, partial(disturb, unit * 10 ** (-level / 20)))
             for name, accuracy in noisy.items():
-                yield bench.point(curve, name, level, accuracy)
+                yield fold.point(curve, name, level, accuracy)
 
 
-def _gain(bench: Bench, noise: Noise) -> float:
+def _gain(fold: HeldOutFold, noise: Noise) -> float:
     """The factor that gives the noise the power of the training trials' mean channel."""
-    trials, (band,) = bench.trials, bench.contenders[DENSE].proposal.band
+    trials, (band,) = fold.trials, fold.contenders[DENSE].proposal.band
     view, sections = (
-        View(band, trials.lead_in, trials.signals.shape[2]),
-        bench.stages.band_pass(band),
+        BandWindow(band, trials.lead_in, trials.signals.shape[2]),
+        fold.stages.band_pass(band),
     )
-    train = bench.study.fold.train
+    train = fold.study.fold.train
     signals = trials.signals[train[:: max(len(train) // _POWER_TRIALS, 1)]]
     wanted, given = (
         (view_samples(without_offset(each), view, sections) ** 2).mean()

@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from sweep.analysis.bench import DENSE, Bench, varied
 from sweep.analysis.curves import Curve, Point
-from sweep.decoding.classifiers import Setting, fit_rule, scaling
-from sweep.filters.sequence import SOLVERS
-from sweep.filters.solve import sparse_filter
-from sweep.search.stages import WHOLE
+from sweep.analysis.held_out_fold import DENSE, HeldOutFold, varied
+from sweep.search.cache import WHOLE
+from sweep.solvers.sequence import SOLVERS
+from sweep.solvers.solve import sparse_filter
+from sweep.steps.classifiers import Setting, fit_rule, scaling
 
 _TIME = "CPU time, ms"
 SOLVER_TIME = Curve("solver_time", "One filter at cardinality 2", "Channels", _TIME, True, True)
@@ -22,10 +22,10 @@ _SHIN_PAIRS = 9
 _REPEATS = 5
 
 
-def solver_time(bench: Bench) -> Iterator[Point]:
-    dense = bench.contenders[DENSE].proposal
-    view = bench.stages.fit(dense, WHOLE).pairs[0].projections[0].view
-    moments = bench.stages.moments(dense, view, WHOLE)
+def solver_time(fold: HeldOutFold) -> Iterator[Point]:
+    dense = fold.contenders[DENSE].proposal
+    view = fold.stages.fit(dense, WHOLE).pairs[0].projections[0].view
+    moments = fold.stages.moments(dense, view, WHOLE)
     size = len(moments.live)
     for count in [*(n for n in _CHANNELS if n < size), size]:
         rows = moments.live[np.linspace(0, size - 1, count).round().astype(int)]
@@ -35,10 +35,10 @@ def solver_time(bench: Bench) -> Iterator[Point]:
             yield Point(SOLVER_TIME, method, count, spent)
 
 
-def src_time(bench: Bench) -> Iterator[Point]:
-    pairs = max(min(_SHIN_PAIRS, bench.study.space.rank // 2), 1)
-    proposal = varied(bench.contenders[DENSE], pairs=pairs, features="power").proposal
-    features, labels = bench.stages.fit(proposal, WHOLE).pairs[0].features, bench.stages.labels
+def src_time(fold: HeldOutFold) -> Iterator[Point]:
+    pairs = max(min(_SHIN_PAIRS, fold.study.space.rank // 2), 1)
+    proposal = varied(fold.contenders[DENSE], pairs=pairs, features="power").proposal
+    features, labels = fold.stages.fit(proposal, WHOLE).pairs[0].features, fold.stages.labels
     first, second = (np.flatnonzero(labels == label) for label in (0, 1))
     most = min(len(first), len(second))
     for count in np.unique(np.linspace(2, most, 6).round().astype(int)).tolist():

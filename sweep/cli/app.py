@@ -6,10 +6,10 @@ import sys
 
 import typer
 
-import sweep
 from sweep.cli import decoders, jobs, launch, registry, review
 from sweep.cli.terminal import LogPrinter, complain
 from sweep.runtime.errors import SweepError
+from sweep.version import version as package_version
 
 app = typer.Typer(
     help="Find, review and deploy sparse CSP decoders of EEG and ECoG.",
@@ -22,7 +22,7 @@ app = typer.Typer(
 _COMMANDS = {
     "Launch": (launch.init, launch.fetch, launch.simulate, launch.check, launch.run),
     "Cluster": (jobs.submit, jobs.status, jobs.logs, jobs.stop),
-    "Review": (review.best, review.ui, review.report, review.analyze),
+    "SweepResults": (review.best, review.ui, review.report, review.analyze),
     "Deploy": (
         decoders.export,
         decoders.inspect,
@@ -39,7 +39,7 @@ for _panel, _commands in _COMMANDS.items():
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(sweep.__version__)
+        print(package_version())
         raise typer.Exit
 
 

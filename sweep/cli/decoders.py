@@ -24,9 +24,9 @@ def export(
     pick: Pick = PickName.best,
 ) -> None:
     """Write one decoder as one file."""
-    from sweep.run.export import exported_decoder
-    from sweep.run.folder import Folder
+    from sweep.results.folder import Folder
     from sweep.runtime.file import decoder_to_bytes, write_decoder
+    from sweep.serving.export import exported_decoder
 
     decoder = exported_decoder(Folder.open(folder), subject, pick.value)
     write_decoder(to, decoder_to_bytes(decoder))
@@ -37,7 +37,7 @@ def inspect(
     file: DecoderFile, as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False
 ) -> None:
     """Print what a decoder needs, how good it is, and where it came from."""
-    from sweep.report.tables import describe
+    from sweep.report.tables import candidate_name
     from sweep.runtime.file import load_decoder
 
     decoder = load_decoder(file)
@@ -54,11 +54,11 @@ def inspect(
         "Window": f"{decoder.window[0]:g} to {decoder.window[1]:g} s from the marker",
         "Input": f"{decoder.n_samples} raw samples, the first {decoder.lead_in} before the window",
         "Bands": ", ".join(f"{low:g}–{high:g} Hz" for low, high in bands),
-        "Model": describe(info["params"]),
+        "Model": candidate_name(info["params"]),
         "Accuracy": _accuracy(decoder),
         "Source": f"the {info['pick']} pick of {info['subject']} in {info['sweep']} "
-        f"({info['sweep_id']}), on {info['trials']} {'simulated ' * info['simulated']}trials, "
-        f"by sweep {info['version']}",
+        f"({info['sweep_id']}), on {info['trials']} "
+        f"{'simulated trials' if info['simulated'] else 'trials'}, by sweep {info['version']}",
         "Format": info["file"]["format"],
         "Checksum": f"SHA-256 {info['file']['sha256']}",
     }
@@ -81,8 +81,8 @@ def predict(
 ) -> None:
     """Classify a recording's trials, as CSV on standard output."""
     from sweep.report.tables import write_csv
-    from sweep.run.prediction import cued_rows, sliding_rows
     from sweep.runtime.file import load_decoder
+    from sweep.serving.prediction import cued_rows, sliding_rows
 
     decoder = load_decoder(file)
     rows: Iterator[dict[str, Any]]
@@ -114,5 +114,5 @@ def _accuracy(decoder: "Decoder") -> str:
     low, high = info["interval"]
     return (
         f"{info['accuracy']:.1%} held out (95% interval {low:.0%} to {high:.0%}, chance "
-        f"{info['chance']:.0%}){', which is at chance' * info['at_chance']}"
+        f"{info['chance']:.0%}){', which is at chance' if info['at_chance'] else ''}"
     )

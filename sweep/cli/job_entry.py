@@ -10,7 +10,7 @@ import tempfile
 import traceback
 from pathlib import Path
 
-_DRIVER_MODULES = ("sweep.cli.app", "sweep.run.jobs", "sweep.run.driver")
+_DRIVER_MODULES = ("sweep.cli.app", "sweep.driver.ray.jobs", "sweep.driver.running")
 
 
 def main(out: str, workers: str) -> None:
@@ -35,8 +35,8 @@ def _run(out: str, workers: str) -> None:
     from sweep.cli.app import run_app
     from sweep.cli.terminal import complain
     from sweep.config.loading import load_config
-    from sweep.run.driver import output_path
-    from sweep.run.jobs import CONFIG_VARIABLE
+    from sweep.driver.ray.jobs import CONFIG_VARIABLE
+    from sweep.driver.running import output_path
 
     with tempfile.TemporaryDirectory() as scratch:
         config = Path(scratch, "submitted.yaml")

@@ -11,7 +11,7 @@ from sweep.cli.terminal import complain, print_table, say
 from sweep.runtime.errors import SweepError
 
 if TYPE_CHECKING:
-    from sweep.run.jobs import Job, Jobs
+    from sweep.driver.ray.jobs import Job, Jobs
 
 _LOCAL_SERVER = "http://127.0.0.1:8265"
 _LAST_LINES = 5
@@ -33,7 +33,7 @@ def submit(
     wait: Annotated[bool, Option("--wait", help="Print its log, and exit as it does.")] = False,
 ) -> None:
     """Run or resume a sweep as a Ray job, and print its id. data.root is a path on the head."""
-    from sweep.run.jobs import Jobs, job_keys
+    from sweep.driver.ray.jobs import Jobs, job_keys
 
     keys = job_keys(config, overrides or ())
     jobs = Jobs(address)
@@ -49,7 +49,7 @@ def submit(
 
 def status(job: JobId = None, address: Server = _LOCAL_SERVER) -> None:
     """List the cluster's sweeps, or show where one stands."""
-    from sweep.run.jobs import Jobs
+    from sweep.driver.ray.jobs import Jobs
 
     jobs = Jobs(address)
     listed = [jobs.find(job)] if job else jobs.all()
@@ -68,7 +68,7 @@ def logs(
     follow: Annotated[bool, Option("--follow", "-f", help="Go on until the job ends.")] = False,
 ) -> None:
     """Print what a submitted sweep has printed; by default, the latest."""
-    from sweep.run.jobs import Jobs
+    from sweep.driver.ray.jobs import Jobs
 
     jobs = Jobs(address)
     found = jobs.find(job)
@@ -79,7 +79,7 @@ def logs(
 
 def stop(job: JobId = None, address: Server = _LOCAL_SERVER) -> None:
     """Stop a submitted sweep; by default, the only one that is running."""
-    from sweep.run.jobs import Jobs
+    from sweep.driver.ray.jobs import Jobs
 
     jobs = Jobs(address)
     chosen = [jobs.find(job)] if job else [each for each in jobs.all() if each.exit_status is None]

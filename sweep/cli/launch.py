@@ -13,7 +13,7 @@ from sweep.cli.terminal import complain, print_table, progress_bar, say, shown
 from sweep.runtime.errors import SweepError
 
 if TYPE_CHECKING:
-    from sweep.run.driver import Finished
+    from sweep.driver.running import Finished
 
 
 def init(
@@ -22,7 +22,7 @@ def init(
     force: Annotated[bool, Option("--force", help="Replace a file that is there.")] = False,
 ) -> None:
     """Write a config from the recordings in a folder."""
-    from sweep.data.survey import draft_config
+    from sweep.data.discovery.survey import draft_config
     from sweep.runtime.storage import write_whole
 
     if to.exists() and not force:
@@ -38,7 +38,7 @@ def init(
 def fetch(config: ConfigPath, overrides: Overrides = None) -> None:
     """Download the public data set that a config names. No other command downloads."""
     from sweep.config.loading import load_config
-    from sweep.data.fetching import fetch as download
+    from sweep.data.datasets.fetching import fetch as download
 
     data = load_config(config, overrides or ()).data
     say(f"{len(download(data))} files are in {shown(data.root)}.")
@@ -51,7 +51,7 @@ def simulate(
 ) -> None:
     """Write a config's simulated recordings as FIF files, to try `sweep predict` on."""
     from sweep.config.loading import load_config
-    from sweep.data.simulation import write_recordings
+    from sweep.data.datasets.simulation import write_recordings
 
     data = load_config(config, overrides or ()).data
     if data.simulate is None:
@@ -63,8 +63,8 @@ def simulate(
 def check(config: ConfigPath, overrides: Overrides = None) -> None:
     """Show what would be read and searched, and start nothing."""
     from sweep.config.loading import load_config
-    from sweep.data.subjects import find_subjects
-    from sweep.run.preparation import prepare
+    from sweep.data.discovery.subjects import find_subjects
+    from sweep.driver.preparation import prepare
 
     loaded = load_config(config, overrides or ())
     subjects, rows, remarks, faults = find_subjects(loaded.data), [], [], []
@@ -108,13 +108,13 @@ def run(
     """Run a sweep, or resume the one in the output folder."""
     try:
         from sweep.config.loading import load_config
-        from sweep.run.driver import conduct, output_path
-        from sweep.run.tasks import Placement
+        from sweep.driver.running import output_path, run_pending
+        from sweep.driver.tasks import Placement
 
         loaded = load_config(config, overrides or ())
         placement = Placement(workers, address, in_process)
         with progress_bar() as show:
-            finished = conduct(loaded, output_path(loaded, out), placement, show)
+            finished = run_pending(loaded, output_path(loaded, out), placement, show)
     except KeyboardInterrupt:
         complain("Stopped. Finished studies are kept: run the same command again to resume.")
         raise typer.Exit(130) from None
@@ -125,7 +125,7 @@ def run(
 
 
 def _print_next_steps(finished: "Finished", config: Path) -> None:
-    from sweep.data.simulation import planted_channels
+    from sweep.data.datasets.simulation import planted_channels
 
     review, folder = finished.review, shown(finished.folder.path)
     done = [subject for subject in review.subjects if subject.status == "ok"]

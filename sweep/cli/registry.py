@@ -22,9 +22,9 @@ def promote(
     tracking_uri: TrackingUri = None,
 ) -> None:
     """Register each subject's pick, and give it an alias if it is good enough."""
-    from sweep.run.folder import Folder
-    from sweep.run.promotion import Promotion, promote_folder
-    from sweep.tracking.location import without_password
+    from sweep.results.folder import Folder
+    from sweep.results.store_location import without_password
+    from sweep.serving.promotion import Promotion, promote_folder
 
     opened = Folder.open(folder)
     promotion = Promotion(name or opened.config.name, alias, pick.value, force, rollback)
@@ -55,7 +55,7 @@ def pull(
     tracking_uri: TrackingUri = None,
 ) -> None:
     """Fetch decoders from the registry."""
-    from sweep.run.promotion import pull_decoders
+    from sweep.serving.promotion import pull_decoders
 
     written, absent = pull_decoders(model_uri, to, tracking_uri)
     for path in written:
@@ -71,8 +71,8 @@ def serve(
     port: Annotated[int | None, Option(min=1, max=65535, help="5001, or any that is free.")] = None,
 ) -> None:
     """Answer HTTP requests with a registered model, on this machine alone."""
-    from sweep.run.promotion import named_store
-    from sweep.run.serving import serve_model
+    from sweep.serving.promotion import named_store
+    from sweep.serving.servers import serve_model
 
     with suppress(KeyboardInterrupt):
         serve_model(model_uri, named_store(tracking_uri), port, say)

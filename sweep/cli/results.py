@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 from sweep.cli.terminal import print_table, say
 
 if TYPE_CHECKING:
-    from sweep.report.review import Review, SubjectReview
+    from sweep.results.evaluation import SubjectEvaluation, SweepResults
 
 
-def print_results(review: "Review", subjects: list["SubjectReview"]) -> None:
+def print_results(review: "SweepResults", subjects: list["SubjectEvaluation"]) -> None:
     """A row for each of ``subjects``, their mean, and what is missing."""
     from sweep.search.results import PICKS, REFERENCE
 
@@ -32,13 +32,15 @@ def print_results(review: "Review", subjects: list["SubjectReview"]) -> None:
         say(sentence)
 
 
-def _row(subject: "SubjectReview") -> list[str]:
+def _row(subject: "SubjectEvaluation") -> list[str]:
     if subject.status != "ok":
         return [subject.name, "", "failed" if subject.status == "failed" else "unfinished"]
 
     def accuracy(pick: str) -> str:
         metrics = subject.metrics(pick)
-        return f"{100 * metrics.accuracy:.1f}{'*' * metrics.at_chance}" if metrics else "–"
+        if not metrics:
+            return "–"
+        return f"{100 * metrics.accuracy:.1f}{'*' if metrics.at_chance else ''}"
 
     best, compact = subject.metrics("best"), subject.picks["compact"]
     return [

@@ -31,10 +31,10 @@ def best(
 ) -> None:
     """Print the leaderboard."""
     from sweep.report.tables import LEADERBOARD_COLUMNS, leaderboard, to_csv
-    from sweep.run.folder import Folder
+    from sweep.results.folder import Folder
     from sweep.search.results import PICKS
 
-    review = Folder.open(folder).review()
+    review = Folder.open(folder).evaluate()
     rows = leaderboard(review, [pick.value] if pick else PICKS)
     form = Format.csv if as_csv else Format.json if as_json else form
     if form == Format.table:
@@ -60,8 +60,8 @@ def ui(
     browser: Annotated[bool, Option(help="Open a browser, where there is a screen.")] = True,
 ) -> None:
     """Open the sweep in MLflow, on this machine alone."""
-    from sweep.run.folder import Folder
-    from sweep.run.serving import serve_ui
+    from sweep.results.folder import Folder
+    from sweep.serving.servers import serve_ui
 
     def ready(url: str) -> None:
         say(url)
@@ -70,7 +70,7 @@ def ui(
             webbrowser.open(url)
 
     opened = Folder.open(folder)
-    for sentence in opened.review().missing:
+    for sentence in opened.evaluate().missing:
         complain(sentence)
     try:
         serve_ui(opened, port, ready)
@@ -84,11 +84,11 @@ def report(
 ) -> None:
     """Write one self-contained HTML page."""
     from sweep.report.page import report_page
-    from sweep.run.folder import Folder
+    from sweep.results.folder import Folder
     from sweep.runtime.storage import write_whole
 
     opened = Folder.open(folder)
-    review, to = opened.review(), to or opened.path / "report.html"
+    review, to = opened.evaluate(), to or opened.path / "report.html"
     page = report_page(review, opened.journal.result, opened.manifest.versions["sweep"])
     write_whole(to, page.encode())
     for sentence in review.missing:
@@ -106,8 +106,8 @@ def analyze(
     in_process: InProcess = False,
 ) -> None:
     """Run the papers' experiments: robustness, timing and learning curves."""
-    from sweep.run.analyze import analyze_folder
-    from sweep.run.tasks import Placement
+    from sweep.driver.analyze import analyze_folder
+    from sweep.driver.tasks import Placement
 
     placement = Placement(workers, address, in_process)
     with progress_bar() as show:

@@ -1,1 +1,1 @@
-"""Readers, trial cutting and simulation."""
+"""From files to trials."""

@@ -1,1 +1,1 @@
-"""Figures, statistics and the HTML report."""
+"""Tables, prose and the HTML page."""

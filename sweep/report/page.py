@@ -6,10 +6,10 @@ from importlib import resources
 
 import jinja2
 
-from sweep.report.figures import cohort_figures, subject_figures
+from sweep.report.figures.gallery import cohort_figures, subject_figures
 from sweep.report.prose import method_paragraph, verdict
-from sweep.report.review import Review
-from sweep.report.tables import describe
+from sweep.report.tables import candidate_name
+from sweep.results.evaluation import SweepResults
 from sweep.search.results import PICKS, SubjectResult
 
 _SUBJECT_FIGURES = ("filters_best", "filters_compact", "electrodes", "front", "confusion")
@@ -17,7 +17,9 @@ _MOST_ILLUSTRATED = 40
 """Beyond this many subjects their figures would make the page too large to open."""
 
 
-def report_page(review: Review, result_of: Callable[[str], SubjectResult], version: str) -> str:
+def report_page(
+    review: SweepResults, result_of: Callable[[str], SubjectResult], version: str
+) -> str:
     done = [subject for subject in review.subjects if subject.status == "ok"]
     done.sort(key=lambda subject: -subject.accuracy("best"))
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
@@ -26,7 +28,7 @@ def report_page(review: Review, result_of: Callable[[str], SubjectResult], versi
         "points": lambda share: f"{100 * share:+.1f}",
         "figure": lambda value, form: "–" if value is None else format(value, form),
         "png": lambda content: "data:image/png;base64," + base64.b64encode(content).decode(),
-        "describe": describe,
+        "candidate_name": candidate_name,
     }
     template = resources.files("sweep.report").joinpath("page.html.jinja").read_text("utf-8")
     return environment.from_string(template).render(

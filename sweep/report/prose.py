@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from sweep.config.schema import HeldOutGroup
-from sweep.report.metrics import LEVEL
-from sweep.report.review import Review
 from sweep.report.tables import band_name
+from sweep.results.evaluation import SweepResults
+from sweep.results.statistics import LEVEL
 from sweep.search.results import REFERENCE, SubjectResult
 
 _METHODS = {
@@ -34,7 +34,7 @@ _CLASSIFIERS = {
 }
 
 
-def verdict(review: Review) -> list[str]:
+def verdict(review: SweepResults) -> list[str]:
     cohorts = review.cohorts()
     if not (best := cohorts.get("best")):
         if review.config.validation.outer == "none":
@@ -63,7 +63,7 @@ def verdict(review: Review) -> list[str]:
     return sentences
 
 
-def method_paragraph(review: Review, example: SubjectResult, version: str) -> str:
+def method_paragraph(review: SweepResults, example: SubjectResult, version: str) -> str:
     """What was done, with the space as the finished subject ``example`` searched it."""
     config, data = review.config, review.config.data
     done = [subject for subject in review.subjects if subject.status == "ok"]
@@ -121,7 +121,7 @@ def method_paragraph(review: Review, example: SubjectResult, version: str) -> st
     return " ".join(filter(None, sentences))
 
 
-def _validation(review: Review, example: SubjectResult) -> str:
+def _validation(review: SweepResults, example: SubjectResult) -> str:
     validation = review.config.validation
     if not example.outer:
         return "No trials were held out from the search, so no accuracy was measured."

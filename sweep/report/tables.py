@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TextIO
 
-from sweep.report.review import Review
+from sweep.results.evaluation import SweepResults
 from sweep.search.results import PICKS, REFERENCE, SubjectResult
 
 Row = Mapping[str, Any]
@@ -46,7 +46,7 @@ def to_csv(rows: Iterable[Row], columns: Sequence[str]) -> str:
     return text.getvalue()
 
 
-def leaderboard(review: Review, picks: Sequence[str] = PICKS) -> list[Row]:
+def leaderboard(review: SweepResults, picks: Sequence[str] = PICKS) -> list[Row]:
     """A row for each subject and pick, by the first pick's accuracy; then the other subjects."""
     rows: list[Row] = []
     for subject in sorted(review.subjects, key=lambda s: (s.status != "ok", -s.accuracy(picks[0]))):
@@ -60,7 +60,7 @@ def leaderboard(review: Review, picks: Sequence[str] = PICKS) -> list[Row]:
             row = empty | {"pick": name, "trials": subject.trials}
             row["reference_accuracy"] = reference and reference.accuracy
             if pick := subject.picks[name]:
-                row["search_score"], row["decoder"] = pick.search_score, describe(pick.params)
+                row["search_score"], row["decoder"] = pick.search_score, candidate_name(pick.params)
                 row["electrodes"], row["n_electrodes"] = pick.electrodes, len(pick.electrodes)
             if metrics := subject.metrics(name):
                 row |= {key: value for key, value in vars(metrics).items() if key in row}
@@ -69,7 +69,7 @@ def leaderboard(review: Review, picks: Sequence[str] = PICKS) -> list[Row]:
     return rows
 
 
-def describe(params: Mapping[str, Any]) -> str:
+def candidate_name(params: Mapping[str, Any]) -> str:
     """A candidate in a few words."""
     if "members" in params:
         return f"vote of {len(params['members'])}"
@@ -78,8 +78,8 @@ def describe(params: Mapping[str, Any]) -> str:
         for key, label in (("cardinality", "k"), ("lambda", "λ"), ("electrodes", "n"))
         if key in params
     )
-    mixing = f" α={params['alpha']:.2g}" * (params["alpha"] < 1)
-    tangent = "tangent " * (params["features"] == "tangent")
+    mixing = f" α={params['alpha']:.2g}" if params["alpha"] < 1 else ""
+    tangent = "tangent " if params["features"] == "tangent" else ""
     band = band_name(params["band"])
     return f"{params['method']}{size}{mixing}, {band}, {tangent}{params['classifier']}"
 

@@ -29,7 +29,7 @@ def find_channels(wanted: Sequence[str], present: Sequence[str]) -> list[int]:
     missing = [name for name in wanted if channel_key(name) not in places]
     if missing:
         raise SweepError(
-            f"missing electrode{'s' * (len(missing) > 1)} {', '.join(missing)}. "
+            f"missing electrode{'s' if len(missing) > 1 else ''} {', '.join(missing)}. "
             f"Those present are {', '.join(present)}."
         )
     found = []

@@ -11,11 +11,8 @@ from .arrays import Floats, Texts
 from .channels import find_channels
 from .errors import SweepError
 from .model import Model
+from .signal_check import SignalCheck
 from .stream import Stream
-from .vitals import Fault, Vitals
-from .vote import class_scores
-
-_BATCH = 64
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +29,7 @@ class Decoder:
     n_samples: int
     """Lead-in and window together."""
     unit: str
-    _amplitudes: Floats
+    _check: SignalCheck
     _model: Model
     info: Mapping[str, Any] = field(default_factory=dict)
     """Where it came from, its hyperparameters and its held-out accuracy."""
@@ -61,10 +58,10 @@ class Decoder:
         """
         self._check_rate(sfreq)
         trials = self._select(X, channels)
-        for index, fault in enumerate(self._faults(trials)):
+        for index, fault in enumerate(self._check.faults(trials)):
             if fault:
                 raise SweepError(f"trial {index}: {fault.message}")
-        return self._score(trials)
+        return self._model.scores(trials)
 
     def stream(
         self,
@@ -79,18 +76,11 @@ class Decoder:
                 f"the interval must be at least one sample, {1 / self.sfreq:g} s; "
                 f"it is {interval!r}."
             )
-        return Stream(self, round(interval * self.sfreq), channels)
-
-    def _score(self, trials: Floats) -> Floats:
-        if len(trials) > _BATCH:
-            starts = range(0, len(trials), _BATCH)
-            return np.concatenate([self._score(trials[i : i + _BATCH]) for i in starts])
-        if not len(trials):
-            return np.empty((0, len(self.classes)))
-        return class_scores(self._model.margins(trials), len(self.classes))
-
-    def _faults(self, trials: Floats) -> list[Fault | None]:
-        return Vitals(self.channels, self._amplitudes, self.unit).faults(trials)
+        names = self.channels if channels is None else list(channels)
+        step = round(interval * self.sfreq)
+        return Stream(
+            self._model, self._check, self.classes, self.sfreq, self.n_samples, step, names
+        )
 
     def _check_rate(self, sfreq: float | None) -> None:
         if sfreq is not None and not abs(sfreq - self.sfreq) <= 1e-3 * self.sfreq:

@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats, Indices
+from .classifiers import DictionaryClassifier, FittedClassifier, KernelClassifier, LinearClassifier
 from .decoder import Decoder
 from .features import FEATURES, Projection
-from .model import Head, Model
-from .rules import DictionaryRule, KernelRule, LinearRule, Rule
-from .signal import View
+from .model import Model, PairClassifier
+from .signal import BandWindow
+from .signal_check import SignalCheck
 
 Json = dict[str, Any]
 
-_RULES: dict[str, type[Rule]] = {
-    "linear": LinearRule,
-    "rbf": KernelRule,
-    "dictionary": DictionaryRule,
+_RULES: dict[str, type[FittedClassifier]] = {
+    "linear": LinearClassifier,
+    "rbf": KernelClassifier,
+    "dictionary": DictionaryClassifier,
 }
 _MAX_CHANNELS = 4096
 _MAX_SAMPLES = 10_000_000
@@ -26,7 +27,7 @@ _LARGEST = 1e50
 """Far above any real weight, and small enough that no product of them overflows."""
 
 
-def describe(decoder: Decoder) -> tuple[Json, Floats]:
+def to_description(decoder: Decoder) -> tuple[Json, Floats]:
     """Each array becomes ``{"at": offset, "shape": [...]}``, a place in the vector."""
     arrays: list[Floats] = []
     taken = 0
@@ -39,7 +40,7 @@ def describe(decoder: Decoder) -> tuple[Json, Floats]:
         taken += value.size
         return {"at": taken - value.size, "shape": value.shape}
 
-    def head(part: Head) -> Json:
+    def head(part: PairClassifier) -> Json:
         kind = next(name for name, rule in _RULES.items() if isinstance(part.rule, rule))
         return {
             "features": part.features,
@@ -64,7 +65,7 @@ def describe(decoder: Decoder) -> tuple[Json, Floats]:
         "lead_in": decoder.lead_in,
         "n_samples": decoder.n_samples,
         "unit": decoder.unit,
-        "amplitudes": put(decoder._amplitudes),
+        "amplitudes": put(decoder._check.usual),
         "info": {key: value for key, value in decoder.info.items() if key != "file"},
         "band_passes": [
             {"band": band, "sections": put(sections)}
@@ -75,7 +76,7 @@ def describe(decoder: Decoder) -> tuple[Json, Floats]:
     return description, np.concatenate(arrays)
 
 
-def rebuild(description: Json, numbers: Floats, file: Json) -> Decoder:
+def from_description(description: Json, numbers: Floats, file: Json) -> Decoder:
     """Raises some exception for any description that would not predict."""
     _require((np.abs(numbers) < _LARGEST).all(), "a number is out of range")
     channels, classes = _names(description["channels"]), _names(description["classes"])
@@ -90,11 +91,12 @@ def rebuild(description: Json, numbers: Floats, file: Json) -> Decoder:
     members = tuple(tuple(map(reader.head, member)) for member in description["members"])
     n_pairs = len(classes) * (len(classes) - 1) // 2
     _require({len(member) for member in members} == {n_pairs}, "a pair of classes has no head")
-    model = Model(len(channels), band_passes, members)
+    model = Model(len(channels), len(classes), band_passes, members)
     bands = {part.view.band for head in model.heads() for part in head.projections}
     _require(bands <= band_passes.keys(), "a band has no filter")
     amplitudes = reader.array(description["amplitudes"], len(channels))
     _require((amplitudes > 0).all(), "an electrode has no scale")
+    (unit,) = _names([description["unit"]])
     return Decoder(
         channels=channels,
         classes=classes,
@@ -102,8 +104,8 @@ def rebuild(description: Json, numbers: Floats, file: Json) -> Decoder:
         window=_interval(description["window"]),
         lead_in=lead_in,
         n_samples=n_samples,
-        unit=_names([description["unit"]])[0],
-        _amplitudes=amplitudes,
+        unit=unit,
+        _check=SignalCheck(channels, amplitudes, unit),
         _model=model,
         info=description["info"] | {"file": file},
     )
@@ -134,11 +136,11 @@ class _Reader:
         _require(delay <= start < stop <= self.n_samples, "a window lies outside the trial")
         rows: Indices = np.array([_whole(row) for row in entry["rows"]], dtype=np.int64)
         _require(rows.max() < self.n_channels * (2 if delay else 1), "an electrode is unknown")
-        view = View(_interval(entry["band"]), start, stop, delay, bool(entry["causal"]))
+        view = BandWindow(_interval(entry["band"]), start, stop, delay, bool(entry["causal"]))
         weights = self.array(entry["weights"], None, len(rows))
         return Projection(view, rows, weights, _real(entry["loading"]))
 
-    def head(self, entry: Json) -> Head:
+    def head(self, entry: Json) -> PairClassifier:
         kind = entry["features"]
         _require(kind in FEATURES, "its features are unknown")
         projections = tuple(map(self.projection, entry["projections"]))
@@ -147,19 +149,21 @@ class _Reader:
         spread = self.array(entry["spread"], size)
         _require((spread > 0).all(), "a feature has no spread")
         centre = self.array(entry["centre"], size)
-        return Head(projections, kind, centre, spread, self.rule(entry["rule"], size))
+        return PairClassifier(projections, kind, centre, spread, self.rule(entry["rule"], size))
 
-    def rule(self, entry: Json, size: int) -> Rule:
+    def rule(self, entry: Json, size: int) -> FittedClassifier:
         kind = _RULES[entry["kind"]]
-        if kind is LinearRule:
-            return LinearRule(self.array(entry["weights"], size), _real(entry["bias"]))
-        if kind is KernelRule:
+        if kind is LinearClassifier:
+            return LinearClassifier(self.array(entry["weights"], size), _real(entry["bias"]))
+        if kind is KernelClassifier:
             supports = self.array(entry["supports"], None, size)
             coefficients = self.array(entry["coefficients"], len(supports))
             gamma = _positive(entry["gamma"])
-            return KernelRule(supports, coefficients, gamma, _real(entry["bias"]))
+            return KernelClassifier(supports, coefficients, gamma, _real(entry["bias"]))
         atoms = self.array(entry["atoms"], None, size)
-        return DictionaryRule(atoms, (self.array(entry["labels"], len(atoms)) > 0).astype(np.int64))
+        return DictionaryClassifier(
+            atoms, (self.array(entry["labels"], len(atoms)) > 0).astype(np.int64)
+        )
 
 
 def _require(condition: object, fault: str) -> None:

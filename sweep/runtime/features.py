@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from .arrays import Floats, Indices
-from .signal import View
+from .signal import BandWindow
 
 FEATURES = ("log-energy", "log-share", "power", "tangent")
 
@@ -19,7 +19,7 @@ _SILENCE = 1e-30
 class Projection:
     """The spatial filters of one view, or for tangent features its whitening matrix."""
 
-    view: View
+    view: BandWindow
     rows: Indices
     """The rows of the view that it uses: channels, then with a delay their delayed copies."""
     weights: Floats

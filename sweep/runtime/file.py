@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from .decoder import Decoder
-from .description import describe, rebuild
+from .description import from_description, to_description
 from .errors import SweepError
 from .storage import write_whole
 
@@ -43,7 +43,7 @@ def write_decoder(path: Path, content: bytes) -> None:
 
 def decoder_to_bytes(decoder: Decoder) -> bytes:
     """The same decoder always gives the same bytes."""
-    description, numbers = describe(decoder)
+    description, numbers = to_description(decoder)
     text = json.dumps({"format": FORMAT, **description}, ensure_ascii=False, allow_nan=False)
     array = io.BytesIO()
     np.lib.format.write_array(array, numbers.astype("<f8"), version=(1, 0), allow_pickle=False)
@@ -74,7 +74,7 @@ def decoder_from_bytes(content: bytes, name: str) -> Decoder:
             raise ValueError("its numbers are not in the .npy format 1.0")
         start = header.tell() + 2 + int.from_bytes(header.read(2), "little")
         numbers = np.frombuffer(array, dtype="<f8", offset=start).astype(np.float64)
-        return rebuild(description, numbers, {"format": FORMAT, "sha256": checksum})
+        return from_description(description, numbers, {"format": FORMAT, "sha256": checksum})
     except SweepError:
         raise
     except Exception as error:  # a damaged archive can fail in any way

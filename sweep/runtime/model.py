@@ -7,27 +7,29 @@ from functools import cached_property
 import numpy as np
 
 from .arrays import Floats, Indices
+from .classifiers import FittedClassifier
 from .features import Projection, combine, measure
-from .rules import Rule
-from .signal import Band, View, covariances, view_samples, without_offset
-from .vote import squash
+from .signal import Band, BandWindow, covariances, view_samples, without_offset
+from .vote import class_scores, squash
+
+_BATCH = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Head:
+class PairClassifier:
     """What tells one pair of classes apart."""
 
     projections: tuple[Projection, ...]
     features: str
     centre: Floats
     spread: Floats
-    rule: Rule
+    rule: FittedClassifier
 
     def decide(self, measures: list[Floats]) -> Floats:
         return self.rule.decide((combine(self.features, measures) - self.centre) / self.spread)
 
 
-Member = tuple[Head, ...]
+Member = tuple[PairClassifier, ...]
 """A head for each pair of classes, in the order of ``class_pairs``."""
 
 
@@ -36,13 +38,23 @@ class Model:
     """One member, or the mean margin of several."""
 
     n_channels: int
+    n_classes: int
     band_passes: dict[Band, Floats]
     members: tuple[Member, ...]
 
-    def heads(self) -> Iterator[Head]:
+    def heads(self) -> Iterator[PairClassifier]:
         return (head for member in self.members for head in member)
 
-    def margins(self, trials: Floats) -> Floats:
+    def scores(self, trials: Floats) -> Floats:
+        """(trials, classes) from raw (trials, channels, samples)."""
+        if len(trials) > _BATCH:
+            starts = range(0, len(trials), _BATCH)
+            return np.concatenate([self.scores(trials[i : i + _BATCH]) for i in starts])
+        if not len(trials):
+            return np.empty((0, self.n_classes))
+        return class_scores(self._margins(trials), self.n_classes)
+
+    def _margins(self, trials: Floats) -> Floats:
         """(trials, pairs) from raw (trials, channels, samples)."""
         trials = without_offset(trials)
         measures: dict[Projection, Floats] = {}
@@ -57,8 +69,8 @@ class Model:
         return squash(decisions).sum(axis=0).T / len(self.members)
 
     @cached_property
-    def _readers(self) -> dict[View, "_Readers"]:
-        kinds: dict[View, dict[Projection, str]] = {}
+    def _readers(self) -> dict[BandWindow, "_Readers"]:
+        kinds: dict[BandWindow, dict[Projection, str]] = {}
         for head in self.heads():
             for projection in head.projections:
                 kinds.setdefault(projection.view, {})[projection] = head.features
@@ -68,7 +80,7 @@ class Model:
 class _Readers:
     """The projections that read one view, which is filtered once for all of them."""
 
-    def __init__(self, view: View, n_channels: int, kinds: dict[Projection, str]) -> None:
+    def __init__(self, view: BandWindow, n_channels: int, kinds: dict[Projection, str]) -> None:
         self.view, self.kinds = view, kinds
         self.channels = np.unique(np.concatenate([part.rows for part in kinds]) % n_channels)
         self.rows: dict[Projection, Indices] = {

@@ -13,7 +13,7 @@ ORDER = 4
 
 
 @dataclass(frozen=True)
-class View:
+class BandWindow:
     """One band and one stretch of a trial. ``start`` and ``stop`` count the lead-in's samples."""
 
     band: Band
@@ -34,7 +34,7 @@ def without_offset(trials: Floats) -> Floats:
     return np.subtract(trials, trials[..., :1], dtype=np.float64)
 
 
-def view_samples(trials: Floats, view: View, sections: Floats) -> Floats:
+def view_samples(trials: Floats, view: BandWindow, sections: Floats) -> Floats:
     """(trials, rows, samples) of trials without offset. Each is filtered by itself."""
     if view.causal:
         filtered = signal.sosfilt(sections, trials[..., : view.stop])

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +9,8 @@ from numpy.typing import ArrayLike
 from .arrays import Floats
 from .channels import find_channels
 from .errors import SweepError
-
-if TYPE_CHECKING:
-    from .decoder import Decoder
+from .model import Model
+from .signal_check import SignalCheck
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +29,21 @@ class Decision:
 class Stream:
     """Each decision equals ``predict`` on the latest ``n_samples``, however they were pushed."""
 
-    def __init__(self, decoder: "Decoder", step: int, channels: Sequence[str] | None) -> None:
-        names = decoder.channels if channels is None else list(channels)
-        self._decoder, self._step, self._n_inputs = decoder, step, len(names)
-        self._rows = find_channels(decoder.channels, names)
-        self._ring = np.zeros((len(self._rows), decoder.n_samples))
-        self._pushed, self._due = 0, decoder.n_samples
+    def __init__(
+        self,
+        model: Model,
+        check: SignalCheck,
+        classes: Sequence[str],
+        sfreq: float,
+        n_samples: int,
+        step: int,
+        inputs: Sequence[str],
+    ) -> None:
+        self._model, self._check, self._classes, self._sfreq = model, check, classes, sfreq
+        self._step, self._n_inputs = step, len(inputs)
+        self._rows = find_channels(check.channels, inputs)
+        self._ring = np.zeros((len(self._rows), n_samples))
+        self._pushed, self._due = 0, n_samples
         self._has_decided = False
 
     def push(self, chunk: ArrayLike) -> list[Decision]:
@@ -55,7 +62,7 @@ class Stream:
                 f"the chunk's shape is {samples.shape}, not ({self._n_inputs}, samples). "
                 "Transpose it, or name its channels with stream(channels=...)."
             )
-        decisions, taken, length = [], 0, self._decoder.n_samples
+        decisions, taken, length = [], 0, self._ring.shape[1]
         while taken < samples.shape[1]:
             place = self._pushed % length
             count = min(samples.shape[1] - taken, self._due - self._pushed, length - place)
@@ -68,13 +75,12 @@ class Stream:
         return decisions
 
     def _decide(self) -> Decision:
-        decoder = self._decoder
-        window = np.roll(self._ring, -(self._pushed % decoder.n_samples), axis=1)[None]
-        time = self._pushed / decoder.sfreq
-        if fault := decoder._faults(window)[0]:
+        window = np.roll(self._ring, -(self._pushed % self._ring.shape[1]), axis=1)[None]
+        time = self._pushed / self._sfreq
+        if fault := self._check.faults(window)[0]:
             if fault.off_scale and not self._has_decided:
                 raise SweepError(fault.message)
             return Decision(self._pushed, time, None, reason=fault.message)
         self._has_decided = True
-        scores = decoder._score(window)[0]
-        return Decision(self._pushed, time, decoder.classes[scores.argmax()], scores)
+        scores = self._model.scores(window)[0]
+        return Decision(self._pushed, time, self._classes[scores.argmax()], scores)

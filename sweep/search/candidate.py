@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from sweep.decoding.classifiers import Setting
-from sweep.decoding.spatial import Regularisation
 from sweep.runtime.signal import Band
+from sweep.steps.classifiers import Setting
+from sweep.steps.spatial import Regularisation
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Proposal:
 
 
 @dataclass(frozen=True)
-class Batch:
+class CandidateGroup:
     """The candidates that differ in one classifier's parameters alone."""
 
     proposal: Proposal

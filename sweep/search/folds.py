@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep.config.schema import HeldOutGroup, Validation
-from sweep.data.trials import Trials
 from sweep.runtime.arrays import Indices
 from sweep.runtime.errors import SweepError
+from sweep.steps.trials import Trials
 
 _SINGLE_RUN_FOLDS = 5
 _OUTER, _INNER = 0, 1
@@ -38,8 +38,9 @@ class Splitter:
             tests = {f"trial {index + 1}": everyone[index : index + 1] for index in everyone}
         elif isinstance(form, int):
             self._require_each_class(everyone, form, "the recordings hold", "outer")
+            name = "fold {} of repeat {}" if validation.repeats > 1 else "fold {}"
             tests = {
-                f"fold {index + 1}" + f" of repeat {repeat + 1}" * (validation.repeats > 1): test
+                name.format(index + 1, repeat + 1): test
                 for repeat in range(validation.repeats)
                 for index, test in enumerate(self._stratified(everyone, form, [_OUTER, repeat]))
             }

@@ -8,16 +8,16 @@ import numpy as np
 
 from sweep.runtime.errors import SweepError
 from sweep.runtime.file import decoder_to_bytes
-from sweep.search.assembly import assemble, describe_filters, score_raw
+from sweep.search.cache import FitCache
 from sweep.search.candidate import Candidate
 from sweep.search.plan import Study
 from sweep.search.ranking import Ranked, ensemble, front_budgets, rank, top_within
-from sweep.search.results import REFERENCE, Pick, Scored, StudyResult
-from sweep.search.scoring import NUMERICAL_FAULTS, grade, held_out_margins
-from sweep.search.stages import Stages
+from sweep.search.refitting import describe_filters, refit_decoder, score_raw
+from sweep.search.results import REFERENCE, GroupResult, Pick, StudyResult
+from sweep.search.scoring import NUMERICAL_FAULTS, held_out_margins, search_scores
 
 
-def conclude(stages: Stages, study: Study, batches: list[Scored]) -> StudyResult:
+def select_and_test(stages: FitCache, study: Study, batches: list[GroupResult]) -> StudyResult:
     ranking, selection = rank(batches), study.selection
     if not ranking:
         causes = Counter(batch.error for batch in batches).most_common(1)
@@ -59,17 +59,17 @@ def conclude(stages: Stages, study: Study, batches: list[Scored]) -> StudyResult
     )
 
 
-def _vote(stages: Stages, study: Study, members: Sequence[Ranked]) -> Pick:
+def _vote(stages: FitCache, study: Study, members: Sequence[Ranked]) -> Pick:
     candidates = [member.candidate for member in members]
     margins = [
         held_out_margins(stages, study.inner, each.proposal, (each.setting,)) for each in candidates
     ]
-    (score,), _ = grade(np.mean(margins, axis=0), stages.labels, len(stages.trials.classes))
+    (score,), _ = search_scores(np.mean(margins, axis=0), stages.labels, len(stages.trials.classes))
     params = {"members": [member.params for member in members]}
     return _pick(stages, study, candidates, params, float(score))
 
 
-def _reference(stages: Stages, study: Study) -> Pick | None:
+def _reference(stages: FitCache, study: Study) -> Pick | None:
     try:
         return _pick(stages, study, [study.reference], study.reference.params(), None)
     except NUMERICAL_FAULTS:
@@ -77,13 +77,13 @@ def _reference(stages: Stages, study: Study) -> Pick | None:
 
 
 def _pick(
-    stages: Stages,
+    stages: FitCache,
     study: Study,
     candidates: Sequence[Candidate],
     params: dict[str, Any],
     search_score: float | None,
 ) -> Pick:
-    decoder, trials, test = assemble(stages, candidates), stages.trials, study.fold.test
+    decoder, trials, test = refit_decoder(stages, candidates), stages.trials, study.fold.test
     is_final = not len(test)
     return Pick(
         params=params,

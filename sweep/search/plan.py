@@ -8,13 +8,13 @@ import numpy as np
 
 from sweep.config.schema import Config, Selection
 from sweep.config.search import MAX_CANDIDATES, MAX_PROPOSALS, Range
-from sweep.data.trials import Trials
-from sweep.decoding.classifiers import Setting
 from sweep.runtime.errors import SweepError
 from sweep.search.candidate import Candidate, Proposal
 from sweep.search.folds import Fold, Splitter
 from sweep.search.resolve import broad_band, resolve_space
 from sweep.search.space import LATTICE, Point, Space
+from sweep.steps.classifiers import Setting
+from sweep.steps.trials import Trials
 
 FINAL = "final"
 _REFERENCE_PAIRS = 3

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from sweep.search.candidate import Candidate, setting_params
-from sweep.search.results import Scored
+from sweep.search.results import GroupResult
 
 _BUDGETS = (1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 96, 128, 192, 256)
 
@@ -13,7 +13,7 @@ _BUDGETS = (1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 96, 128, 192, 256)
 class Ranked:
     """The best candidate of a batch."""
 
-    batch: Scored
+    batch: GroupResult
     index: int
 
     @property
@@ -39,12 +39,12 @@ def merit(score: float, margin: float) -> float:
     return score + margin / 2
 
 
-def best_of(batch: Scored) -> Ranked:
+def best_of(batch: GroupResult) -> Ranked:
     merits = list(map(merit, batch.scores, batch.margins))
     return Ranked(batch, merits.index(max(merits)))
 
 
-def rank(batches: Iterable[Scored]) -> list[Ranked]:
+def rank(batches: Iterable[GroupResult]) -> list[Ranked]:
     """Best first. A tie goes to fewer electrodes, and then to the one scored first."""
     leaders = (best_of(batch) for batch in batches if not batch.error)
     return sorted(leaders, key=lambda leader: (-leader.merit, leader.batch.electrodes))

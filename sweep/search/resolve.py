@@ -9,13 +9,13 @@ import numpy as np
 
 from sweep.config.schema import Config
 from sweep.config.search import Range, Search
-from sweep.data.trials import Trials
-from sweep.decoding.spatial import RANKED
 from sweep.runtime.channels import find_channels
 from sweep.runtime.errors import SweepError
 from sweep.runtime.signal import Band
 from sweep.search import defaults
 from sweep.search.space import KEYS, WHOLE_KEYS, Dimension, Space, values_of
+from sweep.steps.spatial import RANKED
+from sweep.steps.trials import Trials
 
 _HIGHEST_SHARE_OF_RATE = 0.45
 _RANK_TRIALS = 20

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from sweep.data.trials import Trials
-from sweep.decoding.classifiers import Setting
 from sweep.search.candidate import Proposal, setting_params
+from sweep.steps.classifiers import Setting
+from sweep.steps.trials import Trials
 
 PICKS = ("best", "compact", "ensemble")
 REFERENCE = "reference"
@@ -20,7 +20,7 @@ class Stored(BaseModel):
     model_config = ConfigDict(frozen=True, ser_json_bytes="base64", val_json_bytes="base64")
 
 
-class Scored(Stored):
+class GroupResult(Stored):
     """The cross-validation of one batch: a proposal, with each setting of one classifier."""
 
     proposal: Proposal
@@ -40,10 +40,10 @@ class Scored(Stored):
         return self.proposal.params() | {key: value for key, value in taken.items() if value}
 
 
-class Scores(Stored):
+class SliceResult(Stored):
     """What a study, or a slice of one, has scored."""
 
-    batches: list[Scored]
+    batches: list[GroupResult]
     stage_seconds: dict[str, float]
 
 
@@ -76,7 +76,7 @@ class Pick(Stored):
     """The decoder file, in the final study alone."""
 
 
-class StudyResult(Scores):
+class StudyResult(SliceResult):
     index: int
     fold: str
     test: list[int]
@@ -103,7 +103,7 @@ class StudyResult(Scores):
                 yield shared | setting_params(setting) | outcome
 
 
-class Overview(Stored):
+class TrialMetadata(Stored):
     """A subject's trials, without their signals."""
 
     classes: list[str]
@@ -142,7 +142,7 @@ class SubjectResult:
     status: str
     """``ok``, ``failed``, or ``pending`` while studies remain."""
     error: str | None
-    overview: Overview | None
+    overview: TrialMetadata | None
     """None where the recordings could not be read."""
     studies: list[StudyResult]
     """Once the status is ``ok``: one for each outer fold, then the final one."""

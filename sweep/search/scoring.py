@@ -4,19 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sweep.decoding.classifiers import Setting, bulk_decisions, scaling
 from sweep.runtime.arrays import Floats, Indices
 from sweep.runtime.vote import class_scores, pair_signs, squash
+from sweep.search.cache import FitCache
 from sweep.search.candidate import Proposal
 from sweep.search.folds import Fold
-from sweep.search.stages import Stages
+from sweep.steps.classifiers import Setting, bulk_decisions, scaling
 
 NUMERICAL_FAULTS = (np.linalg.LinAlgError, FloatingPointError, RuntimeError)
 """What fails one candidate and no other. SciPy's NNLS gives up with a RuntimeError."""
 
 
 def held_out_margins(
-    stages: Stages, inner: Sequence[Fold], proposal: Proposal, settings: tuple[Setting, ...]
+    stages: FitCache, inner: Sequence[Fold], proposal: Proposal, settings: tuple[Setting, ...]
 ) -> Floats:
     """(settings, trials, pairs): each trial's margins from the fold that did not train on it."""
     labels = stages.labels
@@ -40,7 +40,7 @@ def held_out_margins(
     return squash(decisions)
 
 
-def grade(margins: Floats, labels: Indices, n_classes: int) -> tuple[Floats, Floats]:
+def search_scores(margins: Floats, labels: Indices, n_classes: int) -> tuple[Floats, Floats]:
     """For each setting, the share of trials that are right, and their mean margin toward the
     true class. Rounding keeps candidates that are equal in all but arithmetic noise tied."""
     right = class_scores(margins, n_classes).argmax(axis=-1) == labels

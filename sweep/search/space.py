@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from sweep.config.search import Range
-from sweep.decoding.classifiers import Setting
-from sweep.decoding.spatial import RANKED
-from sweep.search.candidate import Batch, Proposal
+from sweep.search.candidate import CandidateGroup, Proposal
+from sweep.steps.classifiers import Setting
+from sweep.steps.spatial import RANKED
 
 Dimension = tuple[Any, ...] | Range
 Point = dict[str, Any]
@@ -93,10 +93,10 @@ class Space:
             for value in values_of(dimension):
                 yield from self.points(point | {KEYS[depth]: value}, depth + 1)
 
-    def batches(self, point: Point) -> list[Batch]:
+    def batches(self, point: Point) -> list[CandidateGroup]:
         """Every kind of feature and every classifier setting that can work at a point."""
         batches = [
-            Batch(self._proposal(point, features), self._settings(classifier, point))
+            CandidateGroup(self._proposal(point, features), self._settings(classifier, point))
             for classifier in self.classifiers
             for features in (self.src_features if classifier == "src" else self.features)
             if not (features == "tangent" and self._is_too_wide_for_tangent(point))

@@ -7,16 +7,16 @@ from contextlib import contextmanager
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sweep.data.trials import Trials
-from sweep.decoding.classifiers import Setting
-from sweep.search.candidate import Batch
-from sweep.search.picks import conclude
+from sweep.search.cache import WHOLE, FitCache
+from sweep.search.candidate import CandidateGroup
+from sweep.search.picks import select_and_test
 from sweep.search.plan import Study
 from sweep.search.ranking import best_of, rank
-from sweep.search.results import Scored, Scores, StudyResult
+from sweep.search.results import GroupResult, SliceResult, StudyResult
 from sweep.search.sampling import propose
-from sweep.search.scoring import NUMERICAL_FAULTS, grade, held_out_margins
-from sweep.search.stages import WHOLE, Stages
+from sweep.search.scoring import NUMERICAL_FAULTS, held_out_margins, search_scores
+from sweep.steps.classifiers import Setting
+from sweep.steps.trials import Trials
 
 Progress = Callable[[float], object]
 """Takes the share of the work that is done, often."""
@@ -28,40 +28,43 @@ def run_study(trials: Trials, study: Study, progress: Progress = lambda share: N
             batches = _score_slice(stages, study, 0, 1, progress)
         else:
             batches = _score_adaptively(stages, study, progress)
-        return conclude(stages, study, batches)
+        return select_and_test(stages, study, batches)
 
 
 def run_slice(
     trials: Trials, study: Study, part: int, parts: int, progress: Progress = lambda share: None
-) -> Scores:
+) -> SliceResult:
     """Score one of ``parts`` stretches of a study that ``can_be_sliced``."""
     with _stages(trials, study) as stages:
         batches = _score_slice(stages, study, part, parts, progress)
-        return Scores(batches=batches, stage_seconds=stages.seconds)
+        return SliceResult(batches=batches, stage_seconds=stages.seconds)
 
 
 def join_slices(
-    trials: Trials, study: Study, slices: Sequence[Scores], progress: Progress = lambda share: None
+    trials: Trials,
+    study: Study,
+    slices: Sequence[SliceResult],
+    progress: Progress = lambda share: None,
 ) -> StudyResult:
     """What ``run_study`` gives, from all of its slices in order."""
     with _stages(trials, study) as stages:
         for each in slices:
             for stage, seconds in each.stage_seconds.items():
                 stages.seconds[stage] += seconds
-        return conclude(stages, study, [batch for each in slices for batch in each.batches])
+        return select_and_test(stages, study, [batch for each in slices for batch in each.batches])
 
 
 @contextmanager
-def _stages(trials: Trials, study: Study) -> Iterator[Stages]:
+def _stages(trials: Trials, study: Study) -> Iterator[FitCache]:
     """One BLAS thread is fastest on matrices this small, and sums in the same order anywhere."""
     with threadpool_limits(1), np.errstate(all="ignore"):
-        yield Stages(trials, study.fold.train, study.space, [fold.train for fold in study.inner])
+        yield FitCache(trials, study.fold.train, study.space, [fold.train for fold in study.inner])
 
 
 def _score_slice(
-    stages: Stages, study: Study, part: int, parts: int, progress: Progress
-) -> list[Scored]:
-    distinct: dict[Batch, None] = {}
+    stages: FitCache, study: Study, part: int, parts: int, progress: Progress
+) -> list[GroupResult]:
+    distinct: dict[CandidateGroup, None] = {}
     with stages.timing("sampler"):
         for point, feedback in propose(study):
             distinct |= dict.fromkeys(study.space.batches(point))
@@ -74,8 +77,8 @@ def _score_slice(
     return scored
 
 
-def _score_adaptively(stages: Stages, study: Study, progress: Progress) -> list[Scored]:
-    scored: dict[Batch, Scored] = {}
+def _score_adaptively(stages: FitCache, study: Study, progress: Progress) -> list[GroupResult]:
+    scored: dict[CandidateGroup, GroupResult] = {}
     with stages.timing("sampler"):
         for count, (point, feedback) in enumerate(propose(study), start=1):
             batches = study.space.batches(point)
@@ -88,13 +91,13 @@ def _score_adaptively(stages: Stages, study: Study, progress: Progress) -> list[
     return list(scored.values())
 
 
-def _score(stages: Stages, study: Study, batch: Batch) -> Scored:
+def _score(stages: FitCache, study: Study, batch: CandidateGroup) -> GroupResult:
     proposal, start = batch.proposal, time.perf_counter()
-    scored = Scored(proposal=proposal, settings=list(batch.settings))
+    scored = GroupResult(proposal=proposal, settings=list(batch.settings))
 
     def add(settings: tuple[Setting, ...]) -> None:
         margins = held_out_margins(stages, study.inner, proposal, settings)
-        scores, mean_margins = grade(margins, stages.labels, len(stages.trials.classes))
+        scores, mean_margins = search_scores(margins, stages.labels, len(stages.trials.classes))
         scored.scores.extend(scores.tolist())
         scored.margins.extend(mean_margins.tolist())
 

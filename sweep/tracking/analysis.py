@@ -5,9 +5,9 @@ from pathlib import Path
 
 from sweep.analysis.curves import Point
 from sweep.config.schema import Config
+from sweep.results.store_location import local_uri
 from sweep.tracking.client import talking_to
 from sweep.tracking.contents import Contents
-from sweep.tracking.location import local_uri
 from sweep.tracking.record import SweepRecord
 
 

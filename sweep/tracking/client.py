@@ -12,8 +12,14 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
+from sweep.results.store_location import (
+    LOCAL_STORE,
+    SAFE_SETTINGS,
+    local_uri,
+    scrub,
+    without_password,
+)
 from sweep.runtime.errors import SweepError
-from sweep.tracking.location import LOCAL_STORE, SAFE_SETTINGS, local_uri, scrub, without_password
 
 os.environ.update(SAFE_SETTINGS)
 for _name, _value in {

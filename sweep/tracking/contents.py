@@ -6,22 +6,22 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from sweep.report.figures import cohort_figures, subject_figures
-from sweep.report.landscape import best_so_far
-from sweep.report.metrics import Metrics
-from sweep.report.review import Review, SubjectReview
-from sweep.report.summary import summary_of
+from sweep.report.figures.gallery import cohort_figures, subject_figures
+from sweep.report.figures.landscape import best_so_far
 from sweep.report.tables import (
     CANDIDATE_COLUMNS,
     LEADERBOARD_COLUMNS,
     Row,
+    candidate_name,
     candidate_rows,
-    describe,
     filter_rows,
     leaderboard,
     prediction_rows,
     to_csv,
 )
+from sweep.results.evaluation import SubjectEvaluation, SweepResults
+from sweep.results.statistics import Metrics
+from sweep.results.summary import summary_of
 from sweep.search.results import SubjectResult
 
 Point = tuple[str, float, int]
@@ -37,7 +37,7 @@ class Contents:
 
 
 def subject_contents(
-    result: SubjectResult, review: SubjectReview, figures: bool = True
+    result: SubjectResult, review: SubjectEvaluation, figures: bool = True
 ) -> Contents:
     """Keys of the best pick are bare; those of the others start with the pick's name."""
     contents = Contents(metrics=[*_curves(result), ("trials", review.trials, 0)])
@@ -56,7 +56,7 @@ def subject_contents(
         values |= _held_out(pick.metrics) if pick.metrics else {}
         contents.metrics.extend((prefix + k, v, 0) for k, v in values.items() if v is not None)
     if best := review.picks["best"]:
-        contents.tags["decoder"] = describe(best.params)
+        contents.tags["decoder"] = candidate_name(best.params)
     if metrics := review.metrics("best"):
         contents.tags["verdict"] = "at chance" if metrics.at_chance else "above chance"
     notes = {"dropped": review.dropped, "notes": review.notes}
@@ -75,7 +75,7 @@ def subject_contents(
     return contents
 
 
-def sweep_contents(review: Review, fingerprints: Mapping[str, Mapping[str, str]]) -> Contents:
+def sweep_contents(review: SweepResults, fingerprints: Mapping[str, Mapping[str, str]]) -> Contents:
     """Metrics are stepped by the count of finished subjects, which only a later run can raise."""
     done = sum(subject.status == "ok" for subject in review.subjects)
     values: dict[str, float | None] = {"subjects": done}

@@ -98,5 +98,5 @@ def _signature() -> mlflow.models.ModelSignature:
 def _example(decoder: Decoder) -> np.ndarray:
     """Noise at the training scale, never a recorded trial."""
     random = np.random.default_rng(0)
-    levels = ([float(f"{step * size:.1g}") for step in (-1, 0, 1)] for size in decoder._amplitudes)
+    levels = ([float(f"{step * size:.1g}") for step in (-1, 0, 1)] for size in decoder._check.usual)
     return np.array([[random.choice(each, decoder.n_samples) for each in levels]])

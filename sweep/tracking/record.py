@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from sweep.config.schema import Config
-from sweep.report.review import Review, review_subject
+from sweep.results.evaluation import SweepResults, evaluate_subject
+from sweep.results.store_location import LOCAL_ARTIFACTS, local_uri
 from sweep.runtime.decoder import Decoder
 from sweep.runtime.errors import SweepError
 from sweep.search.results import SubjectResult
@@ -21,7 +22,6 @@ from sweep.tracking.client import (
     tagged_runs,
 )
 from sweep.tracking.contents import Contents, config_params, subject_contents, sweep_contents
-from sweep.tracking.location import LOCAL_ARTIFACTS, local_uri
 from sweep.tracking.models import log_decoders
 from sweep.tracking.ui import saved_view
 
@@ -90,9 +90,9 @@ class SweepRecord:
             self.client.delete_tag(run.info.run_id, stale)
         log_decoders(self.client, run, decoders)
         figures = self._config.tracking.figures
-        self.complete(run, subject_contents(result, review_subject(result), figures))
+        self.complete(run, subject_contents(result, evaluate_subject(result), figures))
 
-    def conclude(self, review: Review, fingerprints: Mapping[str, Mapping[str, str]]) -> None:
+    def conclude(self, review: SweepResults, fingerprints: Mapping[str, Mapping[str, str]]) -> None:
         contents = sweep_contents(review, fingerprints)
         digest = hashlib.sha256(json.dumps(fingerprints, sort_keys=True).encode()).hexdigest()
         contents.tags["data_fingerprint"] = digest

@@ -72,7 +72,7 @@ def promote(
     if held:
         _set_history(client, name, alias, [*_history(model, alias), str(held)])
     client.set_registered_model_alias(name, alias, version)
-    return move(True, f"now {alias}" + f", in place of version {held}" * bool(held))
+    return move(True, f"now {alias}, in place of version {held}" if held else f"now {alias}")
 
 
 def roll_back(client: mlflow.MlflowClient, family: str, subject: str, alias: str) -> Move:

@@ -6,7 +6,7 @@ import sys
 import time
 from pathlib import Path
 
-from sweep.tracking.location import LOCAL_ARTIFACTS, SAFE_SETTINGS
+from sweep.results.store_location import LOCAL_ARTIFACTS, SAFE_SETTINGS
 
 _COLUMNS = (
     *(f"metrics.`{key}`" for key in ("accuracy", "compact_accuracy", "ensemble_accuracy")),

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sweep.analysis.bench import DENSE, Bench, Material, contenders
 from sweep.analysis.curves import Point
 from sweep.analysis.experiments import EXPERIMENTS, across_subjects, run_experiments
+from sweep.analysis.held_out_fold import DENSE, HeldOutFold, Material, contenders
 from sweep.analysis.robustness import GAUSSIAN, _gain, displacement
 from sweep.search.plan import plan_subject
 from sweep.search.study import run_study
@@ -77,7 +77,7 @@ def test_errors_come_from_the_test_trials_alone(fold, curves):
 
 
 def test_noise_at_zero_decibels_has_the_signals_power(fold):
-    bench = Bench(*fold[:3])
+    bench = HeldOutFold(*fold[:3])
     signals = bench.trials.signals[bench.study.fold.train]
     assert _gain(bench, lambda count: 4 * signals) == pytest.approx(0.25)
 

@@ -10,7 +10,7 @@ import pytest
 
 from sweep import load_decoder
 from sweep.config.loading import load_config
-from sweep.run.folder import Folder
+from sweep.results.folder import Folder
 from sweep.tracking.client import mlflow
 from tests.commands import SMALL, summary, sweep, write_config
 from tests.stores import runs_of, store_of

@@ -15,9 +15,9 @@ import pytest
 
 from sweep import load_decoder
 from sweep.config.loading import load_config
-from sweep.run.folder import Folder
+from sweep.results.folder import Folder
+from sweep.results.store_location import local_uri
 from sweep.tracking.client import connect, mlflow
-from sweep.tracking.location import local_uri
 from sweep.tracking.registry import model_name
 from sweep.tracking.ui import server_command
 from tests.commands import SMALL, summary, sweep, write_config

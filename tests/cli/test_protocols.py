@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from sweep.config.loading import load_config
-from sweep.report.review import review_subject
+from sweep.results.evaluation import evaluate_subject
 from tests.commands import summary, sweep
 from tests.data import writers
 from tests.stores import runs_of, store_of
@@ -42,7 +42,7 @@ def test_a_papers_sweep_runs_on_its_competitions_layout(name, write, overrides, 
     """The simulated files have eight channels or so, which caps the cardinality."""
     write(tmp_path)
     config = load_config(CONF / f"{name}.yaml", [f"data.root={tmp_path}", *overrides])
-    assert not review_subject(whole_subject(config)).metrics("best").at_chance
+    assert not evaluate_subject(whole_subject(config)).metrics("best").at_chance
 
 
 @pytest.mark.slow

@@ -3,9 +3,9 @@
 import json
 
 from sweep.config.loading import load_config
-from sweep.data.loading import load_trials
-from sweep.data.prediction import cut_for_prediction, describe_reading
-from sweep.data.subjects import find_subjects
+from sweep.data.discovery.subjects import find_subjects
+from sweep.data.epoching.loading import load_trials
+from sweep.data.epoching.prediction import cut_for_prediction, describe_reading
 
 DEFAULTS = {"files": "*", "classes": {"left": 1, "right": 2}, "window": [0.5, 2.5]}
 

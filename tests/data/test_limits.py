@@ -16,8 +16,8 @@ from tests.data.shortcuts import DEFAULTS, load
 CAPPED = """
 import resource, sys
 from sweep.config.loading import load_config
-from sweep.data.loading import load_trials
-from sweep.data.subjects import find_subjects
+from sweep.data.epoching.loading import load_trials
+from sweep.data.discovery.subjects import find_subjects
 from sweep.runtime.errors import SweepError
 
 used = int(resource.getrusage(resource.RUSAGE_SELF).ru_utime)

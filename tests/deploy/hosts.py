@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from tests.run.faults import Tripwire, wait_until
+from tests.driver.faults import Tripwire, wait_until
 
 STACK = Path(__file__).parents[2] / "deploy" / "stack"
 HEAD_ADDRESS = "10.77.0.1"

@@ -16,7 +16,7 @@ import pytest
 import sweep
 from tests.commands import summary, write_config
 from tests.deploy.hosts import HEAD_ADDRESS, Host
-from tests.run.faults import (
+from tests.driver.faults import (
     SLICEABLE,
     STUDIES,
     Command,
@@ -42,7 +42,7 @@ print(answer.status_code, answer.text)
 _CHECK_RECORD = """
 import sys
 from sweep.tracking.client import connect
-from tests.run.records import assert_whole_record
+from tests.driver.records import assert_whole_record
 assert_whole_record(connect(sys.argv[1]), sys.argv[2])
 """
 

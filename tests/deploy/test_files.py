@@ -12,8 +12,8 @@ import pytest
 import yaml
 from kubernetes_validate import validate
 
-from sweep.run.ray_settings import QUIET
-from sweep.tracking.location import SAFE_SETTINGS
+from sweep.driver.ray.settings import QUIET
+from sweep.results.store_location import SAFE_SETTINGS
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 COMPOSE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())

@@ -8,7 +8,7 @@ import pytest
 import sweep
 from tests.commands import write_config
 from tests.deploy.hosts import STACK, Host
-from tests.run.faults import Command, assert_same_subjects, keys_for, record_subjects, sweep_here
+from tests.driver.faults import Command, assert_same_subjects, keys_for, record_subjects, sweep_here
 
 pytestmark = pytest.mark.slow
 

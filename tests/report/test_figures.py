@@ -4,9 +4,9 @@ from dataclasses import replace
 import pytest
 from matplotlib.image import imread
 
-from sweep.report.figures import subject_figures
-from sweep.report.maps import Layout, filter_maps
-from sweep.report.review import review_subject
+from sweep.report.figures.gallery import subject_figures
+from sweep.report.figures.maps import Layout, filter_maps
+from sweep.results.evaluation import evaluate_subject
 from tests.sweeps import GRID, simulated, trials_of, whole_subject
 
 ECOG = {"modality": "ecog", "window": [0, 1], "baseline": [-0.5, 0]}
@@ -32,6 +32,6 @@ def test_each_layout_shows_the_filters_own_electrodes(kind):
     labels = axes.get_yticklabels() if kind == "bars" else axes.texts
     assert {label.get_text() for label in labels} == {*shown.weights, *shown.delayed_weights}
     assert len(axes.patches) == {"scalp": 1, "grid": 0, "bars": len(labels)}[kind]
-    figures = subject_figures(replace(result, name="$\\frac$ <b>"), review_subject(result))
+    figures = subject_figures(replace(result, name="$\\frac$ <b>"), evaluate_subject(result))
     assert len(figures) == 9 + bool(result.final.picks["compact"])
     assert all(imread(io.BytesIO(content)).std() > 0.02 for content in figures.values())

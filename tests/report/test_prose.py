@@ -1,19 +1,19 @@
 import pytest
 
 from sweep.report.prose import method_paragraph, verdict
-from sweep.report.review import Review, review_subject
-from tests.results import subject_with
+from sweep.results.evaluation import SweepResults, evaluate_subject
+from tests.made_up import subject_with
 from tests.sweeps import GRID, simulated, whole_subject
 
 
 def verdict_on(best, reference):
     subjects = [
-        review_subject(
+        evaluate_subject(
             subject_with({"best": ours, "compact": 30, "ensemble": 36, "reference": theirs})
         )
         for ours, theirs in zip(best, reference, strict=True)
     ]
-    return " ".join(verdict(Review(simulated(), subjects)))
+    return " ".join(verdict(SweepResults(simulated(), subjects)))
 
 
 def test_a_steady_gain_is_unlikely_to_be_chance():
@@ -42,7 +42,7 @@ def test_the_method_names_what_was_searched_and_nothing_else():
     def method(search):
         config = simulated(search)
         result = whole_subject(config)
-        return method_paragraph(Review(config, [review_subject(result)]), result, "1.0")
+        return method_paragraph(SweepResults(config, [evaluate_subject(result)]), result, "1.0")
 
     plain = method(GRID)
     rich = method(

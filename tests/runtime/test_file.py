@@ -112,7 +112,7 @@ def fuzz(content):
         loaded += 1
         assert turn % 2 or decoder_to_bytes(decoder) == content
         try:
-            scores = decoder.scores(trials * original._amplitudes[:, None])
+            scores = decoder.scores(trials * original._check.usual[:, None])
         except SweepError:
             continue
         assert scores.shape == (1, 2) and np.isfinite(scores).all()

@@ -5,9 +5,9 @@ import pytest
 
 from sweep import SweepError
 from sweep.config.loading import load_config
-from sweep.data.simulation import planted_channels
-from sweep.report.review import review_subject
-from sweep.search import stages
+from sweep.data.datasets.simulation import planted_channels
+from sweep.results.evaluation import evaluate_subject
+from sweep.search import cache as stages
 from sweep.search.plan import plan_subject
 from sweep.search.results import PICKS
 from sweep.search.study import join_slices, run_slice, run_study
@@ -35,9 +35,9 @@ def test_with_shuffled_labels_every_pick_is_at_chance_though_the_search_score_is
     keys = {"name": "test", "data": physionet_data(recordings, "S007")}
     search = {"band": [[8, 13], [13, 30]], "mean": "arithmetic", "alpha": 1, "pairs": 1}
     config, trials = load_config(keys | {"search": search}), physionet_trials(recordings, "S007")
-    assert review_subject(whole_subject(config, trials)).metrics("best").accuracy > 0.85
+    assert evaluate_subject(whole_subject(config, trials)).metrics("best").accuracy > 0.85
     shuffles = (np.random.default_rng(seed).permutation(trials.labels) for seed in range(6))
-    reviews = [review_subject(whole_subject(config, replace(trials, labels=y))) for y in shuffles]
+    reviews = [evaluate_subject(whole_subject(config, replace(trials, labels=y))) for y in shuffles]
     for pick in PICKS:  # 270 predictions: 0.09 is three standard errors
         assert abs(np.mean([review.metrics(pick).accuracy for review in reviews]) - 0.5) < 0.09
     assert np.mean([review.picks["best"].search_score for review in reviews]) > 0.6
@@ -141,7 +141,7 @@ def test_five_classes_always_get_a_compact_pick_on_one_shared_set(budget, electr
 
 
 def test_a_space_with_nothing_compact_says_so():
-    review = review_subject(whole_subject(simulated(GRID | {"method": "csp"})))
+    review = evaluate_subject(whole_subject(simulated(GRID | {"method": "csp"})))
     assert review.picks["compact"] is None
     assert any("no compact pick" in note for note in review.notes)
 
@@ -175,7 +175,7 @@ def test_an_average_reference_or_a_bridge_fails_no_candidate(mixing):
     trials = replace(trials, signals=mixing @ trials.signals, baselines=mixing @ trials.baselines)
     result = whole_subject(config, trials)
     assert values(result.final, "error") == {None}
-    assert review_subject(result).metrics("best").accuracy > 0.8
+    assert evaluate_subject(result).metrics("best").accuracy > 0.8
 
 
 def test_a_candidate_that_fails_numerically_is_recorded_and_skipped():
@@ -188,7 +188,7 @@ def test_a_candidate_that_fails_numerically_is_recorded_and_skipped():
     )
     result = whole_subject(config, trials)
     assert result.final.picks["best"].params["method"] == "rwe"
-    assert any("3 candidates failed" in note for note in review_subject(result).notes)
+    assert any("3 candidates failed" in note for note in evaluate_subject(result).notes)
     with pytest.raises(SweepError, match="every candidate failed"):
         final_study(simulated(search | {"method": "manual", "shrinkage": 0}), trials)
 

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from sweep.config.reading import Reading
-from sweep.data.markers import markers_from_steps
+from sweep.data.events.markers import markers_from_steps
 from sweep.data.recording import UNKNOWN_UNIT, Marker, Recording, numbered_channels
 from sweep.runtime.arrays import Floats
 from sweep.runtime.errors import SweepError

@@ -9,7 +9,7 @@ import numpy as np
 from mne.io.edf.edf import RawBDF, RawEDF
 
 from sweep.config.reading import Reading
-from sweep.data.markers import sort_annotations
+from sweep.data.events.markers import sort_annotations
 from sweep.data.readers.from_mne import from_raw
 from sweep.data.recording import Recording, with_gaps
 from sweep.runtime.channels import channel_key

@@ -8,8 +8,8 @@ import numpy as np
 from pymatreader import read_mat
 
 from sweep.config.reading import Reading
-from sweep.data.markers import marker_text
-from sweep.data.matlab_structure import check_matlab
+from sweep.data.events.markers import marker_text
+from sweep.data.readers.arrays.matlab_structure import check_matlab
 from sweep.data.readers.from_mne import from_epochs, from_raw
 from sweep.data.recording import Recording, check_whole_size
 from sweep.runtime.errors import SweepError

@@ -6,19 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 
 from sweep.config.reading import Reading
-from sweep.data.readers import (
-    arrays,
-    bci3_1,
-    bci3_4a,
-    bci4_4,
-    bci2000,
-    brainvision,
-    edf,
-    eeglab,
-    fif,
-    gdf,
-    xdf,
-)
+from sweep.data.readers import bci2000, brainvision, edf, eeglab, fif, gdf, xdf
+from sweep.data.readers.arrays import bci3_1, bci3_4a, bci4_4, signals
 from sweep.data.recording import Recording
 
 
@@ -60,7 +49,7 @@ READERS = {
     "bci4-4": Reader(
         bci4_4.read, r"sub\d+_comp\.mat", label_file=bci4_4.label_file, is_layout=True
     ),
-    "arrays": Reader(arrays.read, r".*\.(npy|npz|mat|mat\.gz)"),
+    "arrays": Reader(signals.read, r".*\.(npy|npz|mat|mat\.gz)"),
 }
 EXTENSIONS = ".edf, .bdf, .gdf, .fif, .vhdr, .set, .dat, .xdf, .mat, .npy or .npz"
 _SIDECARS = r".*\.(json|tsv|csv|txt|md|ya?ml|log|lock|event|[va]mrk|eeg|fdt|png|jpg|pdf|html|xlsx?)"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 
-from sweep.data.markers import marker_text, sort_annotations
+from sweep.data.events.markers import marker_text, sort_annotations
 from sweep.data.recording import Marker, Recording, trial_markers, trial_reader
 from sweep.runtime.arrays import Floats
 

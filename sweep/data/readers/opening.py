@@ -6,15 +6,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from sweep.config.reading import EventTable, Reading
-from sweep.data.electrodes import channel_kinds
+from sweep.data.epoching.electrodes import channel_kinds
+from sweep.data.events.labels import with_labels
+from sweep.data.events.markers import markers_from_steps
+from sweep.data.events.tables import read_events
 from sweep.data.guard import reading_file
-from sweep.data.labels import with_labels
-from sweep.data.markers import markers_from_steps
 from sweep.data.readers import bids
 from sweep.data.readers.formats import EXTENSIONS, Reader, reader_for
 from sweep.data.recording import Marker, Recording, scaled
 from sweep.data.resampling import same_rate
-from sweep.data.tables import read_events
 from sweep.runtime.channels import channel_key, find_channels
 from sweep.runtime.errors import SweepError
 

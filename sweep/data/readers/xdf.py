@@ -9,7 +9,8 @@ import numpy as np
 import pyxdf
 
 from sweep.config.reading import Reading
-from sweep.data.markers import marker_text, sort_annotations
+from sweep.data.events.markers import marker_text, sort_annotations
+from sweep.data.readers.timestamps import Clock, fit_clock
 from sweep.data.recording import (
     UNKNOWN_UNIT,
     BadSpan,
@@ -19,7 +20,6 @@ from sweep.data.recording import (
     numbered_channels,
     with_gaps,
 )
-from sweep.data.timestamps import Clock, fit_clock
 from sweep.runtime.arrays import Floats
 from sweep.runtime.errors import SweepError
 

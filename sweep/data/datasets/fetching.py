@@ -1,0 +1,149 @@
+"""Downloading a public data set into ``data.root``. Nothing else in the package downloads.
+
+A MOABB data set is saved as FIF files, so that a sweep needs neither MOABB nor the network.
+"""
+
+import difflib
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from sweep.config.data import Data
+from sweep.data.discovery.patterns import match_end
+from sweep.data.guard import quietly
+from sweep.runtime.errors import SweepError
+
+DOWNLOADS = ".downloads"
+"""The folder under ``data.root`` for files as they arrive. No pattern matches a hidden folder."""
+_PHYSIONET_SUBJECTS = [f"S{number:03d}" for number in range(1, 110)]
+_PHYSIONET_RUNS = range(1, 15)
+
+
+def fetch(data: Data) -> list[Path]:
+    """Get whatever is missing, and return every file that the config needs."""
+    if data.dataset is None or data.dataset.lower() == "bids":
+        raise SweepError(
+            "data.dataset: the config names nothing to download. "
+            "Set it to physionet, or to the name of a MOABB data set."
+        )
+    try:
+        if data.dataset.lower() == "physionet":
+            return _fetch_physionet(data)
+        return _fetch_moabb(data, data.dataset)
+    except SweepError:
+        raise
+    except Exception as error:  # each data set's loader fails in its own way
+        raise SweepError(
+            f"data.dataset: {data.dataset} could not be fetched into {data.root} "
+            f"({' '.join(str(error).split())[:300]}). Check the network and the disk, and fetch "
+            "again; finished files are kept."
+        ) from error
+
+
+@contextmanager
+def _private_settings(downloads: Path) -> Iterator[None]:
+    """MOABB writes to MNE's settings, so it gets a copy of its own."""
+    downloads.mkdir(parents=True, exist_ok=True)
+    before = dict(os.environ)
+    with tempfile.TemporaryDirectory() as home, quietly():
+        os.environ.update(_MNE_FAKE_HOME_DIR=home, MNE_DATA=str(downloads))
+        try:
+            yield
+        finally:
+            for key in os.environ.keys() - before.keys():
+                del os.environ[key]
+            os.environ.update(before)
+
+
+def physionet_files(data: Data) -> dict[str, tuple[int, int]]:
+    """The files that the config's patterns name, each with its subject's and its run's number."""
+    subjects = data.subjects or _PHYSIONET_SUBJECTS
+    if unknown := [name for name in subjects if name not in _PHYSIONET_SUBJECTS]:
+        raise SweepError(
+            f"data.subjects: PhysioNet has no subject {', '.join(unknown)}. "
+            "Name them as S001 to S109."
+        )
+    offered = {
+        f"{name}/{name}R{run:02d}.edf": (int(name[1:]), run)
+        for name in subjects
+        for run in _PHYSIONET_RUNS
+    }
+    wanted: set[str] = set()
+    for pattern in [*(entry.pattern for entry in data.entries), *filter(None, [data.rest])]:
+        fitting = {file for file in offered if match_end(pattern, PurePosixPath(file)) is not None}
+        if not fitting or pattern.removeprefix("./").count("/") != 1:
+            raise SweepError(
+                f"data.files: {pattern} names no PhysioNet file. They are laid out as "
+                'S001/S001R04.edf, with runs 01 to 14: write "{subject}/*R04.edf".'
+            )
+        wanted |= fitting
+    return {file: numbers for file, numbers in offered.items() if file in wanted}
+
+
+def _fetch_physionet(data: Data) -> list[Path]:
+    from mne.datasets import eegbci
+
+    files = {data.root / file: numbers for file, numbers in physionet_files(data).items()}
+    missing = [path for path in files if not path.is_file()]
+    downloads = data.root / DOWNLOADS
+    for path in missing:
+        with _private_settings(downloads):
+            (arrived,) = eegbci.load_data(*files[path], path=downloads, update_path=False)
+        path.parent.mkdir(exist_ok=True)
+        shutil.move(arrived, path)
+    return list(files)
+
+
+def _moabb_dataset(name: str) -> Any:
+    try:
+        from moabb.datasets.fake import FakeDataset
+        from moabb.datasets.utils import dataset_list
+    except ImportError:
+        raise SweepError(
+            f"data.dataset: {name} needs MOABB, which is not installed. Run `pip install moabb`."
+        ) from None
+    kinds = {kind.__name__: kind for kind in (*dataset_list, FakeDataset)}
+    plain = {re.sub(r"[\W_]", "", known).lower(): known for known in kinds}
+    key = re.sub(r"[\W_]", "", name).lower()
+    if key not in plain:
+        nearest = [plain[near] for near in difflib.get_close_matches(key, plain)]
+        guess = f"Did you mean {' or '.join(nearest)}?" if nearest else "Use its class's name."
+        raise SweepError(f"data.dataset: MOABB has no data set {name}. {guess}")
+    return kinds[plain[key]]()
+
+
+def _save_subject(sessions: dict[str, dict[str, Any]], folder: Path) -> None:
+    """The folder appears only when it is complete, so an interrupted fetch is done again."""
+    staging = Path(tempfile.mkdtemp(dir=folder.parent / DOWNLOADS)) / folder.name
+    staging.mkdir()
+    for session, runs in sessions.items():
+        for run, raw in runs.items():
+            raw.save(staging / f"ses-{session}_run-{run}_raw.fif", fmt="double")
+    staging.rename(folder)
+    staging.parent.rmdir()
+
+
+def _fetch_moabb(data: Data, name: str) -> list[Path]:
+    with _private_settings(data.root / DOWNLOADS):
+        dataset = _moabb_dataset(name)
+        numbers = {str(number): number for number in dataset.subject_list}
+        subjects = data.subjects or list(numbers)
+        if unknown := [
+            subject
+            for subject in subjects
+            if subject.lstrip("0") not in numbers and subject not in numbers
+        ]:
+            raise SweepError(
+                f"data.subjects: {name} has no subject {', '.join(unknown)}. "
+                f"Choose from {', '.join(numbers)}."
+            )
+        for subject in subjects:
+            if not any((data.root / subject).glob("*_raw.fif")):
+                number = numbers[subject if subject in numbers else subject.lstrip("0")]
+                _save_subject(dataset.get_data([number])[number], data.root / subject)
+    return [path for subject in subjects for path in sorted((data.root / subject).glob("*.fif"))]

@@ -1,0 +1,135 @@
+"""Which subjects there are, and which files are whose."""
+
+import hashlib
+import os
+from dataclasses import dataclass
+from pathlib import Path, PureWindowsPath
+
+from sweep.config.data import SUBJECT, Data, FileEntry
+from sweep.config.reading import Reading
+from sweep.data.datasets import simulation
+from sweep.data.discovery.patterns import find_files, natural_order
+from sweep.data.readers.formats import EXTENSIONS, is_sidecar
+from sweep.data.readers.opening import companions
+from sweep.runtime.errors import SweepError
+
+ONLY_SUBJECT = "subject"
+"""The name of the subject where no pattern and no list gives one."""
+
+
+@dataclass(frozen=True)
+class Run:
+    file: str
+    """Relative to ``data.root``."""
+    entry: int
+    """The index of the entry of ``data.files`` that matched it."""
+
+
+@dataclass(frozen=True)
+class Subject:
+    name: str
+    runs: tuple[Run, ...] = ()
+    """Empty for a simulated subject, and for one whose files are missing."""
+
+
+def reading_of(data: Data, entry: FileEntry | None, subject: str | None) -> Reading:
+    """The reader keys for one pattern, with the subject's name filled in."""
+    keys = data.reader_keys() | (entry.reader_keys() if entry else {})
+    for holder, key in ((keys, "labels"), (keys.get("events") or {}, "file")):
+        if holder.get(key) and subject is not None:
+            holder[key] = holder[key].replace(SUBJECT, subject)
+    return Reading.model_validate(keys)
+
+
+def _relative(path: Path, root: Path) -> str:
+    return Path(os.path.relpath(path, root)).as_posix()
+
+
+def _runs_by_subject(data: Data) -> dict[str, list[Run]]:
+    runs: dict[str, list[Run]] = {name: [] for name in data.subjects or ()}
+    for index, entry in enumerate(data.entries):
+        for wanted in data.subjects or (None,):
+            found = find_files(data.root, entry.pattern, wanted)
+            # A broad pattern also matches label files and the later parts of a split recording.
+            attached = {
+                other
+                for path, name in found.items()
+                for other in companions(path, reading_of(data, entry, name))
+            }
+            for path, name in found.items():
+                if path not in attached and not is_sidecar(path):
+                    run = Run(_relative(path, data.root), index)
+                    runs.setdefault(name or ONLY_SUBJECT, []).append(run)
+    return runs
+
+
+def fetch_hint(data: Data) -> str:
+    downloadable = data.dataset and data.dataset.lower() != "bids"
+    return " `sweep fetch` downloads this data set." if downloadable else ""
+
+
+def _nothing_found(data: Data) -> SweepError:
+    if PureWindowsPath(data.root).drive and not data.root.is_absolute():
+        return SweepError(
+            f"data.root: {data.root} is a path on a Windows drive, which this machine does not "
+            "have. Give the folder as it is named here."
+        )
+    if not os.path.isdir(data.root):  # noqa: PTH112 - Path.is_dir raises on an overlong name
+        return SweepError(
+            f"data.root: there is no folder {data.root}. "
+            f"Set it to the folder that holds the recordings.{fetch_hint(data)}"
+        )
+    patterns = ", ".join(entry.pattern for entry in data.entries)
+    whose = f" for {', '.join(data.subjects[:10])}" if data.subjects else ""
+    near = [path for depth in ("*", "*/*", "*/*/*") for path in find_files(data.root, depth)]
+    examples = [_relative(path, data.root) for path in near if not is_sidecar(path)][:3]
+    holds = (
+        f"It holds files such as {', '.join(examples)}"
+        if examples
+        else f"It holds no {EXTENSIONS} file"
+    )
+    return SweepError(
+        f"data.files: no recording in {data.root} matches {patterns}{whose}. {holds}. "
+        f"Correct data.files, data.subjects or data.root.{fetch_hint(data)}"
+    )
+
+
+def find_subjects(data: Data) -> list[Subject]:
+    """The subjects in the order of ``data.subjects``, or else all that match, by name."""
+    if data.simulate:
+        names = simulation.subject_names(data)
+        if data.subjects and not set(data.subjects) & set(names):
+            raise SweepError(
+                f"data.subjects: the simulated subjects are {names[0]} to {names[-1]}. "
+                "Name some of them, or leave the key out."
+            )
+        return [Subject(name) for name in data.subjects or names]
+    runs = _runs_by_subject(data)
+    if not any(runs.values()):
+        raise _nothing_found(data)
+    return [
+        Subject(name, tuple(runs[name]))
+        for name in data.subjects or sorted(runs, key=natural_order)
+    ]
+
+
+def _digest(path: Path) -> str:
+    try:
+        if not path.is_file():
+            return "unreadable"
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return "unreadable"
+
+
+def fingerprint(data: Data, subject: Subject) -> dict[str, str]:
+    """The SHA-256 of every file that decides the subject's trials, by its name under the root."""
+    if data.simulate:
+        settings = repr(simulation.plan(data, subject.name)).encode()
+        return {f"{subject.name} (simulated)": hashlib.sha256(settings).hexdigest()}
+    paths = []
+    for run in subject.runs:
+        path = data.root / run.file
+        paths += [path, *companions(path, reading_of(data, data.entries[run.entry], subject.name))]
+    return {_relative(path, data.root): _digest(path) for path in dict.fromkeys(paths)}

@@ -1,0 +1,1 @@
+"""Cutting trials out of runs, and joining a subject's runs."""

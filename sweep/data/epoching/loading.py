@@ -1,0 +1,174 @@
+"""From a subject's files to its raw trials."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sweep.config.data import Data
+from sweep.data.discovery.subjects import Subject
+from sweep.data.epoching import cutting, joining
+from sweep.data.epoching.confounds import find_confounds
+from sweep.data.epoching.electrodes import standard_positions
+from sweep.data.epoching.joining import Share
+from sweep.data.epoching.rest import load_rest
+from sweep.data.epoching.runs import RunTrials, cut_run, sources
+from sweep.data.guard import quietly, reading_file
+from sweep.data.resampling import same_rate
+from sweep.runtime.arrays import Floats
+from sweep.runtime.errors import SweepError
+from sweep.steps.trials import Trials
+
+__all__ = ["load_rest", "load_trials"]
+
+_PLAUSIBLE_VOLTS = (1e-9, 5e-3)
+"""For a brain signal's change from one sample to the next."""
+
+
+def load_trials(data: Data, subject: Subject) -> Trials:
+    """Cut every trial of a subject. A fault is a SweepError that starts with the file's name."""
+    notes: list[str] = []
+    runs: list[RunTrials] = []
+    for source in sources(data, subject, notes):
+        with reading_file(source.name):
+            runs.append(cut_run(source, data, sum(run.n_values for run in runs)))
+            _check_rate(runs[-1], runs[0])
+    with quietly():
+        _check_markers(runs, data)
+        notes += _notes_of_runs(runs)
+        dropped = sum((run.dropped for run in runs), Counter[str]())
+        channels = joining.shared_channels(runs, notes)
+        shares = joining.sound_shares(runs, channels, dropped, notes)
+        _check_classes(shares, data, subject, dropped)
+        compact = runs[-1].cut.signals[0].dtype == np.float32
+        trials = _join(shares, data, subject, channels, compact, notes)
+        notes += find_confounds(trials)
+    return replace(trials, dropped=dict(dropped), notes=tuple(dict.fromkeys(notes)))
+
+
+def _check_rate(run: RunTrials, first: RunTrials) -> None:
+    lengths = [[(p.lead_in, p.length) for p in side.segments] for side in (run, first)]
+    if not same_rate(run.sfreq, first.sfreq) or lengths[0] != lengths[1]:
+        raise SweepError(
+            f"its sampling rate is {run.sfreq:g} Hz, but {first.source.name} has "
+            f"{first.sfreq:g} Hz. Set data.resample to {min(run.sfreq, first.sfreq):g}, or leave "
+            "one of them out of data.files."
+        )
+
+
+def _check_markers(runs: Sequence[RunTrials], data: Data) -> None:
+    for name in data.class_names:
+        expecting = [run for run in runs if name in run.source.classes]
+        if expecting and not any(name in run.marked for run in expecting):
+            run = expecting[0]
+            raise SweepError(
+                f"{run.source.name}: the marker {' or '.join(run.source.classes[name])} of the "
+                f"class {name} is in none of the subject's runs. {run.markers}. "
+                "Correct data.classes."
+            )
+
+
+def _check_classes(
+    shares: Sequence[Share], data: Data, subject: Subject, dropped: Counter[str]
+) -> None:
+    kept = {share.run.placements[trial].cue.label for share in shares for trial in share.trials}
+    missing = [name for name in data.class_names if name not in kept]
+    if not missing:
+        return
+    place = subject.runs[0].file if len(subject.runs) == 1 else subject.name
+    what = f"no trial of the class {', '.join(missing)}" if kept else "no trial"
+    if not dropped:
+        raise SweepError(f"{place}: its files hold {what}. Check that all of its runs are there.")
+    way_out = (
+        "Move data.window and data.baseline to within the recorded signal."
+        if any(" past the " in reason for reason in dropped)
+        else "Check the recordings, or leave the subject out of data.subjects."
+    )
+    raise SweepError(
+        f"{place}: {what} is left; dropped were {cutting.describe_drops(dropped)}. {way_out}"
+    )
+
+
+def _notes_of_runs(runs: Sequence[RunTrials]) -> list[str]:
+    """A note that holds for every run is given once, and any other with its files."""
+    files: dict[str, list[str]] = {}
+    for run in runs:
+        for note in dict.fromkeys(run.notes):
+            files.setdefault(note, []).append(run.source.name)
+    return [
+        note if len(names) == len(runs) else f"{', '.join(names)}: {note}"
+        for note, names in files.items()
+    ]
+
+
+def _stack(
+    shares: Sequence[Share], factors: Sequence[float], segment: int, compact: bool
+) -> Floats:
+    first = shares[0].run.cut.signals[segment]
+    whole = list(range(first.shape[0])), list(range(first.shape[1]))
+    if [(share.trials, share.channels) for share in shares] == [whole] and (
+        compact == (first.dtype == np.float32)
+    ):
+        return first
+    shape = (sum(len(share.trials) for share in shares), len(shares[0].channels), first.shape[2])
+    stacked = np.empty(shape, np.float32 if compact else np.float64)
+    rows = iter(stacked)
+    for share, factor in zip(shares, factors, strict=True):
+        for trial in share.trials:
+            signals = share.run.cut.signals[segment][trial, share.channels] * factor
+            next(rows)[:] = cutting.compacted(signals) if compact else signals
+    return stacked
+
+
+def _positions(shares: Sequence[Share], channels: Sequence[str], modality: str) -> Floats | None:
+    """The file's own or the standard ones, whichever place more; the two frames never mix."""
+    found = [s.run.positions[s.channels] for s in shares if s.run.positions is not None]
+    if modality == "eeg":
+        found.append(standard_positions(channels))
+    best = max(found, key=lambda places: np.isfinite(places).sum(), default=None)
+    return best if best is not None and np.isfinite(best).any() else None
+
+
+def _join(
+    shares: Sequence[Share],
+    data: Data,
+    subject: Subject,
+    channels: tuple[str, ...],
+    compact: bool,
+    notes: list[str],
+) -> Trials:
+    factors = joining.unit_factors(shares, notes)
+    reference = shares[factors.index(1.0)]
+    first = reference.run
+    amplitude = joining.amplitude(reference)
+    if first.unit == "V" and not _PLAUSIBLE_VOLTS[0] < amplitude < _PLAUSIBLE_VOLTS[1]:
+        notes.append(
+            f"The signal moves by about {amplitude:.2g} V a sample, so the header's unit is "
+            "probably wrong. No result depends on it; data.scale corrects it."
+        )
+    if reflected := sum(int(share.run.cut.reflected[share.trials].sum()) for share in shares):
+        notes.append(
+            f"The files hold too little signal before {reflected} trials, whose lead-in was made "
+            "by reflection."
+        )
+    kept = [(s.run.source, s.run.placements[trial]) for s in shares for trial in s.trials]
+    index = {name: label for label, name in enumerate(data.class_names)}
+    return Trials(
+        subject=subject.name,
+        signals=_stack(shares, factors, 0, compact),
+        baselines=_stack(shares, factors, 1, compact) if data.baseline else None,
+        labels=np.array([index[placed.cue.label] for _, placed in kept]),
+        classes=data.class_names,
+        channels=channels,
+        sfreq=first.sfreq,
+        window=data.window,
+        lead_in=first.segments[0].lead_in,
+        runs=np.array([source.name for source, _ in kept]),
+        groups=np.array([s.group or placed.cue.marker.group or s.name for s, placed in kept]),
+        onsets=np.array([placed.cue.marker.onset for _, placed in kept]),
+        spans=cutting.spans([placed for _, placed in kept], first.segments, first.sfreq),
+        modality=data.modality,
+        unit=first.unit,
+        positions=_positions(shares, channels, data.modality),
+    )

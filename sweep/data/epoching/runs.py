@@ -1,0 +1,141 @@
+"""The trials of one run, before they are joined with the subject's other runs."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from sweep.config.data import Data
+from sweep.data.datasets import simulation
+from sweep.data.discovery.subjects import Subject, fetch_hint, reading_of
+from sweep.data.epoching import cutting
+from sweep.data.epoching.electrodes import choose_electrodes
+from sweep.data.events.markers import describe_markers, find_cues
+from sweep.data.readers.opening import open_recording
+from sweep.data.recording import Recording
+from sweep.data.resampling import resampled
+from sweep.runtime.arrays import Floats
+from sweep.runtime.errors import SweepError
+from sweep.steps.trials import LEAD_IN_SECONDS
+
+COMPACT_ABOVE_BYTES = 256_000_000
+
+
+@dataclass(frozen=True)
+class Source:
+    """A run that is yet to be opened."""
+
+    name: str
+    open: Callable[[], Recording]
+    classes: Mapping[str, Sequence[str]]
+    group: str | None = None
+    stim: str | None = None
+
+
+@dataclass(frozen=True)
+class RunTrials:
+    source: Source
+    sfreq: float
+    unit: str
+    channels: tuple[str, ...]
+    positions: Floats | None
+    segments: tuple[cutting.Segment, ...]
+    placements: tuple[cutting.PlacedCue, ...]
+    cut: cutting.Cut
+    n_values: int
+    dropped: Counter[str]
+    marked: frozenset[str]
+    """The classes whose markers it holds."""
+    markers: str
+    """A sentence that lists every marker, for messages."""
+    notes: tuple[str, ...]
+
+
+def sources(data: Data, subject: Subject, notes: list[str]) -> Iterator[Source]:
+    """The subject's runs, each file once. What is odd about the list is added to ``notes``."""
+    if data.simulate:
+        if subject.name not in (names := simulation.subject_names(data)):
+            raise SweepError(
+                f"{subject.name}: the simulated subjects are {names[0]} to {names[-1]}. "
+                "Leave it out of data.subjects."
+            )
+        plan = simulation.plan(data, subject.name)
+        for run, name in enumerate(plan.files):
+            yield Source(name, partial(simulation.simulate, plan, run), simulation.classes(data))
+        return
+    if not subject.runs:
+        patterns = ", ".join(entry.pattern for entry in data.entries)
+        raise SweepError(
+            f"{subject.name}: no file matches {patterns} for this subject. "
+            f"Check its spelling in data.subjects, or leave it out.{fetch_hint(data)}"
+        )
+    matched = {run.entry for run in subject.runs}
+    notes += [
+        f"No file matches {entry.pattern}."
+        for index, entry in enumerate(data.entries)
+        if index not in matched
+    ]
+    seen: dict[str, Source] = {}
+    for listed in subject.runs:
+        entry = data.entries[listed.entry]
+        options = reading_of(data, entry, subject.name)
+        opener = partial(open_recording, data.root / listed.file, options)
+        classes = entry.classes or data.classes or {}
+        name = listed.file + (f":{entry.variables.signals}" if entry.variables.signals else "")
+        source = Source(name, opener, classes, entry.group, options.stim)
+        first = seen.setdefault(name, source)
+        if first is source:
+            yield source
+        elif (first.classes, first.group) == (source.classes, source.group):
+            notes.append(f"{listed.file} is listed twice, and was read once.")
+        else:
+            raise SweepError(
+                f"{listed.file}: two entries of data.files match it, with different classes or "
+                "groups. Narrow one of the patterns."
+            )
+
+
+def cut_run(source: Source, data: Data, values_so_far: int) -> RunTrials:
+    """``values_so_far`` counts the samples that the subject's earlier runs hold."""
+    recording = resampled(source.open(), data.resample)
+    electrodes = choose_electrodes(recording, data, source.stim)
+    labels = {marker: name for name, markers in source.classes.items() for marker in markers}
+    cues, marker_notes = find_cues(recording.markers, labels)
+    listing = describe_markers(recording.markers)
+    if not cues:
+        way_out = (
+            "Correct data.classes, or leave the file out of data.files."
+            if recording.markers
+            else "Name a table of them in data.events, or a trigger channel in data.stim."
+        )
+        raise SweepError(f"none of the markers {', '.join(labels)} is there. {listing}. {way_out}")
+    lead_in = round(LEAD_IN_SECONDS * recording.sfreq)
+    segments = tuple(
+        cutting.Segment.of(name, seconds, recording.sfreq, lead_in)
+        for name, seconds in (("window", data.window), ("baseline", data.baseline))
+        if seconds is not None
+    )
+    labelled = [cue for cue in cues if cue.label]
+    placements, dropped = cutting.place(recording, labelled, segments)
+    dropped["no label"] += len(cues) - len(labelled)
+    n_values = cutting.count_values(len(placements), len(electrodes.picks), segments)
+    cutting.check_size(4 * (values_so_far + n_values))
+    compact = 8 * (values_so_far + n_values) > COMPACT_ABOVE_BYTES
+    positions = recording.positions
+    return RunTrials(
+        source=source,
+        sfreq=recording.sfreq,
+        unit=recording.unit,
+        channels=electrodes.names,
+        positions=None if positions is None else np.asarray(positions)[list(electrodes.picks)],
+        segments=segments,
+        placements=tuple(placements),
+        cut=cutting.cut(recording, placements, electrodes.picks, segments, compact),
+        n_values=n_values,
+        dropped=+dropped,
+        marked=frozenset(cue.label for cue in labelled),
+        markers=listing,
+        notes=(*recording.notes, *electrodes.notes, *marker_notes),
+    )

@@ -1,0 +1,1 @@
+"""Markers and labels, from wherever a recording keeps them."""

@@ -1,0 +1,69 @@
+"""Classes that come in a file of their own, as a competition's true labels do."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sweep.data.events.markers import marker_text
+from sweep.data.events.tables import read_text
+from sweep.data.readers.arrays.variables import LABEL_NAMES, find_variable, load_variables
+from sweep.data.recording import Recording
+from sweep.runtime.errors import SweepError
+
+
+def label_texts(values: Any) -> list[str | None]:
+    """One label for each trial, with None for NaN."""
+    array = np.asarray(values)
+    if np.squeeze(array).ndim > 1:
+        raise SweepError(
+            f"its labels have the shape {array.shape}. Give one label for each trial, in a vector."
+        )
+    texts = [marker_text(value) for value in array.ravel().tolist()]
+    return [None if text.lower() in ("nan", "") else text for text in texts]
+
+
+def _read_labels(path: Path, expected: set[int]) -> list[str | None]:
+    if path.name.lower().endswith((".mat", ".mat.gz", ".npy", ".npz")):
+        variables = load_variables(path)
+        values = find_variable(variables, None, LABEL_NAMES, "labels")
+        if values is None and len(variables) != 1:
+            raise SweepError(
+                f"its label file {path.name} holds {', '.join(variables)}. Call the labels y."
+            )
+        return label_texts(next(iter(variables.values())) if values is None else values)
+    lines = [line.strip(" \t,;\"'") for line in read_text(path)[0].split("\n")]
+    lines = [line for line in lines if line and not line.startswith("#")]
+    if len(lines) == 1:
+        lines = re.split(r"[\s,;]+", lines[0])
+    has_header = len(lines) - 1 in expected and lines[0] not in lines[1:]
+    return label_texts(lines[has_header:])
+
+
+def with_labels(recording: Recording, path: Path, offset: int = 0) -> Recording:
+    """Name the cues of unknown class. The file lists those alone, or else every cue.
+
+    ``offset`` is added to small numbers: GDF's marker 769 is class 1 in a label file.
+    """
+    markers = list(recording.markers)
+    unknown = [index for index, marker in enumerate(markers) if marker.unlabelled]
+    names = _read_labels(path, {len(unknown), len(markers)})
+    names = [str(int(n) + offset) if offset and n and re.fullmatch(r"\d", n) else n for n in names]
+    if len(names) not in (len(unknown), len(markers)):
+        raise SweepError(
+            f"it has {len(unknown)} trials without a class, but {path.name} has {len(names)} "
+            "labels. Point data.labels at the file that belongs to it."
+        )
+    places = unknown if len(names) == len(unknown) else range(len(markers))
+    for index, name in zip(places, names, strict=True):
+        marker = markers[index]
+        if name is not None and marker.unlabelled:
+            markers[index] = replace(marker, name=name, unlabelled=False)
+        elif name not in (None, marker.name):
+            raise SweepError(
+                f"its trial {index + 1} is of class {marker.name}, but {path.name} says {name}. "
+                "Point data.labels at the file that belongs to it."
+            )
+    return replace(recording, markers=tuple(markers))

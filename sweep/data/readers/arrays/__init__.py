@@ -1,0 +1,1 @@
+"""NumPy and MATLAB files, and the competitions' layouts of them."""

@@ -1,1 +1,0 @@
-"""Covariances, classifiers and scikit-learn estimators."""

@@ -1,0 +1,182 @@
+"""``sweep analyze``: the experiments of each outer fold on a pool, then their curves."""
+
+import hashlib
+import logging
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import cast
+
+from sweep.analysis.curves import Point, pooled
+from sweep.analysis.experiments import EXPERIMENTS, across_subjects, run_experiments
+from sweep.analysis.held_out_fold import Material, contenders
+from sweep.data.discovery.subjects import Subject, find_subjects
+from sweep.data.epoching.loading import load_rest
+from sweep.driver.preparation import prepare_again
+from sweep.driver.ray.pool import open_pool
+from sweep.driver.running import ShowStage
+from sweep.driver.tasks import Placement, Task
+from sweep.report.figures.curves import curve_figure, curve_table
+from sweep.results.folder import Folder, locked
+from sweep.results.store_location import store_uri
+from sweep.runtime.errors import SweepError
+from sweep.runtime.storage import write_whole
+
+logger = logging.getLogger("sweep")
+
+
+@dataclass
+class Analysis:
+    curves: list[tuple[str, int, Path]] = field(default_factory=list)
+    """Each curve's name, its subjects, and its figure."""
+    left_out: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+
+def analyze_folder(
+    path: Path,
+    placement: Placement,
+    subjects: Sequence[str],
+    only: Sequence[str],
+    root: Path | None,
+    show: ShowStage,
+) -> Analysis:
+    folder = Folder.open(path)
+    if unknown := [name for name in only if name not in EXPERIMENTS]:
+        raise SweepError(f"--only: there is no {unknown[0]}. Choose from {', '.join(EXPERIMENTS)}.")
+    names = [folder.known_subject(name) for name in dict.fromkeys(subjects)] or folder.subjects
+    work = _Work(folder, names, list(dict.fromkeys(only)) or list(EXPERIMENTS), root)
+    with locked(folder.path):
+        points = work.run(placement, show)
+        if not points:
+            raise SweepError(
+                "\n".join(["Nothing could be analysed.", *work.remarks().left_out, *work.failures])
+            )
+        analysis, means = work.remarks(), across_subjects(list(points.values()))
+        files: dict[str, bytes | str] = {
+            "left_out.txt": "".join(f"{s}\n" for s in analysis.left_out)
+        }
+        for curve in dict.fromkeys(point.curve for point in means):
+            own = [point for point in means if point.curve == curve]
+            simulated = folder.config.data.simulate is not None
+            files[f"{curve.name}.png"] = curve_figure(curve, own, simulated)
+            files[f"{curve.name}.csv"] = curve_table(curve, own, points)
+            count = round(max(point.weight for point in own))
+            analysis.curves.append(
+                (curve.name, count, folder.path / "analysis" / f"{curve.name}.png")
+            )
+        for name, content in files.items():
+            write_whole(
+                folder.path / "analysis" / name,
+                content.encode() if isinstance(content, str) else content,
+            )
+        show("Recording in MLflow", 0, 0)
+        _record(folder, repr((sorted(subjects), sorted(only))), means, files)
+    return analysis
+
+
+class _Work:
+    def __init__(
+        self, folder: Folder, names: list[str], wanted: list[str], root: Path | None
+    ) -> None:
+        self._folder, self._wanted, self._config = folder, wanted, folder.config
+        if root:
+            data = folder.config.data.model_copy(update={"root": root.resolve()})
+            self._config = folder.config.model_copy(update={"data": data})
+        self._names = [name for name in names if folder.journal[name].status == "ok"]
+        self._left_out: dict[str, list[str]] = defaultdict(list)
+        for name in (name for name in names if name not in self._names):
+            self._left_out["Every experiment is left out: the subject has no results"].append(name)
+        self.failures: list[str] = []
+        if not self._names or folder.config.validation.outer == "none":
+            cause = "validation.outer is none" if self._names else "no subject has finished"
+            raise SweepError(f"{folder.path}: there are no held-out trials to analyse: {cause}.")
+        try:
+            self._subjects = {each.name: each for each in find_subjects(self._config.data)}
+        except SweepError as error:
+            raise SweepError(f"{error} If the recordings have moved, give --root.") from error
+
+    def run(self, placement: Placement, show: ShowStage) -> dict[str, list[Point]]:
+        """Each subject's points, pooled over its folds. One with a failed fold gives none."""
+        total = sum(self._folder.journal[name].n_studies - 1 for name in self._names)
+        folds: dict[str, dict[int, list[Point]]] = {name: {} for name in self._names}
+        shares: dict[object, float] = {}
+
+        def advance(key: object, share: float) -> None:
+            shares[key] = share
+            show("Analysing", sum(shares.values()), total)
+
+        tasks = self._tasks()
+        show("Starting", 0, 0)
+        with open_pool(placement, self._config.resources, self._folder.path / "logs") as pool:
+            for outcome in pool.run(lambda: next(tasks, None), advance):
+                name, index = cast(tuple[str, int], outcome.key)
+                advance(outcome.key, 1.0)
+                if name in folds and outcome.error is None:
+                    folds[name][index] = outcome.value
+                elif folds.pop(name, None) is not None:
+                    self.failures.append(f"{name} could not be analysed. {outcome.error}")
+        return {
+            name: pooled(point for index in sorted(found) for point in found[index])
+            for name, found in folds.items()
+            if found
+        }
+
+    def remarks(self) -> Analysis:
+        left_out = [f"{why} ({', '.join(names)})." for why, names in self._left_out.items()]
+        return Analysis(left_out=left_out, failures=self.failures)
+
+    def _tasks(self) -> Iterator[Task]:
+        journal, is_first = self._folder.journal, True
+        for name in self._names:
+            subject = self._subjects.get(name, Subject(name))
+            try:
+                prepared = prepare_again(self._config, subject, journal.admission(name))
+            except SweepError as error:
+                self.failures.append(f"{name} could not be analysed. {error}")
+                continue
+            material, studies = Material(prepared.trials, None), prepared.plan.studies
+            try:
+                material = Material(
+                    prepared.trials, load_rest(self._config.data, subject, prepared.trials)
+                )
+            except SweepError as error:
+                logger.warning("%s Baseline periods stand in for it.", error)
+            allowed = []
+            for experiment in self._wanted:
+                if obstacle := EXPERIMENTS[experiment].obstacle(material, studies[0]):
+                    self._left_out[f"{experiment} is left out: {obstacle}"].append(name)
+                else:
+                    allowed.append(experiment)
+            for study, result in zip(studies, journal.result(name).outer, strict=False):
+                chosen = [each for each in allowed if is_first or not EXPERIMENTS[each].once]
+                arguments, is_first = (study, contenders(study, result.batches), chosen), False
+                if chosen:
+                    yield Task(
+                        (name, study.index),
+                        name,
+                        partial(_given, material),
+                        run_experiments,
+                        arguments,
+                    )
+
+
+def _given(material: Material) -> Material:
+    return material
+
+
+def _record(
+    folder: Folder, selection: str, means: Sequence[Point], files: dict[str, bytes | str]
+) -> None:
+    from sweep.tracking.analysis import log_analysis
+
+    key = "analysis-" + hashlib.sha256(selection.encode()).hexdigest()[:16]
+    try:
+        uri = folder.config.tracking.uri and store_uri(
+            None, folder.path, folder.config.tracking.uri
+        )
+        log_analysis(folder.path, uri, folder.config, folder.manifest.id, key, means, files)
+    except SweepError as error:
+        logger.warning("The curves are not recorded. %s They are in the output folder.", error)

@@ -1,0 +1,106 @@
+"""The process that hosts MLflow's client: it follows the journal, and records each subject as it
+finishes. Every step can be repeated, so after any fault it simply tries again."""
+
+import contextlib
+import os
+import signal
+import threading
+import time
+import traceback
+from multiprocessing.connection import Connection
+from typing import NoReturn
+
+import filelock
+
+from sweep.driver.processes import connect_to_driver
+from sweep.results.decoders import subject_decoders
+from sweep.results.folder import Folder
+from sweep.results.store_location import scrub
+from sweep.tracking.client import explain
+from sweep.tracking.record import SweepRecord
+
+_POLL_SECONDS = 1.0
+_RETRY_SECONDS = 5.0
+_LAST_SECONDS = 5.0
+
+
+class Follower:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        path, self._uri = connection.recv()
+        self._folder = Folder.open(path)
+        self._finishing = threading.Event()
+        self._recorded: set[str] = set()
+        self._record: SweepRecord | None = None
+
+    def follow(self) -> None:
+        threading.Thread(target=self._listen, daemon=True).start()
+        with filelock.FileLock(self._folder.path / ".record-lock"):
+            has_told = False
+            while not self._finishing.is_set():
+                if (fault := self._catch_up(is_last=False)) and not has_told:
+                    self._connection.send(("trouble", fault))
+                    has_told = True
+                self._finishing.wait(_RETRY_SECONDS if fault else _POLL_SECONDS)
+            self._connection.send(("finished", self._conclude()))
+
+    def _conclude(self) -> str | None:
+        """Gives up once it has recorded nothing for a while."""
+        count, since = len(self._recorded), time.monotonic()
+        while fault := self._catch_up(is_last=True):
+            if len(self._recorded) > count:
+                count, since = len(self._recorded), time.monotonic()
+            if time.monotonic() - since > _LAST_SECONDS:
+                break
+            time.sleep(_POLL_SECONDS)
+        return fault
+
+    def _catch_up(self, is_last: bool) -> str | None:
+        """What went wrong, if anything did."""
+        try:
+            self._log(is_last)
+        except Exception as error:
+            self._record = None
+            with contextlib.suppress(OSError):  # the disk may be full
+                print(scrub(traceback.format_exc(), self._uri), flush=True)
+            return explain(error, self._uri)
+        return None
+
+    def _log(self, is_last: bool) -> None:
+        folder, manifest = self._folder, self._folder.manifest
+        folder.journal.refresh()
+        if self._record is None:
+            self._record = SweepRecord(folder.path, self._uri, folder.config, manifest.id)
+            self._record.begin(manifest.config, manifest.versions)
+        for name in folder.subjects:
+            if name in self._recorded or folder.journal[name].status == "pending":
+                continue
+            if not self._record.has_finished(name):
+                result = folder.journal.result(name)
+                self._record.log_subject(result, subject_decoders(folder, result))
+            self._recorded.add(name)
+            if self._finishing.is_set():
+                self._connection.send(("recorded", len(self._recorded)))
+        if is_last:
+            admissions = ((name, folder.journal.admission(name)) for name in folder.subjects)
+            fingerprints = {name: each.fingerprint for name, each in admissions if each}
+            self._record.conclude(folder.evaluate(), fingerprints)
+            self._record = None
+
+    def _listen(self) -> NoReturn:
+        """When the driver goes, mark the runs that are open as killed, if that is quick."""
+        with contextlib.suppress(EOFError, OSError):
+            while self._connection.recv() == "finish":
+                self._finishing.set()
+        threading.Timer(2, os._exit, [0]).start()
+        with contextlib.suppress(Exception):
+            if self._record:
+                self._record.abandon()
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    os.nice(5)  # studies come first
+    # A scheduler that ends a job signals every process. This one waits for the driver to go.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    Follower(connect_to_driver()).follow()

@@ -1,0 +1,92 @@
+"""The driver's side of the record in MLflow. ``mlflow_host`` is the other side.
+
+The record follows the journal from a process of its own, so a slow or absent server never holds
+up a study.
+"""
+
+import contextlib
+import hashlib
+import logging
+import os
+from collections.abc import Callable
+from typing import Self
+
+from sweep.driver.processes import Host
+from sweep.results.folder import Folder
+from sweep.results.store_location import LOCAL_STORE, without_password
+from sweep.runtime.errors import SweepError
+from sweep.runtime.storage import write_whole
+
+logger = logging.getLogger("sweep")
+
+_RECEIPT = ".recorded"
+_SILENT_SECONDS = 300
+
+
+class MlflowLogger:
+    def __init__(self, folder: Folder, uri: str | None) -> None:
+        self._folder, self._uri = folder, uri
+        self._host: Host | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._host:
+            self._host.close(patience=3)
+
+    def start(self) -> Host:
+        if self._host is None:
+            log = self._folder.path / "logs" / "mlflow.log"
+            self._host = Host("sweep.driver.mlflow_host", os.environ, log)
+            with contextlib.suppress(OSError):  # ``finish`` tells of a writer that has stopped
+                self._host.connection.send((self._folder.path, self._uri))
+        return self._host
+
+    def warn_of_trouble(self) -> None:
+        """Tell of the first fault at once: a wrong password is best learnt before the end."""
+        with contextlib.suppress(EOFError, OSError):
+            if self._host and self._host.connection.poll():
+                logger.warning(
+                    "MLflow: %s. The sweep goes on, and the record catches up when it can.",
+                    self._host.connection.recv()[1].rstrip("."),
+                )
+
+    def finish(self, show: Callable[[float, int], object]) -> None:
+        """Wait until the record is whole, or say how to catch up later."""
+        receipt, state = self._folder.path / _RECEIPT, self._state()
+        has_store = self._uri or (self._folder.path / LOCAL_STORE).exists()
+        if not self._host and has_store and receipt.exists() and receipt.read_bytes() == state:
+            return
+        if fault := self._wait(show):
+            logger.warning(
+                "The record in MLflow is behind: %s. The results are safe in %s; "
+                "run the same command again to catch up.",
+                fault.rstrip("."),
+                self._folder.path,
+            )
+            return
+        with contextlib.suppress(SweepError):
+            write_whole(receipt, state)
+
+    def _wait(self, show: Callable[[float, int], object]) -> str | None:
+        total = len(self._folder.subjects)
+        show(0, total)
+        try:
+            connection = self.start().connection
+            connection.send("finish")
+            while connection.poll(_SILENT_SECONDS):
+                match connection.recv():
+                    case ("recorded", count):
+                        show(count, total)
+                    case ("finished", fault):
+                        return str(fault) if fault else None
+        except (EOFError, OSError):
+            return "its writer stopped; see logs/mlflow.log"
+        return "it does not answer"
+
+    def _state(self) -> bytes:
+        folder = self._folder
+        uri = without_password(self._uri or "")
+        state = (uri, folder.config.tracking.experiment, folder.subjects, folder.journal.size)
+        return hashlib.sha256(repr(state).encode()).hexdigest().encode()

@@ -1,0 +1,55 @@
+"""Reading one subject and planning its studies."""
+
+import hashlib
+from dataclasses import dataclass
+
+from sweep.config.schema import Config
+from sweep.data.discovery.subjects import Subject, fingerprint
+from sweep.data.epoching.loading import load_trials
+from sweep.data.epoching.prediction import describe_reading
+from sweep.results.journal import SubjectManifest
+from sweep.runtime.errors import SweepError
+from sweep.search.plan import Plan, plan_subject
+from sweep.search.results import TrialMetadata
+from sweep.steps.trials import Trials
+
+
+@dataclass(frozen=True)
+class Prepared:
+    trials: Trials
+    plan: Plan
+    admission: SubjectManifest
+
+
+def prepare(config: Config, subject: Subject) -> Prepared:
+    files = fingerprint(config.data, subject)
+    trials = load_trials(config.data, subject)
+    plan = plan_subject(config, trials)
+    admission = SubjectManifest(
+        fingerprint=files,
+        plan=_digest(plan),
+        n_studies=len(plan.studies),
+        reading=describe_reading(config.data, subject),
+        overview=TrialMetadata.of(trials, plan.notes),
+    )
+    return Prepared(trials, plan, admission)
+
+
+def prepare_again(config: Config, subject: Subject, admitted: SubjectManifest | None) -> Prepared:
+    """Trials are read when they are needed, not held. They must be the ones admitted."""
+    prepared = prepare(config, subject)
+    before, now = admitted.fingerprint if admitted else {}, prepared.admission.fingerprint
+    if changed := [file for file in before | now if before.get(file) != now.get(file)]:
+        raise SweepError(
+            f"{changed[0]}: it has changed since the sweep began. "
+            "Restore it, or sweep again into another folder."
+        )
+    return prepared
+
+
+def _digest(plan: Plan) -> str:
+    digest = hashlib.sha256(repr((plan.studies[0].space, plan.studies[0].selection)).encode())
+    for study in plan.studies:
+        for fold in (study.fold, *study.inner):
+            digest.update(repr((fold.train.tolist(), fold.test.tolist())).encode())
+    return digest.hexdigest()

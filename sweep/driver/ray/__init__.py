@@ -1,0 +1,1 @@
+"""All of Ray: Tune, clusters and jobs."""

@@ -1,0 +1,165 @@
+"""The driver's side of a pool on Ray Tune. ``tune_host`` is the other side."""
+
+import logging
+import os
+import pickle
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from sweep.config.schema import Resources
+from sweep.driver.processes import Host
+from sweep.driver.ray.settings import cluster_environment, local_environment
+from sweep.driver.tasks import InProcessPool, OnProgress, Outcome, Placement, Pool, Supply, Task
+from sweep.runtime.errors import SweepError
+
+logger = logging.getLogger("sweep")
+
+_LEAST_WAITING = 8
+_LONGEST_SCRATCH_PARENT = 24
+"""Ray's sockets lie under the scratch folder, and their paths may have 107 bytes."""
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The first message to the host."""
+
+    address: str | None
+    workers: int | None
+    resources: Resources
+    scratch: str
+
+
+@contextmanager
+def open_pool(placement: Placement, resources: Resources, logs: Path) -> Iterator[Pool]:
+    """A local Ray lives only as long as this block."""
+    if placement.in_process:
+        yield InProcessPool()
+        return
+    workers = placement.workers
+    if not placement.address:
+        workers = workers or max(int(_usable_cores() // resources.cpus), 1)
+    parent = tempfile.gettempdir()
+    scratch = tempfile.mkdtemp(
+        "", "sw", parent if len(parent) <= _LONGEST_SCRATCH_PARENT else "/tmp"
+    )
+    try:
+        environment = (
+            cluster_environment() if placement.address else local_environment(Path(scratch))
+        )
+        host = Host("sweep.driver.ray.tune_host", environment, logs / "ray.log")
+        try:
+            yield RayPool(host, Setup(placement.address, workers, resources, scratch))
+        finally:
+            host.close()
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+class RayPool:
+    def __init__(self, host: Host, setup: Setup) -> None:
+        self._host, self._setup = host, setup
+        self._numbers = count()
+        self._running: dict[int, tuple[Any, str]] = {}
+        self._held: set[str] = set()
+        self._send(setup)
+        self._note_room(self._receive()[1])
+
+    @property
+    def capacity(self) -> int:
+        """On a cluster ``--workers`` counts in full, since an autoscaler may yet provide them."""
+        workers = self._setup.workers
+        return (
+            workers if workers and self._setup.address else min(self._room, workers or self._room)
+        )
+
+    def run(self, supply: Supply, on_progress: OnProgress) -> Iterator[Outcome]:
+        while True:
+            while len(self._running) < self._most_in_flight() and (task := supply()):
+                if refusal := self._submit(task):
+                    yield refusal
+            self._release_unused()
+            if not self._running:
+                return
+            match self._receive():
+                case ("room", room):
+                    self._note_room(room)
+                case ("progress", number, done):
+                    on_progress(self._running[number][0], done)
+                case ("outcome", number, outcome):
+                    yield Outcome(self._running.pop(number)[0], *pickle.loads(outcome))
+                case ("crash", number, error):
+                    yield Outcome(self._running.pop(number)[0], error=error, crashed=True)
+
+    def _note_room(self, room: int) -> None:
+        self._room = room
+        if not room:
+            needs = self._setup.resources
+            logger.warning(
+                "No node of the cluster has what a study needs (resources.cpus: %g%s). Waiting "
+                "for one to join; or stop the sweep, and ask for less.",
+                needs.cpus,
+                f", resources.memory_gb: {needs.memory_gb:g}" if needs.memory_gb else "",
+            )
+
+    def _most_in_flight(self) -> int:
+        """Tune ends a worker for which no task waits, and an autoscaler counts those that do."""
+        if self._setup.address and self._setup.workers:
+            return self._setup.workers
+        return self.capacity + max(self.capacity, _LEAST_WAITING)
+
+    def _submit(self, task: Task) -> Outcome | None:
+        """An outcome at once, if the task's shared value cannot be loaded."""
+        if task.subject not in self._held:
+            try:
+                shared = task.load_shared()
+            except SweepError as error:
+                return Outcome(task.key, error=str(error), unread=True)
+            self._send(("share", task.subject, shared))
+            self._held.add(task.subject)
+        number = next(self._numbers)
+        self._running[number] = (task.key, task.subject)
+        # As bytes, so that only the worker has to import what the task needs.
+        self._send(("task", number, task.subject, pickle.dumps((task.function, task.arguments))))
+        return None
+
+    def _release_unused(self) -> None:
+        for subject in self._held - {subject for _, subject in self._running.values()}:
+            self._send(("release", subject))
+            self._held.remove(subject)
+
+    def _send(self, message: object) -> None:
+        try:
+            self._host.connection.send(message)
+        except OSError as error:
+            raise self._lost() from error
+
+    def _receive(self) -> Any:
+        try:
+            while not self._host.connection.poll(1):
+                if not self._host.is_alive:
+                    raise EOFError
+            message = self._host.connection.recv()
+        except (EOFError, OSError) as error:
+            raise self._lost() from error
+        if message[0] == "refusal":
+            raise SweepError(message[1])
+        return message
+
+    def _lost(self) -> SweepError:
+        return SweepError(
+            f"Ray has stopped; {self._host.log} may say why. "
+            "Nothing finished is lost: run the same command to resume."
+        )
+
+
+def _usable_cores() -> int:
+    affinity = getattr(psutil.Process(), "cpu_affinity", None)
+    return len(affinity()) if affinity else os.cpu_count() or 1

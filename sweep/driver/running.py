@@ -1,0 +1,161 @@
+"""A sweep from start to end."""
+
+import contextlib
+import logging
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sweep.config.loading import load_config
+from sweep.config.schema import Config
+from sweep.data.discovery.subjects import Subject, find_subjects
+from sweep.driver.changes import refuse_changes
+from sweep.driver.mlflow_logger import MlflowLogger
+from sweep.driver.preparation import prepare
+from sweep.driver.ray.pool import open_pool
+from sweep.driver.schedule import Schedule
+from sweep.driver.tasks import Placement
+from sweep.results.evaluation import SweepResults
+from sweep.results.folder import Folder, existing_folder, locked
+from sweep.results.journal import Failure
+from sweep.results.store_location import checked_uri
+from sweep.runtime.errors import SweepError
+
+logger = logging.getLogger("sweep")
+
+ShowStage = Callable[[str, float, int], object]
+"""Takes what is going on, how much of it is done, and its total."""
+
+
+@dataclass(frozen=True)
+class Finished:
+    folder: Folder
+    review: SweepResults
+    summary: dict[str, Any]
+
+
+def run_sweep(
+    config: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    overrides: Sequence[str] = (),
+    workers: int | None = None,
+    address: str | None = None,
+    in_process: bool = False,
+) -> dict[str, Any]:
+    """Run a sweep, or resume the one in ``out``, and return what ``summary.json`` holds.
+
+    Parameters
+    ----------
+    config : the path of a YAML file, or its keys as a dict
+    out : the output folder; ``sweeps/NAME`` by default
+    overrides : ``key=value`` texts, as on the command line
+    workers : the most studies at once; by default, as many as there are cores
+    address : a running Ray cluster to join, in place of a local one
+    in_process : run the same studies without Ray
+
+    A subject that fails is marked so in the summary. ``SweepError`` means that nothing could run,
+    or that the sweep had to stop. Warnings go to the logger ``sweep``.
+    """
+    loaded, placement = load_config(config, overrides), Placement(workers, address, in_process)
+    return run_pending(loaded, output_path(loaded, out), placement).summary
+
+
+def output_path(config: Config, out: str | os.PathLike[str] | None) -> Path:
+    name = re.sub(r"[^\w.-]+", "-", config.name).strip(".-") or "sweep"
+    return Path(Path("sweeps", name) if out is None else out).expanduser().absolute()
+
+
+def run_pending(
+    config: Config, path: Path, placement: Placement, show: ShowStage = lambda *_: None
+) -> Finished:
+    if uri := config.tracking.uri or os.environ.get("MLFLOW_TRACKING_URI"):
+        tracking = config.tracking.model_copy(update={"uri": checked_uri(uri)})
+        config = config.model_copy(update={"tracking": tracking})
+    subjects = find_subjects(config.data)
+    with locked(path):
+        folder = _admit(config, subjects, path, show)
+        journal = folder.journal
+        pending = [subject for subject in subjects if journal[subject.name].status == "pending"]
+        with MlflowLogger(folder, config.tracking.uri) as recorder:
+            try:
+                if pending:
+                    folder.write_summary(folder.evaluate())
+                    _search(config, pending, folder, placement, recorder, show)
+            except BaseException:
+                with contextlib.suppress(SweepError):
+                    folder.write_summary(folder.evaluate())
+                raise
+            review = folder.evaluate()
+            summary = folder.write_summary(review)
+            for line in review.note_lines():
+                logger.warning("%s", line)
+            recorder.finish(lambda *counts: show("Recording in MLflow", *counts))
+    return Finished(folder, review, summary)
+
+
+def _search(
+    config: Config,
+    pending: list[Subject],
+    folder: Folder,
+    placement: Placement,
+    recorder: MlflowLogger,
+    show: ShowStage,
+) -> None:
+    def advance(done: float, total: int) -> None:
+        recorder.warn_of_trouble()
+        show("Searching", done, total)
+
+    if upgrades := folder.upgrades():
+        logger.warning(
+            "This sweep began with %s, so its results may differ from an unbroken run's.",
+            ", ".join(upgrades),
+        )
+    recorder.start()
+    show("Starting" if placement.in_process else "Starting Ray", 0, 0)
+    with open_pool(placement, config.resources, folder.path / "logs") as pool:
+        Schedule(config, pending, folder.journal, advance).run(pool)
+
+
+def _admit(config: Config, subjects: list[Subject], path: Path, show: ShowStage) -> Folder:
+    """Read and plan every unfinished subject, so that each fault is named before workers start.
+
+    A new folder is written only once some subject can run: until then, any config may have it.
+    """
+    names, earlier = [subject.name for subject in subjects], existing_folder(path)
+    folder = None
+    if earlier:
+        refuse_changes(earlier, config, subjects)
+        folder = Folder.write(path, config, names, earlier)
+        folder.discard_drafts()
+    errors: dict[str, str] = {}
+    for count, subject in enumerate(subjects):
+        show("Reading recordings", count, len(subjects))
+        if folder and folder.journal[subject.name].status == "ok":
+            continue
+        try:
+            admission = prepare(config, subject).admission
+        except SweepError as error:
+            errors[subject.name] = str(error)
+            continue
+        folder = folder or Folder.write(path, config, names, None)
+        before, failure = (
+            folder.journal.admission(subject.name),
+            folder.journal[subject.name].failure,
+        )
+        if not before or (before.fingerprint, before.plan) != (
+            admission.fingerprint,
+            admission.plan,
+        ):
+            folder.journal.admit(subject.name, admission)
+        elif failure and not failure.is_final:
+            folder.journal.retry(subject.name)
+    if folder is None or len(errors) == len(subjects):
+        raise SweepError("\n".join(dict.fromkeys(errors.values())))
+    for name, error_text in errors.items():
+        logger.error("%s cannot run. %s", name, error_text)
+        folder.journal.fail(name, Failure(error=error_text))
+    return folder

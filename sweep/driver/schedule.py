@@ -1,0 +1,140 @@
+"""Feeding a sweep's unfinished studies to a pool, and their results to the journal."""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import cast
+
+from sweep.config.schema import Config
+from sweep.data.discovery.subjects import Subject
+from sweep.driver.preparation import Prepared, prepare_again
+from sweep.driver.tasks import Outcome, Pool, Task
+from sweep.results.journal import Failure, Journal
+from sweep.runtime.errors import SweepError
+from sweep.search.plan import Study
+from sweep.search.results import SliceResult, StudyResult
+from sweep.search.study import join_slices, run_slice, run_study
+from sweep.steps.trials import Trials
+
+logger = logging.getLogger("sweep")
+
+_LEAST_PROPOSALS_IN_A_SLICE = 8
+
+ShowProgress = Callable[[float, int], object]
+"""Takes the studies done, counting shares of those under way, and their total."""
+
+
+@dataclass(frozen=True)
+class WorkItem:
+    """A study, one of its slices, or the joining of them."""
+
+    subject: str
+    study: int
+    part: int = 0
+    parts: int = 1
+
+
+class Schedule:
+    """Reads a subject's trials only when the pool has room for its studies."""
+
+    def __init__(
+        self, config: Config, subjects: Sequence[Subject], journal: Journal, show: ShowProgress
+    ) -> None:
+        self._config, self._journal, self._show = config, journal, show
+        self._subjects = {subject.name: subject for subject in subjects}
+        self._left = {name: len(journal[name].unfinished) for name in self._subjects}
+        self._total = sum(self._left.values())
+        self._shares: dict[WorkItem, float] = {}
+        self._slices: dict[tuple[str, int], tuple[Study, dict[int, SliceResult]]] = {}
+        self._joins: deque[Task] = deque()
+        self._current: Prepared | None = None
+
+    def run(self, pool: Pool) -> None:
+        fresh = self._tasks(pool)
+
+        def supply() -> Task | None:
+            return self._joins.popleft() if self._joins else next(fresh, None)
+
+        for outcome in pool.run(supply, self._advance):
+            self._record(outcome)
+            self._tell()
+
+    def _tasks(self, pool: Pool) -> Iterator[Task]:
+        for name in self._subjects:
+            try:
+                plan = self._prepared(name).plan
+            except SweepError as error:
+                self._fail(name, Failure(error=str(error)))
+                continue
+            # The final study has the most trials, so it starts first.
+            for index in reversed(self._journal[name].unfinished):
+                if not self._left[name]:
+                    break
+                study, most = plan.studies[index], plan.proposals // _LEAST_PROPOSALS_IN_A_SLICE
+                spare = pool.capacity // max(sum(self._left.values()), 1)
+                if (parts := min(spare, most) if study.can_be_sliced else 1) <= 1:
+                    yield self._task(WorkItem(name, index), run_study, study)
+                    continue
+                self._slices[name, index] = (study, {})
+                for part in range(parts):
+                    yield self._task(
+                        WorkItem(name, index, part, parts), run_slice, study, part, parts
+                    )
+
+    def _task(
+        self, item: WorkItem, function: Callable[..., SliceResult], *arguments: object
+    ) -> Task:
+        def trials() -> Trials:
+            return self._prepared(item.subject).trials
+
+        return Task(item, item.subject, trials, function, arguments)
+
+    def _prepared(self, name: str) -> Prepared:
+        if self._current is None or self._current.trials.subject != name:
+            self._current = None  # so that two subjects are never held at once
+            admission = self._journal.admission(name)
+            self._current = prepare_again(self._config, self._subjects[name], admission)
+        return self._current
+
+    def _record(self, outcome: Outcome) -> None:
+        item = cast(WorkItem, outcome.key)
+        name, study = item.subject, (item.subject, item.study)
+        self._shares.pop(item, None)
+        if not self._left[name]:
+            self._slices.pop(study, None)
+        elif outcome.error is not None:
+            error = (
+                f"{name}: a study crashed: {outcome.error}." if outcome.crashed else outcome.error
+            )
+            self._fail(name, Failure(error=error, is_final=not (outcome.crashed or outcome.unread)))
+        elif isinstance(outcome.value, StudyResult):
+            self._journal.add(name, outcome.value)
+            self._left[name] -= 1
+            self._forget_shares(name, item.study)
+        else:
+            plan, scored = self._slices[study]
+            scored[item.part], self._shares[item] = outcome.value, 1.0
+            if len(scored) == item.parts:
+                slices = [scored[part] for part in range(item.parts)]
+                self._joins.append(self._task(WorkItem(*study), join_slices, plan, slices))
+                del self._slices[study]
+
+    def _fail(self, name: str, failure: Failure) -> None:
+        logger.error("%s failed. %s", name, failure.error)
+        self._journal.fail(name, failure)
+        self._left[name] = 0
+        self._forget_shares(name, None)
+
+    def _forget_shares(self, name: str, study: int | None) -> None:
+        for item in [p for p in self._shares if p.subject == name and study in (None, p.study)]:
+            del self._shares[item]
+
+    def _advance(self, key: Hashable, done: float) -> None:
+        if self._left[(item := cast(WorkItem, key)).subject]:
+            self._shares[item] = done
+            self._tell()
+
+    def _tell(self) -> None:
+        under_way = sum(done / item.parts for item, done in self._shares.items())
+        self._show(self._total - sum(self._left.values()) + under_way, self._total)

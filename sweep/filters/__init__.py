@@ -1,1 +1,0 @@
-"""Spatial-filter mathematics on plain arrays."""

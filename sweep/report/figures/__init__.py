@@ -1,0 +1,1 @@
+"""Figures of a subject, of a sweep and of an experiment."""

@@ -1,0 +1,160 @@
+"""The journal: one line of JSON for each thing that a sweep has learnt, appended by the driver.
+
+A line is ``{"event": …, "subject": …, "index": …, "crc": …, "body": {…}}``. One that was cut short
+or damaged counts as never written, so its work is done again.
+"""
+
+import json
+import os
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+from sweep.runtime.errors import SweepError
+from sweep.search.results import Stored, StudyResult, SubjectResult, TrialMetadata
+
+_BODY = b', "body": '
+
+Body = TypeVar("Body", bound=Stored)
+Place = tuple[int, int]
+"""A body's offset in the file, and its length."""
+
+
+class SubjectManifest(Stored):
+    """A subject whose recordings were read and whose studies are planned. It starts afresh."""
+
+    fingerprint: dict[str, str]
+    plan: str
+    """A digest of the space and the folds. Studies of different plans are never mixed."""
+    n_studies: int
+    reading: dict[str, Any]
+    """How to read a new recording like these."""
+    overview: TrialMetadata
+
+
+class Failure(Stored):
+    error: str
+    is_final: bool = False
+    """Whether the same input would fail in the same way, so that a resume need not try."""
+
+
+@dataclass
+class Entry:
+    """Where one subject stands. Results stay on disk."""
+
+    admission: Place | None = None
+    n_studies: int = 0
+    studies: dict[int, Place] = field(default_factory=dict)
+    failure: Failure | None = None
+
+    @property
+    def status(self) -> str:
+        if self.n_studies and len(self.studies) == self.n_studies:
+            return "ok"
+        return "failed" if self.failure else "pending"
+
+    @property
+    def unfinished(self) -> list[int]:
+        return [index for index in range(self.n_studies) if index not in self.studies]
+
+
+class Journal:
+    def __init__(self, path: Path) -> None:
+        self.path, self.size = path, 0
+        self._entries: dict[str, Entry] = {}
+        self.refresh()
+
+    def __getitem__(self, subject: str) -> Entry:
+        return self._entries.get(subject) or Entry()
+
+    def refresh(self) -> None:
+        """Read the whole lines that were added since the last time."""
+        if not self.path.exists():
+            return
+        with self.path.open("rb") as file:
+            file.seek(self.size)
+            for line in file:
+                if not line.endswith(b"\n"):
+                    break
+                self._index(line)
+
+    def admit(self, subject: str, admission: SubjectManifest) -> None:
+        self._append("subject", subject, admission.n_studies, admission)
+
+    def add(self, subject: str, result: StudyResult) -> None:
+        self._append("study", subject, result.index, result)
+
+    def fail(self, subject: str, failure: Failure) -> None:
+        if self[subject].failure != failure:
+            self._append("failed", subject, None, failure)
+
+    def retry(self, subject: str) -> None:
+        if self[subject].failure:
+            self._append("retried", subject, None, Stored())
+
+    def admission(self, subject: str) -> SubjectManifest | None:
+        place = self[subject].admission
+        return self._read(place, SubjectManifest) if place else None
+
+    def result(self, subject: str) -> SubjectResult:
+        entry, admission = self[subject], self.admission(subject)
+        return SubjectResult(
+            name=subject,
+            status=entry.status,
+            error=entry.failure.error if entry.failure and entry.status == "failed" else None,
+            overview=admission.overview if admission else None,
+            studies=list(self._studies(entry)) if entry.status == "ok" else [],
+        )
+
+    def _studies(self, entry: Entry) -> Iterator[StudyResult]:
+        return (self._read(entry.studies[index], StudyResult) for index in range(entry.n_studies))
+
+    def _read(self, place: Place, kind: type[Body]) -> Body:
+        with self.path.open("rb") as file:
+            file.seek(place[0])
+            return kind.model_validate_json(file.read(place[1]))
+
+    def _append(self, event: str, subject: str, index: int | None, body: Stored) -> None:
+        text = body.model_dump_json().encode()
+        head = {"event": event, "subject": subject, "index": index}
+        line = json.dumps(head | {"crc": _crc(head, text)})[:-1].encode() + _BODY + text + b"}\n"
+        try:
+            with self.path.open("ab") as file:
+                file.truncate(self.size)  # the remains of a write that was cut short
+                file.write(line)
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            raise SweepError(
+                f"{self.path}: cannot be written: {error.strerror}. Nothing finished is lost: "
+                "free some space, and run the same command to resume."
+            ) from error
+        self._index(line)
+
+    def _index(self, line: bytes) -> None:
+        start, self.size = self.size, self.size + len(line)
+        front, _, rest = line.partition(_BODY)
+        text = rest[:-2]
+        try:
+            head = json.loads(front + b"}")
+            if head.pop("crc") != _crc(head, text):
+                return
+        except (ValueError, KeyError):
+            return
+        place, subject = (start + len(front) + len(_BODY), len(text)), head["subject"]
+        entry = self._entries.setdefault(subject, Entry())
+        match head["event"]:
+            case "subject":
+                self._entries[subject] = Entry(place, n_studies=head["index"])
+            case "study" if head["index"] < entry.n_studies:
+                entry.studies[head["index"]] = place
+            case "failed":
+                entry.failure = Failure.model_validate_json(text)
+            case "retried":
+                entry.failure = None
+
+
+def _crc(head: dict[str, Any], text: bytes) -> int:
+    return zlib.crc32(text, zlib.crc32(json.dumps(head).encode()))

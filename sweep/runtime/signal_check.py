@@ -1,0 +1,77 @@
+"""Whether a trial is fit to be classified: finite, alive, and at the scale of the training."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Floats
+
+_OFF_SCALE = 100.0
+"""Well above the spread between trials, and well below the 1,000 between two units."""
+
+_UNITS = {-3: "kV", 0: "V", 3: "mV", 6: "µV", 9: "nV"}
+
+
+@dataclass(frozen=True)
+class Fault:
+    message: str
+    off_scale: bool = False
+
+
+def amplitudes(trials: Floats) -> Floats:
+    """(trials, channels): the typical step between samples, which no offset or drift moves."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        steps = trials[..., 1:] - trials[..., :-1]
+        return np.sqrt(np.einsum("ncs,ncs->nc", steps, steps) / steps.shape[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class SignalCheck:
+    channels: Sequence[str]
+    usual: Floats
+    """Each channel's median of ``amplitudes`` over the training trials."""
+    unit: str
+
+    def faults(self, trials: Floats) -> list[Fault | None]:
+        return [self._fault(ratios) for ratios in (amplitudes(trials) / self.usual).tolist()]
+
+    def _fault(self, ratios: list[float]) -> Fault | None:
+        if all(1 / _OFF_SCALE < ratio < _OFF_SCALE for ratio in ratios):
+            return None
+        if not all(map(math.isfinite, ratios)):
+            names = self._names([not math.isfinite(ratio) for ratio in ratios])
+            return Fault(f"{names} holds NaN or infinity. Leave this trial out.")
+        if min(ratios) > 0:
+            # Where the unit is wrong, every channel is off by about one factor.
+            typical = math.exp(sum(map(math.log, ratios)) / len(ratios))
+            if not 1 / _OFF_SCALE < typical < _OFF_SCALE and max(ratios) < _OFF_SCALE * min(ratios):
+                return Fault(self._unit_message(typical), off_scale=True)
+        if max(ratios) >= _OFF_SCALE:
+            names = self._names([ratio >= _OFF_SCALE for ratio in ratios])
+            return Fault(
+                f"{names} is up to {max(ratios):.2g} times its scale in training. "
+                "Check its unit, or leave this trial out as an artefact."
+            )
+        names = self._names([ratio <= 1 / _OFF_SCALE for ratio in ratios])
+        return Fault(f"{names} is flat, or nearly. Check the electrode's contact and its unit.")
+
+    def _names(self, chosen: list[bool]) -> str:
+        names = [name for name, wrong in zip(self.channels, chosen, strict=True) if wrong]
+        return "each of " + ", ".join(names) if len(names) > 1 else names[0]
+
+    def _unit_message(self, ratio: float) -> str:
+        power = 3 * round(math.log10(max(min(ratio, 1e300), 1e-300)) / 3)
+        trained = {unit: exponent for exponent, unit in _UNITS.items()}.get(self.unit)
+        likely = None if trained is None else _UNITS.get(trained + power)
+        guess = f"probably in {likely}" if likely else f"in another unit, {_likely_pair(power)}"
+        return (
+            f"the signal is {ratio:.2g} times the scale of the training data, whose unit is "
+            f"{self.unit}. It is {guess}: multiply it by 1e{-power:+d}."
+        )
+
+
+def _likely_pair(power: int) -> str:
+    small = _UNITS.get(abs(power), "counts")
+    return f"such as {small} for V" if power > 0 else f"such as V for {small}"

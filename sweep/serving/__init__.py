@@ -1,0 +1,1 @@
+"""A decoder at work: export, predict, promote and serve."""

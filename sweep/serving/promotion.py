@@ -1,0 +1,78 @@
+"""An output folder's decoders into the registry, and the registry's onto disk."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from sweep.results.folder import Folder
+from sweep.results.store_location import store_uri
+from sweep.runtime.errors import SweepError
+from sweep.runtime.file import write_decoder
+from sweep.serving.export import exported_decoder
+from sweep.tracking import registry
+from sweep.tracking.client import talking_to
+from sweep.tracking.record import finished_run
+
+_SUBJECT = "{subject}"
+
+
+@dataclass(frozen=True)
+class Promotion:
+    family: str
+    """Models are named FAMILY-SUBJECT."""
+    alias: str
+    pick: str
+    force: bool
+    rollback: bool
+
+
+def promote_folder(
+    folder: Folder, subjects: Sequence[str], promotion: Promotion, tracking_uri: str | None
+) -> list[registry.Move]:
+    """A subject that has no such decoder gets a move with no version, and the reason."""
+    family, alias, moves = promotion.family, promotion.alias, []
+    registry.check_alias(alias)
+    subjects = [folder.known_subject(subject) for subject in subjects]
+    with talking_to(named_store(tracking_uri or str(folder.path))) as client:
+        for subject in subjects:
+            if promotion.rollback:
+                moves.append(registry.roll_back(client, family, subject, alias))
+                continue
+            try:
+                decoder = exported_decoder(folder, subject, promotion.pick)
+                run = finished_run(client, folder.config, folder.manifest.id, subject)
+                moves.append(registry.promote(client, run, decoder, family, alias, promotion.force))
+            except SweepError as error:
+                name = registry.model_name(family, subject)
+                moves.append(registry.Move(subject, name, None, False, str(error)))
+    return moves
+
+
+def pull_decoders(uri: str, to: Path, tracking_uri: str | None) -> tuple[list[Path], list[str]]:
+    """The files written, and the subjects that lack the alias or version.
+
+    Every decoder is fetched and checked before any file is replaced.
+    """
+    with talking_to(named_store(tracking_uri)) as client:
+        uris = registry.resolve(client, uri)
+        files = {
+            _place(to, subject): registry.download(own) for subject, own in uris.items() if own
+        }
+    for path, content in files.items():
+        write_decoder(path, content)
+    return list(files), [subject for subject, own in uris.items() if subject and not own]
+
+
+def named_store(tracking_uri: str | None) -> str:
+    """The store at a URI, or that of an output folder, or else the environment's."""
+    if tracking_uri and "://" not in tracking_uri and Path(tracking_uri).is_dir():
+        folder = Folder.open(tracking_uri)
+        return store_uri(None, folder.path, folder.config.tracking.uri)
+    return store_uri(tracking_uri)
+
+
+def _place(to: Path, subject: str | None) -> Path:
+    if subject is None:
+        return to
+    name = registry.safe_name(subject)
+    return Path(str(to).replace(_SUBJECT, name)) if _SUBJECT in str(to) else to / f"{name}.sweep"

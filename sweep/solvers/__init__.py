@@ -1,0 +1,1 @@
+"""The mathematics of sparse filters and the SVM, on plain arrays."""

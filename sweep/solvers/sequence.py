@@ -1,0 +1,112 @@
+"""Several filters for one contrast: each is solved on what the earlier ones left."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sweep.runtime.arrays import Floats
+from sweep.solvers.greedy import BackwardElimination, ForwardSelection, OscillatingSearch
+from sweep.solvers.pencil import RIDGE, Pencil, deflate, live_channels, ridge, shrink
+from sweep.solvers.rwe import RecursiveWeightElimination
+from sweep.solvers.scores import TIE
+from sweep.solvers.solver import Filter, Solver, SolverType, Sparsity
+from sweep.solvers.ssp import SparseSpatialProjection
+
+SOLVERS: dict[str, SolverType] = {
+    "ssp": SparseSpatialProjection,
+    "rwe": RecursiveWeightElimination,
+    "be": BackwardElimination,
+    "fs": ForwardSelection,
+    "os": OscillatingSearch,
+}
+
+_EXHAUSTED = 1e-12
+"""A filter that passes less than this share of its channels' power lies outside the rank."""
+
+
+@dataclass
+class _Chain:
+    """The filters found at one sparsity, with the A and B that each was solved for."""
+
+    filters: list[Filter] = field(default_factory=list)
+    matrices: list[tuple[Floats, Floats]] = field(default_factory=list)
+
+
+class FilterSequence:
+    """The filters that maximise wᵀAw / wᵀBw, by any method, found as they are asked for.
+
+    A and B are rescaled by one factor, to a mean diagonal of 1. Flat channels get no weight.
+    """
+
+    def __init__(self, numerator: Floats, denominator: Floats, shrinkage: float = 0.0) -> None:
+        variances = (numerator.diagonal() + denominator.diagonal()) / 2
+        self._size, self._live = len(variances), live_channels(variances)
+        if len(self._live) < self._size:
+            live = np.ix_(self._live, self._live)
+            numerator, denominator = numerator[live], denominator[live]
+        scale = variances[self._live].mean()
+        self._a = shrink(numerator / scale, shrinkage)
+        self._b = shrink(denominator / scale, shrinkage)
+        self._variances = (self._a.diagonal() + self._b.diagonal()) / 2
+        self._pencil = Pencil.regularised(self._a, self._b)
+        self._first: dict[str, Solver] = {}
+        self._chains: dict[tuple[str, Sparsity], _Chain] = {}
+
+    def dense(self, count: int) -> list[Filter]:
+        """CSP: the top generalised eigenvectors."""
+        if count > len(self._live):
+            raise np.linalg.LinAlgError(f"{count} filters need as many channels")
+        return [self._finish(Filter(w, self._pencil.ratio(w))) for w in self._pencil.top(count)]
+
+    def untied(self, count: int) -> list[Filter]:
+        """``dense``, without any filter whose ρ is also that of one left out: it is arbitrary."""
+        left_out = self._pencil.decompose()[0][:-count].max(initial=0)
+        return [each for each in self.dense(count) if each.ratio > left_out * (1 + TIE)]
+
+    def sparse(self, method: str, sparsity: Sparsity, count: int) -> list[Filter]:
+        chain = self._chains.setdefault((method, sparsity), _Chain())
+        while len(chain.filters) < count:
+            self._extend(chain, method, sparsity)
+        return [self._finish(self._orthogonalised(chain, index)) for index in range(count)]
+
+    def _extend(self, chain: _Chain, method: str, sparsity: Sparsity) -> None:
+        if chain.filters:
+            weights = chain.filters[-1].weights
+            a, b = (deflate(matrix, weights) for matrix in chain.matrices[-1])
+            solver = SOLVERS[method](Pencil(a, b + ridge(self._variances)))
+        else:
+            a, b = self._a, self._b
+            if method not in self._first:
+                self._first[method] = SOLVERS[method](self._pencil)
+            solver = self._first[method]
+        found = solver.solve(sparsity)
+        self._check_rank(found.weights, a)
+        if found.weights @ b @ found.weights < RIDGE * (found.weights**2 @ self._variances):
+            b = b + ridge(self._variances)  # B is blind to it: deflation would be 0/0
+        chain.filters.append(found)
+        chain.matrices.append((a, b))
+
+    @staticmethod
+    def _orthogonalised(chain: _Chain, index: int) -> Filter:
+        """Deflation leaves a filter free along earlier ones. Make it B-orthogonal to those
+        whose channels it uses anyway."""
+        weights = chain.filters[index].weights
+        used = weights != 0
+        for earlier in reversed(range(index)):
+            w, b = chain.filters[earlier].weights, chain.matrices[earlier][1]
+            if not w[~used].any():
+                weights = weights - w * (w @ b @ weights) / (w @ b @ w)
+        return replace(chain.filters[index], weights=weights)
+
+    def _check_rank(self, weights: Floats, numerator: Floats) -> None:
+        if not weights @ numerator @ weights > _EXHAUSTED * (weights**2 @ self._a.diagonal()):
+            raise np.linalg.LinAlgError("more filters were asked for than the rank allows")
+
+    def _finish(self, found: Filter) -> Filter:
+        """On all channels, with wᵀ(A + B)w = 1 and the largest weight positive."""
+        w = found.weights
+        self._check_rank(w, self._a)
+        scale = np.sign(w[np.abs(w).argmax()]) * np.sqrt(w @ self._a @ w + w @ self._b @ w)
+        weights = np.zeros(self._size)
+        weights[self._live] = w / scale
+        return replace(found, weights=weights)

@@ -1,0 +1,1 @@
+"""The steps that a candidate is made of."""

@@ -1,0 +1,55 @@
+"""One subject's raw trials, as every later stage receives them."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sweep.runtime.arrays import Floats, Indices, Texts
+
+LEAD_IN_SECONDS = 0.5
+"""Signal before each window, in which the band-pass settles."""
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Unfiltered trials in the order recorded, in the unit in which the files were read."""
+
+    subject: str
+    signals: Floats
+    """(trials, channels, lead-in + window samples)."""
+    baselines: Floats | None
+    """(trials, channels, lead-in + baseline samples), or None without ``data.baseline``."""
+    labels: Indices
+    """Each trial's index in ``classes``."""
+    classes: tuple[str, ...]
+    channels: tuple[str, ...]
+    sfreq: float
+    window: tuple[float, float]
+    """Seconds from the marker."""
+    lead_in: int
+    """Samples before the window, and before the baseline."""
+    runs: Texts
+    """The file that each trial came from, relative to ``data.root``."""
+    groups: Texts
+    """What each trial is held out with: its group, or else its run."""
+    onsets: Floats
+    """Each marker, in seconds from the start of its run."""
+    spans: Floats
+    """(trials, segments, 2): start and end, in seconds of the run, of the recorded signal that the
+    window and the baseline read, lead-in included. Trials whose spans overlap share samples."""
+    modality: str = "eeg"
+    unit: str = "V"
+    positions: Floats | None = None
+    """(channels, 3) in metres, in the head frame; NaN for a channel without one."""
+    dropped: dict[str, int] = field(default_factory=dict)
+    """How many trials were dropped, for each reason."""
+    notes: tuple[str, ...] = ()
+    """Whatever else was left out, assumed or suspicious, a sentence each."""
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @property
+    def class_counts(self) -> dict[str, int]:
+        counts = np.bincount(self.labels, minlength=len(self.classes))
+        return dict(zip(self.classes, counts.tolist(), strict=True))

@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+from mne.decoding import CSP
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import estimator_checks_generator
+
+from sweep import SparseCSP, SparseRepresentationClassifier, SweepError
+from sweep.steps.spatial import METHODS
+
+
+def planted(channels=(2, 5), count=20, seed=0):
+    """White noise, in which each class is louder on a channel of its own."""
+    signals = np.random.default_rng(seed).standard_normal((count * len(channels), 8, 120))
+    labels = np.arange(len(signals)) % len(channels)
+    signals[np.arange(len(signals)), np.array(channels)[labels]] *= 1.8
+    return signals, np.array(["a", "b", "c"])[labels]
+
+
+CHECKS = [
+    pytest.param(estimator, check, id=f"{estimator}-{check.func.__name__}")
+    for each in (SparseCSP(), SparseCSP(method="rwe", pairs=1), SparseRepresentationClassifier())
+    for estimator, check in estimator_checks_generator(each)
+    if "array_api" not in check.func.__name__  # they take NumPy's arrays alone
+]
+
+
+@pytest.mark.parametrize(("estimator", "check"), CHECKS)
+def test_scikit_learns_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("delay", [0, 2])
+def test_every_method_separates_planted_classes(method, delay):
+    channels = [2, 4, 5] if method == "manual" else None
+    spatial = SparseCSP(method, cardinality=4, pairs=1, delay=delay, channels=channels)
+    pipeline = make_pipeline(spatial, LinearDiscriminantAnalysis())
+    assert cross_val_score(pipeline, *planted(), cv=3).mean() > 0.95
+    assert {2, 5} <= set(spatial.fit(*planted()).electrodes_)
+
+
+def test_a_grid_search_over_both_estimators_with_three_classes():
+    pipeline = make_pipeline(SparseCSP(pairs=1, features="power"), SparseRepresentationClassifier())
+    grid = {"sparsecsp__method": ["ssp", "be"], "sparsecsp__channels": [[0, 3, 4], None]}
+    search = GridSearchCV(pipeline.set_params(sparsecsp__cardinality=1), grid, cv=3)
+    search.fit(*planted((2, 5, 7)))
+    assert search.best_params_["sparsecsp__channels"] is None
+    assert search.score(*planted((2, 5, 7), seed=1)) > 0.9
+
+
+def test_dense_filters_are_mnes():
+    signals, labels = planted()
+    signals /= np.sqrt((signals**2).mean(axis=(1, 2), keepdims=True))
+    ours = SparseCSP("csp", pairs=1).fit(signals, labels).filters_
+    theirs = CSP(2, component_order="alternate", cov_est="epoch").fit(signals, labels).filters_[:2]
+    assert np.abs(np.corrcoef(ours, theirs)[:2, 2:]).max(axis=1).min() > 0.999
+
+
+def test_exchanging_the_classes_exchanges_the_filters():
+    signals, labels = planted()
+    first, second = (SparseCSP("be", 2, 1).fit(signals, labels == name).filters_ for name in "ab")
+    np.testing.assert_allclose(first, second[::-1], atol=1e-10)
+
+
+def test_alpha_zero_contrasts_each_class_with_rest():
+    signals, labels = planted()
+    rest = np.random.default_rng(1).standard_normal(signals.shape)
+    rest[:, 6] *= 0.2
+    model = SparseCSP("fs", 1, 1, alpha=0, mixing="denominator")
+    assert model.fit(signals, labels, baseline=rest).electrodes_.tolist() == [6]
+    with pytest.raises(SweepError, match="baseline"):
+        model.fit(signals, labels)
+
+
+def test_the_three_kinds_of_feature():
+    signals, labels = planted()
+    model = SparseCSP("rwe", 2, 2, features="power").fit(signals, labels)
+    power = model.transform(signals)
+    np.testing.assert_allclose(power[0], ((model.filters_ @ signals[0]) ** 2).mean(axis=1))
+    np.testing.assert_allclose(
+        model.set_params(features="log-energy").transform(signals), np.log(power)
+    )
+    shares = np.exp(model.set_params(features="log-share").transform(signals))
+    np.testing.assert_allclose(shares, power / power.sum(axis=1, keepdims=True))

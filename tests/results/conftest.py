@@ -1,0 +1,1 @@
+from tests.driver.conftest import root, unbroken  # noqa: F401
