@@ -28,7 +28,7 @@ from sweep.results.statistics import compare, mean_interval
 from sweep.search.plan import plan_subject
 from sweep.search.results import PICKS, REFERENCE
 from sweep.search.study import run_study
-from sweep.steps.trials import Trials
+from sweep.search.trials import Trials
 
 Outcomes = dict[str, tuple[float, float]]
 """Each decoder's accuracy in %, and its mean electrodes over the outer folds."""

@@ -11,7 +11,7 @@ from sweep.config.loading import load_config
 from sweep.config.schema import Config
 from sweep.data.discovery.subjects import find_subjects
 from sweep.data.epoching.loading import load_trials
-from sweep.steps.trials import Trials
+from sweep.search.trials import Trials
 from tests.recordings import RECORDINGS
 
 
@@ -35,7 +35,8 @@ class Problem:
 
     @property
     def name(self) -> str:
-        return f"{self.subject} {'/'.join(self.classes)}, {'executed' if self.executed else 'imagined'}"
+        kind = "executed" if self.executed else "imagined"
+        return f"{self.subject} {'/'.join(self.classes)}, {kind}"
 
     def config(self, keys: Mapping[str, Any] | None = None) -> Config:
         data = {

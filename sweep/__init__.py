@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sweep.driver.running import run_sweep
-    from sweep.estimators.sparse_csp import SparseCSP, SparseRepresentationClassifier
+    from sweep.estimators.sparse_csp import SparseCSP
+    from sweep.estimators.sparse_representation import SparseRepresentationClassifier
     from sweep.runtime.errors import SweepError
     from sweep.runtime.file import load_decoder
     from sweep.solvers.solve import sparse_filter
@@ -28,7 +29,7 @@ __all__ = [
 # only runs decoders does not have them.
 _HOMES = {
     "SparseCSP": "sweep.estimators.sparse_csp",
-    "SparseRepresentationClassifier": "sweep.estimators.sparse_csp",
+    "SparseRepresentationClassifier": "sweep.estimators.sparse_representation",
     "SweepError": "sweep.runtime.errors",
     "load_decoder": "sweep.runtime.file",
     "run_sweep": "sweep.driver.running",

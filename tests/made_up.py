@@ -19,7 +19,7 @@ def subject_with(right, name="S1", trials=40):
             index=index,
             fold=f"run {index + 1}",
             test=test.tolist(),
-            batches=[],
+            groups=[],
             stage_seconds={},
             picks={key: pick(count, test) for key, count in right.items()},
             front={},

@@ -6,7 +6,6 @@ from sweep.config.loading import load_config
 from sweep.data.discovery.subjects import find_subjects
 from sweep.data.epoching.loading import load_trials
 from sweep.runtime.file import decoder_from_bytes
-from sweep.search.cache import FitCache
 from sweep.search.plan import plan_subject
 from sweep.search.results import SubjectResult, TrialMetadata
 from sweep.search.scoring import held_out_margins
@@ -48,10 +47,10 @@ def studies_of(config, trials):
 
 def inner_margins(trials, study):
     """(candidates, trials, pairs) of a grid of one point."""
-    stages = FitCache(trials, study.fold.train, study.space, [fold.train for fold in study.inner])
+    cache = study.cache(trials, study.fold.train, [fold.train for fold in study.inner])
     (point,) = study.space.points()
-    (batch,) = study.space.batches(point)
-    return held_out_margins(stages, study.inner, batch.proposal, batch.settings)
+    (group,) = study.space.groups(point)
+    return held_out_margins(cache, study.inner, group.bands, group.classifiers)
 
 
 def final_study(config, trials=None):
@@ -71,9 +70,11 @@ def decoder_of(result, pick="best"):
 
 
 def own_channels(decoder, trials):
-    return trials.signals[:, [trials.channels.index(name) for name in decoder.channels]]
+    return trials.signals[
+        :, [trials.channels.index(name) for name in decoder.channels], : decoder.n_samples
+    ]
 
 
 def timeless(result):
     """A study's result, without what a clock decides."""
-    return result.model_dump(exclude={"stage_seconds": True, "batches": {"__all__": {"seconds"}}})
+    return result.model_dump(exclude={"stage_seconds": True, "groups": {"__all__": {"seconds"}}})

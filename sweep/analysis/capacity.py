@@ -6,13 +6,12 @@ from contextlib import suppress
 import numpy as np
 
 from sweep.analysis.curves import ACCURACY, ERROR, Curve, Point
-from sweep.analysis.held_out_fold import DENSE, HeldOutFold, varied
-from sweep.search.cache import WHOLE
-from sweep.search.candidate import Candidate
-from sweep.search.defaults import ELBOW_CARDINALITIES
+from sweep.analysis.held_out_fold import DENSE, HeldOutFold, has_filters, varied
 from sweep.search.scoring import NUMERICAL_FAULTS
 from sweep.search.space import values_of
-from sweep.steps.spatial import RANKED
+from sweep.steps.methods import Ranking
+from sweep.steps.step import Point as Keys
+from sweep.steps.table import METHODS
 
 _K = "Cardinality"
 ERROR_BY_CARDINALITY = Curve("error_by_cardinality", "Error against cardinality", _K, ERROR, True)
@@ -24,6 +23,7 @@ FILTERS = Curve("accuracy_by_filters", "Accuracy against filters", "Filters in a
 CHANNEL_SETS = Curve("channel_sets", "Chosen channels, then CSP + LDA", "Channels", ERROR, True)
 GROUPS = Curve("accuracy_by_group", "Each group, trained on the others", "Group", ACCURACY)
 
+_CARDINALITIES = (1, 2, 5, 10, 15, 20, 30, 40)
 _ALPHAS = (0.0, 0.25, 0.5, 0.75, 1.0)
 TRIALS_IN_A_CLASS = (3, 5, 8, 11, 14, 20, 28, 40, 60, 90, 130, 200, 300, 500)
 _DRAWS = 3
@@ -32,28 +32,27 @@ _PAIRS = (1, 2, 3, 4, 6, 9)
 
 def cardinalities(fold: HeldOutFold) -> list[int]:
     size = len(fold.study.space.channels)
-    return [*(k for k in ELBOW_CARDINALITIES if k < size), size]
+    return [*(k for k in _CARDINALITIES if k < size), size]
 
 
-def sparse_contenders(fold: HeldOutFold) -> dict[str, Candidate]:
+def sparse_contenders(fold: HeldOutFold) -> dict[str, Keys]:
     """The contenders that have a cardinality, or else SSP in the dense reference's place."""
     sparse = {
-        name: varied(candidate, electrodes=None, pairs=candidate.proposal.pairs or 1)
+        name: varied(candidate, electrodes=None, pairs=candidate.get("pairs") or 1)
         for name, candidate in fold.contenders.items()
-        if candidate.proposal.method not in ("csp", "manual")
+        if "cardinality" in METHODS[candidate["method"]].hyperparameters()
     }
     return sparse or {"ssp lda": varied(fold.contenders[DENSE], method="ssp", refit=True, pairs=1)}
 
 
-def at_each_cardinality(
-    fold: HeldOutFold, found: dict[str, Candidate]
-) -> dict[tuple[str, int], Candidate]:
+def at_each_cardinality(fold: HeldOutFold, found: dict[str, Keys]) -> dict[tuple[str, int], Keys]:
     """With dense CSP, unchanged, beside them at every cardinality."""
     return {
         (name, k): candidate if name == DENSE else varied(candidate, cardinality=k, penalty=None)
         for name, candidate in (found | {DENSE: fold.contenders[DENSE]}).items()
         for k in cardinalities(fold)
-        if candidate.proposal.method not in RANKED or k >= 2 * (candidate.proposal.pairs or 1)
+        if not issubclass(METHODS[candidate["method"]], Ranking)
+        or k >= 2 * (candidate.get("pairs") or 1)
     }
 
 
@@ -69,10 +68,10 @@ def by_cardinality(fold: HeldOutFold) -> Iterator[Point]:
         for k in cardinalities(fold):
             with suppress(*NUMERICAL_FAULTS):
                 first = varied(candidate, cardinality=k, penalty=None, pairs=1, features="power")
-                fit = fold.stages.fit(first.proposal, WHOLE)
-                ratios[k] = np.mean([f.ratio for p in fit.pairs for b in p.filters for f in b])
-                if any(fit.penalties):
-                    yield Point(PENALTY, method, k, float(np.mean(fit.penalties)))
+                found = [f for b in fold.bands(first) for pair in b.spatial.filters for f in pair]
+                ratios[k] = np.mean([each.ratio for each in found])
+                if any(each.penalty for each in found):
+                    yield Point(PENALTY, method, k, float(np.mean([f.penalty or 0 for f in found])))
         for k, ratio in ratios.items():
             yield Point(IRQ, method, k, float(100 * ratio / max(ratios.values())))
 
@@ -80,7 +79,7 @@ def by_cardinality(fold: HeldOutFold) -> Iterator[Point]:
 def by_alpha(fold: HeldOutFold) -> Iterator[Point]:
     usual = values_of(fold.study.space.dimensions["mixing"])[0]
     for method, candidate in _one_for_each_method(fold).items():
-        mixing = candidate.proposal.mixing or usual
+        mixing = candidate.get("mixing") or usual
         mixed = {f"alpha {a:g}": varied(candidate, alpha=a, mixing=mixing) for a in _ALPHAS}
         decoders = fold.fit(at_each_cardinality(fold, mixed))
         for (name, k), accuracy in fold.accuracies(decoders).items():
@@ -89,7 +88,7 @@ def by_alpha(fold: HeldOutFold) -> Iterator[Point]:
 
 def learning_curve(fold: HeldOutFold) -> Iterator[Point]:
     train, random = fold.study.fold.train, fold.random(1)
-    classes = [train[fold.stages.labels == label] for label in range(len(fold.trials.classes))]
+    classes = [train[fold.cache.labels == label] for label in range(len(fold.trials.classes))]
     for count in (n for n in TRIALS_IN_A_CLASS if n <= min(map(len, classes))):
         for _ in range(_DRAWS):
             some = np.sort(np.concatenate([random.permutation(c)[:count] for c in classes]))
@@ -101,8 +100,7 @@ def by_filters(fold: HeldOutFold) -> Iterator[Point]:
     space, candidates = fold.study.space, {}
     for name, candidate in fold.contenders.items():
         for pairs in _PAIRS:
-            proposal = varied(candidate, pairs=pairs).proposal
-            if proposal.features != "tangent" and not space.obstacle(vars(proposal)):
+            if has_filters(candidate) and not space.obstacle(varied(candidate, pairs=pairs)):
                 candidates[name, pairs] = varied(candidate, pairs=pairs)
     for (name, pairs), accuracy in fold.accuracies(fold.fit(candidates)).items():
         yield fold.point(FILTERS, name, 2 * pairs, accuracy)
@@ -111,7 +109,7 @@ def by_filters(fold: HeldOutFold) -> Iterator[Point]:
 def channel_sets(fold: HeldOutFold) -> Iterator[Point]:
     dense, manual = fold.contenders[DENSE], fold.study.space.manual
     scored = {f"{method} lda": varied(dense, method=method) for method in ("r2", "l1")}
-    least = 2 * (dense.proposal.pairs or 1)
+    least = 2 * (dense.get("pairs") or 1)
     candidates = {key: c for key, c in at_each_cardinality(fold, scored).items() if key[1] >= least}
     if manual:
         pairs = max(min(least, len(manual)) // 2, 1)
@@ -126,8 +124,8 @@ def by_group(fold: HeldOutFold) -> Iterator[Point]:
         yield fold.point(GROUPS, name, number, accuracy)
 
 
-def _one_for_each_method(fold: HeldOutFold) -> dict[str, Candidate]:
-    methods: dict[str, Candidate] = {}
+def _one_for_each_method(fold: HeldOutFold) -> dict[str, Keys]:
+    methods: dict[str, Keys] = {}
     for candidate in sparse_contenders(fold).values():
-        methods.setdefault(candidate.proposal.method, candidate)
+        methods.setdefault(candidate["method"], candidate)
     return methods

@@ -9,8 +9,8 @@ from threadpoolctl import threadpool_limits
 from sweep.analysis import capacity, robustness, timing
 from sweep.analysis.curves import USABLE, Point, pooled
 from sweep.analysis.held_out_fold import HeldOutFold, Material
-from sweep.search.candidate import Candidate
 from sweep.search.plan import Study
+from sweep.steps.step import Point as Keys
 
 _LEAST_POSITIONS = 4
 
@@ -74,7 +74,7 @@ EXPERIMENTS = {
 def run_experiments(
     material: Material,
     study: Study,
-    contenders: dict[str, Candidate],
+    contenders: dict[str, Keys],
     names: Sequence[str],
     progress: Callable[[float], object] = lambda share: None,
 ) -> list[Point]:

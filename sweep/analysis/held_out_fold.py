@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,14 +10,15 @@ import numpy as np
 from sweep.analysis.curves import ERROR, Curve, Point
 from sweep.runtime.arrays import Floats, Indices
 from sweep.runtime.decoder import Decoder
-from sweep.search.cache import FitCache
-from sweep.search.candidate import Candidate
 from sweep.search.plan import Study
 from sweep.search.ranking import rank
-from sweep.search.refitting import refit_decoder
+from sweep.search.refitting import apply_decoder, fitted, refit_decoder
 from sweep.search.results import GroupResult
 from sweep.search.scoring import NUMERICAL_FAULTS
-from sweep.steps.trials import Trials
+from sweep.search.trials import Trials
+from sweep.steps.features import BandFeatures
+from sweep.steps.step import Point as Keys
+from sweep.steps.table import FEATURES
 
 DENSE = "reference csp lda"
 
@@ -37,56 +38,65 @@ class Material:
     """(channels, samples) of ``data.rest``."""
 
 
-def contenders(study: Study, batches: Sequence[GroupResult]) -> dict[str, Candidate]:
+def contenders(study: Study, groups: Sequence[GroupResult]) -> dict[str, Keys]:
     """The top candidate of each method and classifier in this fold's own search, best first,
-    and then dense CSP. The experiments are about filters, so tangent features come last."""
-    found: dict[str, Candidate] = {}
-    leaders = sorted(rank(batches), key=lambda each: each.batch.proposal.features == "tangent")
-    for candidate in (leader.candidate for leader in leaders):
-        method = candidate.proposal.method
-        shared = "shared " * (method == "csp" and candidate.proposal.electrodes is not None)
-        found.setdefault(f"{shared}{method} {candidate.setting.classifier}", candidate)
+    and then dense CSP. The experiments are about filters, so features without any come last."""
+    found: dict[str, Keys] = {}
+    for keys in sorted((each.keys for each in rank(groups)), key=lambda k: not has_filters(k)):
+        name = f"{keys['method']} {keys['classifier']}"
+        is_shared = keys["method"] == "csp" and "electrodes" in keys
+        found.setdefault(f"shared {name}" if is_shared else name, keys)
     return found | {DENSE: study.reference}
 
 
-def varied(candidate: Candidate, **keys: Any) -> Candidate:
-    return replace(candidate, proposal=replace(candidate.proposal, **keys))
+def has_filters(candidate: Keys) -> bool:
+    return FEATURES[candidate["features"]].needs_filters
+
+
+def varied(candidate: Keys, **keys: Any) -> Keys:
+    return {name: value for name, value in (candidate | keys).items() if value is not None}
 
 
 class HeldOutFold:
-    def __init__(self, material: Material, study: Study, contenders: dict[str, Candidate]) -> None:
+    def __init__(self, material: Material, study: Study, contenders: dict[str, Keys]) -> None:
         self.material, self.trials, self.study = material, material.trials, study
         self.contenders, self.test = contenders, study.fold.test
-        self.stages = FitCache(self.trials, study.fold.train, study.space)
+        self.cache = study.cache(self.trials, study.fold.train)
 
     def random(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([self.study.seed, self.study.index, stream])
 
+    def bands(self, candidate: Keys) -> list[BandFeatures]:
+        """What it fits in each band, on the fold's training trials."""
+        return fitted(self.cache, self.study.space.bands(candidate))
+
     def fit(
-        self, candidates: Mapping[Key, Candidate], train: Indices | None = None
+        self, candidates: Mapping[Key, Keys], train: Indices | None = None
     ) -> dict[Key, Decoder]:
         """Those that can be fitted, on the fold's training trials or on some of them."""
-        stages = self.stages if train is None else FitCache(self.trials, train, self.study.space)
+        cache = self.cache if train is None else self.study.cache(self.trials, train)
         decoders = {}
         for key, candidate in candidates.items():
             with suppress(*NUMERICAL_FAULTS):
-                decoders[key] = refit_decoder(stages, [candidate])
+                decoders[key] = refit_decoder(
+                    self.trials, cache, [self.study.space.candidate(candidate)]
+                )
         return decoders
 
     def accuracies(
         self, decoders: Mapping[Key, Decoder], disturb: Disturbance = lambda signals: signals
     ) -> dict[Key, float]:
-        """In %, with every decoder shown the same disturbed test trials."""
+        """In %, with every decoder shown the same disturbed test trials. One that it would
+        refuse counts as wrong."""
         right = dict.fromkeys(decoders, 0)
-        places = {name: index for index, name in enumerate(self.trials.channels)}
         for start in range(0, len(self.test) if decoders else 0, _BATCH):
             batch = self.test[start : start + _BATCH]
             signals = disturb(self.trials.signals[batch].astype(np.float64, copy=False))
             for key, decoder in decoders.items():
-                scores = decoder._model.scores(
-                    signals[:, [places[name] for name in decoder.channels]]
-                )
-                right[key] += int((scores.argmax(axis=1) == self.trials.labels[batch]).sum())
+                everyone = np.arange(len(batch))
+                scores, refused = apply_decoder(decoder, self.trials.channels, signals, everyone)
+                is_right = scores.argmax(axis=1) == self.trials.labels[batch]
+                right[key] += int(np.delete(is_right, list(refused)).sum())
         return {key: 100 * count / len(self.test) for key, count in right.items()}
 
     def point(self, curve: Curve, series: str, x: int, accuracy: float, panel: str = "") -> Point:

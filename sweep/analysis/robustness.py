@@ -11,7 +11,7 @@ from sweep.analysis.capacity import at_each_cardinality, sparse_contenders
 from sweep.analysis.curves import ACCURACY, ERROR, Curve, Point
 from sweep.analysis.held_out_fold import DENSE, HeldOutFold
 from sweep.runtime.arrays import Floats
-from sweep.runtime.signal import BandWindow, view_samples, without_offset
+from sweep.runtime.signal import BandWindow, design_band_pass, without_offset
 
 _SNR = "SNR, dB"
 ONE_CHANNEL = Curve("noise_in_one_channel", "Noise in one test channel", "NSNR, dB", ACCURACY)
@@ -133,15 +133,13 @@ def _noise_in_all_channels(fold: HeldOutFold, curve: Curve, noise: Noise) -> Ite
 
 def _gain(fold: HeldOutFold, noise: Noise) -> float:
     """The factor that gives the noise the power of the training trials' mean channel."""
-    trials, (band,) = fold.trials, fold.contenders[DENSE].proposal.band
-    view, sections = (
-        BandWindow(band, trials.lead_in, trials.signals.shape[2]),
-        fold.stages.band_pass(band),
-    )
+    trials, (band,) = fold.trials, fold.contenders[DENSE]["band"]
+    band_window = BandWindow(band, trials.lead_in, trials.signals.shape[2])
+    sections = design_band_pass(band, trials.sfreq)
     train = fold.study.fold.train
     signals = trials.signals[train[:: max(len(train) // _POWER_TRIALS, 1)]]
     wanted, given = (
-        (view_samples(without_offset(each), view, sections) ** 2).mean()
+        (band_window.samples(without_offset(each), sections) ** 2).mean()
         for each in (signals, noise(_POWER_TRIALS))
     )
     return float(np.sqrt(wanted / given))

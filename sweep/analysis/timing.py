@@ -11,7 +11,11 @@ from sweep.analysis.held_out_fold import DENSE, HeldOutFold, varied
 from sweep.search.cache import WHOLE
 from sweep.solvers.sequence import SOLVERS
 from sweep.solvers.solve import sparse_filter
-from sweep.steps.classifiers import Setting, fit_rule, scaling
+from sweep.steps.chain import up_to
+from sweep.steps.class_means import ClassMeans
+from sweep.steps.classifiers.src import SparseRepresentation
+from sweep.steps.classifiers.svm import RbfSvm
+from sweep.steps.features import Power
 
 _TIME = "CPU time, ms"
 SOLVER_TIME = Curve("solver_time", "One filter at cardinality 2", "Channels", _TIME, True, True)
@@ -23,13 +27,12 @@ _REPEATS = 5
 
 
 def solver_time(fold: HeldOutFold) -> Iterator[Point]:
-    dense = fold.contenders[DENSE].proposal
-    view = fold.stages.fit(dense, WHOLE).pairs[0].projections[0].view
-    moments = fold.stages.moments(dense, view, WHOLE)
-    size = len(moments.live)
+    (steps,) = fold.study.space.bands(fold.contenders[DENSE])
+    means = fold.cache.output(up_to(steps, ClassMeans), WHOLE)
+    size = len(means.live)
     for count in [*(n for n in _CHANNELS if n < size), size]:
-        rows = moments.live[np.linspace(0, size - 1, count).round().astype(int)]
-        a, b = moments.classes[:2][:, rows[:, None], rows]
+        rows = means.live[np.linspace(0, size - 1, count).round().astype(int)]
+        a, b = means.classes[:2][:, rows[:, None], rows]
         for method in (*SOLVERS, "csp"):
             spent = _milliseconds(partial(sparse_filter, a, b, method, min(2, count)))
             yield Point(SOLVER_TIME, method, count, spent)
@@ -37,19 +40,19 @@ def solver_time(fold: HeldOutFold) -> Iterator[Point]:
 
 def src_time(fold: HeldOutFold) -> Iterator[Point]:
     pairs = max(min(_SHIN_PAIRS, fold.study.space.rank // 2), 1)
-    proposal = varied(fold.contenders[DENSE], pairs=pairs, features="power").proposal
-    features, labels = fold.stages.fit(proposal, WHOLE).pairs[0].features, fold.stages.labels
+    (band,) = fold.bands(varied(fold.contenders[DENSE], pairs=pairs, features=Power.word))
+    features, labels = band.values[0], fold.cache.labels
     first, second = (np.flatnonzero(labels == label) for label in (0, 1))
     most = min(len(first), len(second))
     for count in np.unique(np.linspace(2, most, 6).round().astype(int)).tolist():
         train = np.concatenate([first[:count], second[:count]])
-        for setting in (Setting("src"), Setting("svm-rbf", 1.0, 1 / features.shape[1])):
-            centre, spread = scaling(features[train], "power", setting.classifier)
+        for setting in (SparseRepresentation(), RbfSvm(C=1.0, gamma=1 / features.shape[1])):
+            centre, spread = setting.scaling(features[train], Power())
             scaled = (features - centre) / spread
-            rule = fit_rule(setting, scaled[train], labels[train] == 1)
+            rule = setting.fit(scaled[train], labels[train] == 1)
             trial = scaled.mean(axis=0, keepdims=True)  # no dictionary holds it
             yield Point(
-                SRC_TIME, setting.classifier, len(train), _milliseconds(partial(rule.decide, trial))
+                SRC_TIME, setting.word, len(train), _milliseconds(partial(rule.decide, trial))
             )
 
 

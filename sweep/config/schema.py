@@ -1,12 +1,15 @@
 """The whole config of a sweep."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field, field_validator, model_validator
 
 from sweep.config.base import Section
 from sweep.config.data import Data
+from sweep.config.defaults import TODAY, Defaults
 from sweep.config.search import Search
+
+S = TypeVar("S", bound=Section)
 
 
 class HeldOutGroup(Section):
@@ -64,12 +67,43 @@ class Resources(Section):
     memory_gb: float | None = Field(None, gt=0)
 
 
-class Config(Section):
-    name: Annotated[str, Field(min_length=1, max_length=200)]
+class Procedure(Section):
+    """All that decides what comes of a subject's trials."""
+
     seed: int = Field(0, ge=0, lt=2**32)
-    data: Data
     search: Search = Search()
     validation: Validation = Validation()
     selection: Selection = Selection()
+    _defaults: Defaults | None = None
+
+    @property
+    def defaults(self) -> Defaults:
+        if self._defaults:
+            return self._defaults
+        keys = Procedure().model_dump(mode="json", by_alias=True, exclude_none=True)
+        return TODAY.model_copy(update={"keys": keys})
+
+    def under(self, defaults: Defaults) -> Self:
+        """The same keys, with other defaults for those that are left out."""
+        filled = _filled(self, Procedure.model_validate(defaults.keys))
+        filled._defaults = defaults
+        return filled
+
+
+class Config(Procedure):
+    name: Annotated[str, Field(min_length=1, max_length=200)]
+    data: Data
     tracking: Tracking = Tracking()
     resources: Resources = Resources()
+
+
+def _filled(section: S, defaults: Section) -> S:
+    values = dict(section)
+    for name in defaults.model_fields_set:
+        own, default = values[name], getattr(defaults, name)
+        if isinstance(own, Section) and isinstance(default, Section):
+            values[name] = _filled(own, default)
+        elif name not in section.model_fields_set:
+            values[name] = default
+    kind: Any = type(section)
+    return kind.model_construct(section.model_fields_set, **values)

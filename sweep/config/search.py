@@ -1,6 +1,6 @@
 """The ``search`` section. A key that is left out (None) takes the modality's default."""
 
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import (
@@ -10,10 +10,13 @@ from pydantic import (
     Discriminator,
     Field,
     Tag,
+    create_model,
     model_validator,
 )
 
 from sweep.config.base import Section, rising
+from sweep.steps.step import BOUNDS, Count, Key, Positive
+from sweep.steps.table import KEYS, spelling
 
 MAX_PROPOSALS = 100_000
 MAX_CANDIDATES = 1_000_000
@@ -70,31 +73,14 @@ Choices = Annotated[tuple[T, ...], AfterValidator(_distinct), BeforeValidator(_l
 Numbers = Annotated[
     Annotated[Choices[T], Tag("<list>")] | Annotated[Range, Tag("<range>")], Discriminator(_form)
 ]
-Count = Annotated[int, Field(ge=1, le=100_000)]
-Share = Annotated[float, Field(ge=0, le=1)]
-Positive = Annotated[float, Field(gt=0, le=1e9)]
-NonNegative = Annotated[float, Field(ge=0, le=1e9)]
 Band = Annotated[tuple[Positive, Positive], AfterValidator(rising)]
 Bank = Annotated[Choices[Band], BeforeValidator(_listed_intervals), Field(max_length=32)]
 Window = Annotated[tuple[float, float], AfterValidator(rising)]
 
-Method = Literal["csp", "ssp", "rwe", "be", "fs", "os", "r2", "l1", "manual"]
-Features = Literal["log-energy", "log-share", "power", "tangent"]
-Classifier = Literal["svm-rbf", "svm-linear", "lda", "src"]
 
-_BOUNDS = {
-    "cardinality": (1, 100_000),
-    "pairs": (1, 100_000),
-    "penalty": (0, 1e9),
-    "alpha": (0, 1),
-    "shrinkage": (0, 1),
-    "delay": (0, 1e9),
-    "C": (1e-12, 1e9),
-    "gamma": (1e-12, 1e9),
-}
+class _Options(Section):
+    """The keys that are no step's hyperparameter, or that have a form of their own."""
 
-
-class Search(Section):
     model_config = ConfigDict(populate_by_name=True)
 
     sampler: Literal["tpe", "grid", "random"] = "tpe"
@@ -102,25 +88,11 @@ class Search(Section):
     band: Annotated[Choices[Bank], BeforeValidator(_listed_intervals)] | None = None
     window: Annotated[Choices[Window], BeforeValidator(_listed_intervals)] | None = None
     causal: bool = True
-    delay: Numbers[NonNegative] | None = None
     channels: Choices[str] | None = None
     """The channels that any method may choose from."""
     electrodes: Choices[Annotated[Count | None, BeforeValidator(_all_as_none)]] | None = None
-    method: Choices[Method] | None = None
     manual: Choices[str] | None = None
-    cardinality: Numbers[Count] | None = None
     cardinality_by: Literal["cross-validation", "elbow"] = "cross-validation"
-    penalty: Numbers[NonNegative] | None = Field(None, alias="lambda")
-    refit: Choices[bool] | None = None
-    alpha: Numbers[Share] | None = None
-    mixing: Choices[Literal["numerator", "denominator"]] | None = None
-    shrinkage: Numbers[Share] | None = None
-    mean: Choices[Literal["arithmetic", "geometric"]] | None = None
-    pairs: Numbers[Count] | None = None
-    features: Choices[Features] | None = None
-    classifier: Choices[Classifier] | None = None
-    C: Numbers[Positive] | None = None
-    gamma: Numbers[Positive] | None = None
     coarse_to_fine: bool = False
 
     @model_validator(mode="before")
@@ -133,14 +105,30 @@ class Search(Section):
 
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:
-        for name, (lowest, highest) in _BOUNDS.items():
-            value, key = getattr(self, name), type(self).model_fields[name].alias or name
+        for name, value in self.given().items():
             if not isinstance(value, Range):
                 continue
+            key, (lowest, highest) = spelling(name), BOUNDS[KEYS[name].kind]
             if value.low < lowest or value.high > highest:
                 raise ValueError(f"search.{key} must lie between {lowest:g} and {highest:g}")
             if self.sampler == "grid" and value.steps is None:
                 raise ValueError(f"search.{key} is a range, and a grid needs its steps: add steps")
-        if "manual" in (self.method or ()) and self.manual is None:
+        if "manual" in self.given().get("method", ()) and self.manual is None:
             raise ValueError("the method manual needs its channels: list them in search.manual")
         return self
+
+    def given(self) -> dict[str, Any]:
+        """The values or the range of each key of the steps that is not left out."""
+        return {name: value for name in KEYS if (value := getattr(self, name)) is not None}
+
+
+def _field(key: Key) -> Any:
+    form: Any = Numbers if key.kind in BOUNDS else Choices
+    return form[key.kind] | None, Field(None, alias=key.spelling)
+
+
+if TYPE_CHECKING:
+    Search = _Options
+else:
+    _fields = {name: _field(key) for name, key in KEYS.items() if key.kind}
+    Search = create_model("Search", __base__=_Options, __module__=__name__, **_fields)

@@ -152,7 +152,7 @@ class _Work:
                     allowed.append(experiment)
             for study, result in zip(studies, journal.result(name).outer, strict=False):
                 chosen = [each for each in allowed if is_first or not EXPERIMENTS[each].once]
-                arguments, is_first = (study, contenders(study, result.batches), chosen), False
+                arguments, is_first = (study, contenders(study, result.groups), chosen), False
                 if chosen:
                     yield Task(
                         (name, study.index),

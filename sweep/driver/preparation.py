@@ -7,11 +7,11 @@ from sweep.config.schema import Config
 from sweep.data.discovery.subjects import Subject, fingerprint
 from sweep.data.epoching.loading import load_trials
 from sweep.data.epoching.prediction import describe_reading
-from sweep.results.journal import SubjectManifest
+from sweep.results.journal import Journal, SubjectManifest
 from sweep.runtime.errors import SweepError
 from sweep.search.plan import Plan, plan_subject
 from sweep.search.results import TrialMetadata
-from sweep.steps.trials import Trials
+from sweep.search.trials import Trials
 
 
 @dataclass(frozen=True)
@@ -27,12 +27,29 @@ def prepare(config: Config, subject: Subject) -> Prepared:
     plan = plan_subject(config, trials)
     admission = SubjectManifest(
         fingerprint=files,
-        plan=_digest(plan),
+        digest=_digest(plan),
         n_studies=len(plan.studies),
         reading=describe_reading(config.data, subject),
         overview=TrialMetadata.of(trials, plan.notes),
     )
     return Prepared(trials, plan, admission)
+
+
+def continues(journal: Journal, prepared: Prepared) -> bool:
+    """Whether the subject's finished studies belong to this plan. Those of two plans never mix."""
+    name, now = prepared.trials.subject, prepared.admission
+    before = journal.admission(name)
+    if not before or (before.fingerprint, before.n_studies) != (now.fingerprint, now.n_studies):
+        return False
+    read = {"labels", "runs", "onsets", "channels"}
+    return (
+        before.digest in (None, now.digest)
+        and before.overview.model_dump(include=read) == now.overview.model_dump(include=read)
+        and all(
+            test == prepared.plan.studies[index].fold.test.tolist()
+            for index, test in journal.tested(name).items()
+        )
+    )
 
 
 def prepare_again(config: Config, subject: Subject, admitted: SubjectManifest | None) -> Prepared:
@@ -48,7 +65,7 @@ def prepare_again(config: Config, subject: Subject, admitted: SubjectManifest | 
 
 
 def _digest(plan: Plan) -> str:
-    digest = hashlib.sha256(repr((plan.studies[0].space, plan.studies[0].selection)).encode())
+    digest = hashlib.sha256(repr((plan.describe(), plan.studies[0].space.channels)).encode())
     for study in plan.studies:
         for fold in (study.fold, *study.inner):
             digest.update(repr((fold.train.tolist(), fold.test.tolist())).encode())

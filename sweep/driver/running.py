@@ -14,7 +14,7 @@ from sweep.config.schema import Config
 from sweep.data.discovery.subjects import Subject, find_subjects
 from sweep.driver.changes import refuse_changes
 from sweep.driver.mlflow_logger import MlflowLogger
-from sweep.driver.preparation import prepare
+from sweep.driver.preparation import continues, prepare
 from sweep.driver.ray.pool import open_pool
 from sweep.driver.schedule import Schedule
 from sweep.driver.tasks import Placement
@@ -77,7 +77,9 @@ def run_pending(
         config = config.model_copy(update={"tracking": tracking})
     subjects = find_subjects(config.data)
     with locked(path):
-        folder = _admit(config, subjects, path, show)
+        if earlier := existing_folder(path):
+            config = config.under(earlier.config.defaults)
+        folder = _admit(config, subjects, path, earlier, show)
         journal = folder.journal
         pending = [subject for subject in subjects if journal[subject.name].status == "pending"]
         with MlflowLogger(folder, config.tracking.uri) as recorder:
@@ -120,13 +122,14 @@ def _search(
         Schedule(config, pending, folder.journal, advance).run(pool)
 
 
-def _admit(config: Config, subjects: list[Subject], path: Path, show: ShowStage) -> Folder:
+def _admit(
+    config: Config, subjects: list[Subject], path: Path, earlier: Folder | None, show: ShowStage
+) -> Folder:
     """Read and plan every unfinished subject, so that each fault is named before workers start.
 
     A new folder is written only once some subject can run: until then, any config may have it.
     """
-    names, earlier = [subject.name for subject in subjects], existing_folder(path)
-    folder = None
+    names, folder = [subject.name for subject in subjects], None
     if earlier:
         refuse_changes(earlier, config, subjects)
         folder = Folder.write(path, config, names, earlier)
@@ -137,22 +140,23 @@ def _admit(config: Config, subjects: list[Subject], path: Path, show: ShowStage)
         if folder and folder.journal[subject.name].status == "ok":
             continue
         try:
-            admission = prepare(config, subject).admission
+            prepared = prepare(config, subject)
         except SweepError as error:
             errors[subject.name] = str(error)
             continue
         folder = folder or Folder.write(path, config, names, None)
-        before, failure = (
-            folder.journal.admission(subject.name),
-            folder.journal[subject.name].failure,
-        )
-        if not before or (before.fingerprint, before.plan) != (
-            admission.fingerprint,
-            admission.plan,
-        ):
-            folder.journal.admit(subject.name, admission)
-        elif failure and not failure.is_final:
+        entry = folder.journal[subject.name]
+        if not continues(folder.journal, prepared):
+            if entry.studies:
+                logger.warning(
+                    "%s starts again, because this release reads or splits its trials otherwise "
+                    "than the one that began it.",
+                    subject.name,
+                )
+            folder.journal.admit(subject.name, prepared.admission)
+        elif entry.failure and not entry.failure.is_final:
             folder.journal.retry(subject.name)
+        del prepared  # so that two subjects are never held at once
     if folder is None or len(errors) == len(subjects):
         raise SweepError("\n".join(dict.fromkeys(errors.values())))
     for name, error_text in errors.items():

@@ -15,7 +15,7 @@ from sweep.runtime.errors import SweepError
 from sweep.search.plan import Study
 from sweep.search.results import SliceResult, StudyResult
 from sweep.search.study import join_slices, run_slice, run_study
-from sweep.steps.trials import Trials
+from sweep.search.trials import Trials
 
 logger = logging.getLogger("sweep")
 

@@ -1,27 +1,43 @@
-"""The methods as scikit-learn estimators."""
+"""The search's steps up to the features, as a scikit-learn transformer."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
+from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sweep.runtime.arrays import Floats
-from sweep.runtime.classifiers import class_residuals, sparse_codes, unit_rows
 from sweep.runtime.errors import SweepError
-from sweep.runtime.features import combine
-from sweep.runtime.signal import covariances
-from sweep.runtime.vote import class_pairs
-from sweep.solvers.scores import top_channels
+from sweep.runtime.features import PROJECTIONS, side_by_side
+from sweep.runtime.signal import BandWindow, covariances
+from sweep.search.cache import WHOLE, FitCache
 from sweep.solvers.solve import check_share, checked_sparsity
-from sweep.solvers.solver import Filter
-from sweep.steps.class_covariances import ClassCovariances, class_covariances
-from sweep.steps.spatial import METHODS, RANKED, Contrast, Regularisation, row_scores
+from sweep.steps.band_pass import BandPass, Channels
+from sweep.steps.chain import Signals
+from sweep.steps.class_means import ClassCovariances, ClassMeans
+from sweep.steps.contrasts import Regularisation
+from sweep.steps.features import BandFeatures
+from sweep.steps.methods import Method, Ranking
+from sweep.steps.table import FEATURES, KEYS, METHODS
+
+
+class _AlreadyFiltered(BandPass):
+    """Its delay counts samples."""
+
+    def band_window(self, signals: Signals) -> BandWindow:
+        return BandWindow((0.0, 0.0), int(self.delay), signals.length(), int(self.delay))
+
+    def sections(self, signals: Signals) -> Floats:
+        return np.empty((0, 6))
+
+    def samples(self, trials: Floats, band_window: BandWindow, sections: Floats) -> Floats:
+        return band_window.cut(trials)
 
 
 class SparseCSP(TransformerMixin, BaseEstimator):
@@ -35,7 +51,8 @@ class SparseCSP(TransformerMixin, BaseEstimator):
     cardinality : int
         The most channels in a filter; all of them, where there are fewer.
     pairs : int
-        Filters for each of two classes.
+        Filters for each of two classes; fewer, where the channels in use cannot give so many
+        that differ.
     penalty : float or None
         λ for ``ssp``. Where it is given, ``cardinality`` is not used.
     alpha : float
@@ -44,7 +61,7 @@ class SparseCSP(TransformerMixin, BaseEstimator):
         Where the baseline goes: the first for power that falls, the second for power that rises.
     shrinkage : float
     mean : {"arithmetic", "geometric"}
-    features : {"log-energy", "log-share", "power"}
+    features : {"log-energy", "log-share", "power", "tangent"}
     delay : int
         Samples. Above 0 it is CSSP, on the channels and their delayed copies.
     channels : sequence of int or None
@@ -55,6 +72,7 @@ class SparseCSP(TransformerMixin, BaseEstimator):
     Attributes
     ----------
     filters_ : (filters, channels), or (filters, 2 × channels) with a delay
+        For ``tangent``, the matrix that whitens the chosen channels.
     electrodes_ : the channels that any filter uses
     ratios_ : each filter's ρ
     penalties_ : each filter's λ, or NaN
@@ -106,34 +124,50 @@ class SparseCSP(TransformerMixin, BaseEstimator):
                     "alpha below 1 needs fit(X, y, baseline=...), finite and with X's trials "
                     "and channels."
                 )
-            rest = covariances(self._rows(baseline))
+            rest = self._as_trials(baseline)
+        everyone = np.arange(len(labels))
         try:
-            moments = class_covariances(
-                covariances(self._rows(trials)), rest, labels, np.arange(len(labels)), self.mean
+            fitted = self._fit_steps(
+                FitCache(Signals(self._as_trials(trials), rest, everyone), labels)
             )
-            pairs = class_pairs(len(self.classes_))
-            found = [each for pair in pairs for each in self._solve(moments, pair)]
         except np.linalg.LinAlgError as error:
             raise SweepError(
                 f"no filters for {self.n_features_in_} feature(s): {error}. Lower pairs."
             ) from error
-        self.filters_ = np.array([each.weights for each in found]) / np.sqrt(moments.power)
-        self.ratios_ = np.array([each.ratio for each in found])
-        self.penalties_ = np.array([each.penalty for each in found], dtype=np.float64)
-        self.electrodes_ = np.unique(np.nonzero(self.filters_)[1] % self.n_features_in_)
+        self._channels, self._projections = fitted.channels, []
+        weights, filters = [], []
+        for part, own in dict(zip(fitted.projections, fitted.spatial.filters, strict=True)).items():
+            if len(part.rows) == 1:  # both classes' filters are that one channel
+                part, own = replace(part, weights=part.weights[:1]), own[:1]
+            self._projections.append(part)
+            lags, places = np.divmod(part.rows, len(fitted.channels))
+            weights.append(
+                np.zeros((len(part.weights), self.n_features_in_ * (2 if self.delay else 1)))
+            )
+            weights[-1][:, fitted.channels[places] + lags * self.n_features_in_] = part.weights
+            filters += own
+        self.filters_ = np.concatenate(weights)
+        self.ratios_ = np.array([each.ratio for each in filters])
+        self.penalties_ = np.array([each.penalty for each in filters], dtype=np.float64)
+        self.electrodes_ = fitted.electrodes
         return self
 
     def transform(self, X: ArrayLike) -> Floats:
-        """(trials, filters)."""
+        """(trials, features)."""
         check_is_fitted(self)
-        trials = validate_data(self, X, allow_nd=True, dtype=np.float64, reset=False)
-        energies = ((self.filters_ @ self._rows(trials)) ** 2).mean(axis=-1)
-        n_pairs = len(class_pairs(len(self.classes_)))
-        return combine(self.features, np.split(energies, n_pairs, axis=1))
+        trials = self._as_trials(
+            validate_data(self, X, allow_nd=True, dtype=np.float64, reset=False)
+        )
+        whole = BandWindow((0.0, 0.0), self.delay, trials.shape[2], self.delay)
+        samples, kind = whole.cut(trials[:, self._channels]), PROJECTIONS[self.features]
+        return side_by_side(
+            [kind(**vars(p)).apply(covariances(samples[:, p.rows])) for p in self._projections]
+        )
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         check_is_fitted(self)
-        return np.array([f"sparsecsp{i}" for i in range(len(self.filters_))], dtype=object)
+        count = sum(part.size for part in self._projections)
+        return np.array([f"sparsecsp{i}" for i in range(count)], dtype=object)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -141,7 +175,7 @@ class SparseCSP(TransformerMixin, BaseEstimator):
         tags.target_tags.required = True
         return tags
 
-    def _rows(self, trials: Floats) -> Floats:
+    def _as_trials(self, trials: Floats) -> Floats:
         """A table is read as trials of one sample, which is what scikit-learn's checks send."""
         trials = np.atleast_3d(trials)
         if trials.ndim != 3 or trials.shape[2] <= self.delay:
@@ -149,33 +183,39 @@ class SparseCSP(TransformerMixin, BaseEstimator):
                 f"X must be (trials, channels, times), with more times than the delay; "
                 f"its shape is {trials.shape}."
             )
-        if not self.delay:
-            return trials
-        return np.concatenate([trials[..., self.delay :], trials[..., : -self.delay]], axis=1)
+        return trials
 
-    def _solve(self, moments: ClassCovariances, pair: tuple[int, int]) -> list[Filter]:
-        rows = moments.live
-        if self.channels is not None:
-            rows = rows[np.isin(rows % self.n_features_in_, self.channels)]
-        cardinality = self.cardinality if self.penalty is None or self.method != "ssp" else None
+    def _fit_steps(self, cache: FitCache) -> BandFeatures:
+        chosen = range(self.n_features_in_) if self.channels is None else set(self.channels)
+        means = (
+            Channels(tuple(sorted(map(int, chosen)))),
+            _AlreadyFiltered(delay=self.delay),
+            ClassMeans(self.mean),
+        )
+        regularisation = Regularisation(self.shrinkage, self.alpha, self.mixing)
+        method = self._method(cache.output(means, WHOLE))
+        return cache.output((*means, regularisation, method, FEATURES[self.features]()), WHOLE)
+
+    def _method(self, means: ClassCovariances) -> Method:
+        kind, rows = METHODS[self.method], len(means.live)
+        penalty = self.penalty if "penalty" in kind.hyperparameters() else None
+        cardinality = self.cardinality if penalty is None else None
         if isinstance(cardinality, Integral):
-            cardinality = min(cardinality, max(len(rows), 1))
-        penalty = self.penalty if self.method == "ssp" else None
-        sparsity = checked_sparsity(self.method, len(rows), cardinality, penalty, self.refit)
-        how = Regularisation(self.alpha, self.mixing, self.shrinkage)
-        contrast = Contrast(moments, pair, rows, how)
-        if self.method in RANKED:
-            scores = row_scores(self.method, moments, pair, contrast, self.pairs)
-            kept = rows[top_channels(scores, sparsity.limit(len(rows)))]
-            contrast = Contrast(moments, pair, kept, how)
-        return contrast.filters(self.method, sparsity, self.pairs)
+            cardinality = min(cardinality, rows)
+        sparsity = checked_sparsity(self.method, rows, cardinality, penalty, self.refit)
+        centre = means.classes.mean(axis=0)[np.ix_(means.live, means.live)]
+        sizes = np.sqrt(centre.diagonal())
+        most = np.linalg.matrix_rank(centre / np.outer(sizes, sizes), tol=1e-9, hermitian=True)
+        if issubclass(kind, Ranking):
+            most = min(most, sparsity.limit(rows))
+        keys = vars(sparsity) | {"pairs": max(min(self.pairs, int(most) // 2), 1)}
+        if not FEATURES[self.features].needs_filters and not kind.chooses_by_filters:
+            del keys["pairs"]
+        return kind.of(keys)
 
     def _check_parameters(self) -> None:
         choices = {
-            "method": METHODS,
-            "mixing": ("numerator", "denominator"),
-            "mean": ("arithmetic", "geometric"),
-            "features": ("log-energy", "log-share", "power"),
+            name: get_args(KEYS[name].kind) for name in ("method", "mixing", "mean", "features")
         }
         for name, allowed in choices.items():
             if getattr(self, name) not in allowed:
@@ -191,54 +231,6 @@ class SparseCSP(TransformerMixin, BaseEstimator):
         check_share("shrinkage", self.shrinkage)
         if self.method == "manual" and self.channels is None:
             raise SweepError("the method manual needs channels, a list of indices.")
-        if self.channels is not None and not set(self.channels) <= set(range(self.n_features_in_)):
+        known = set(range(self.n_features_in_))
+        if self.channels is not None and not set() < set(self.channels) <= known:
             raise SweepError(f"channels must be indices under {self.n_features_in_}.")
-
-
-class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
-    """Shin's classifier, on (trials, features) such as ``SparseCSP(features="power")`` gives.
-
-    A trial is written as the combination of training trials of least ℓ1 norm. The class whose
-    own trials leave the smallest residual wins. Where no combination is exact, the closest ones
-    stand in.
-
-    Attributes
-    ----------
-    dictionary_ : (training trials, features), each row of unit length
-    classes_ : the sorted labels
-    """
-
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        features, y = validate_data(self, X, y, dtype=np.float64)
-        check_classification_targets(y)
-        self.classes_, self._labels = np.unique(y, return_inverse=True)
-        self.dictionary_ = unit_rows(features)
-        return self
-
-    def coefficients(self, X: ArrayLike) -> Floats:
-        """(trials, training trials): x such that ``x @ dictionary_`` is the trial."""
-        features = self._validated(X)
-        lengths = np.linalg.norm(features, axis=1, keepdims=True)
-        return sparse_codes(self.dictionary_, unit_rows(features)) * lengths
-
-    def decision_function(self, X: ArrayLike) -> Floats:
-        """Minus each class's residual; for two classes, the first's less the second's."""
-        residuals = self._residuals(X)
-        return residuals[:, 0] - residuals[:, 1] if len(self.classes_) == 2 else -residuals
-
-    def predict(self, X: ArrayLike) -> NDArray[Any]:
-        best = self._residuals(X).argmin(axis=1)
-        return self.classes_[best]
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.poor_score = True  # it sees a trial's direction, not its length
-        return tags
-
-    def _residuals(self, X: ArrayLike) -> Floats:
-        features = self._validated(X)
-        return class_residuals(self.dictionary_, self._labels, len(self.classes_), features)
-
-    def _validated(self, X: ArrayLike) -> Floats:
-        check_is_fitted(self)
-        return validate_data(self, X, dtype=np.float64, reset=False)

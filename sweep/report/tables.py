@@ -7,7 +7,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TextIO
 
 from sweep.results.evaluation import SweepResults
-from sweep.search.results import PICKS, REFERENCE, SubjectResult
+from sweep.search.results import PICKS, REFERENCE, REFUSED, SubjectResult
+from sweep.steps.table import FEATURES, KEYS, spelling
 
 Row = Mapping[str, Any]
 
@@ -16,11 +17,13 @@ LEADERBOARD_COLUMNS = (
     *("at_chance", "balanced_accuracy", "kappa", "roc_auc", "reference_accuracy", "search_score"),
     *("trials", "n_electrodes", "electrodes", "decoder", "error"),
 )
-CANDIDATE_COLUMNS = (
+_RELEASED_COLUMNS = (
     *("fold", "search_score", "margin", "n_electrodes", "method", "cardinality", "cardinality_by"),
     *("lambda", "lambda_taken", "refit", "electrodes", "pairs", "band", "window", "delay", "alpha"),
     *("mixing", "shrinkage", "mean", "features", "classifier", "C", "gamma", "seconds", "error"),
 )
+CANDIDATE_COLUMNS = tuple(dict.fromkeys((*_RELEASED_COLUMNS, *map(spelling, KEYS))))
+"""Columns never move; those of new keys come last."""
 
 
 def cell(value: Any) -> Any:
@@ -79,9 +82,9 @@ def candidate_name(params: Mapping[str, Any]) -> str:
         if key in params
     )
     mixing = f" α={params['alpha']:.2g}" if params["alpha"] < 1 else ""
-    tangent = "tangent " if params["features"] == "tangent" else ""
+    features = "" if FEATURES[params["features"]].needs_filters else f"{params['features']} "
     band = band_name(params["band"])
-    return f"{params['method']}{size}{mixing}, {band}, {tangent}{params['classifier']}"
+    return f"{params['method']}{size}{mixing}, {band}, {features}{params['classifier']}"
 
 
 def band_name(band: Sequence[Any]) -> str:
@@ -99,12 +102,13 @@ def prediction_rows(result: SubjectResult) -> list[Row]:
     overview, rows = result.overview, list[Row]()
     assert overview is not None
     for study in result.outer:
+        said = {name: pick.predicted for name, pick in study.picks.items() if pick}
         for place, trial in enumerate(study.test):
             row = {"fold": study.fold, "run": overview.runs[trial], "onset": overview.onsets[trial]}
             row["label"] = overview.classes[overview.labels[trial]]
-            for name, pick in study.picks.items():
-                scores = pick.scores[place] if pick else None
-                row[name] = scores and overview.classes[scores.index(max(scores))]
+            for name in study.picks:
+                label = said[name][place] if name in said else REFUSED
+                row[name] = None if label == REFUSED else overview.classes[label]
             rows.append(row)
     return rows
 

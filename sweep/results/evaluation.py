@@ -10,7 +10,7 @@ import numpy as np
 from sweep.config.schema import Config
 from sweep.results.statistics import Comparison, Metrics, compare, held_out_metrics, mean_interval
 from sweep.runtime.wording import counted, first_few
-from sweep.search.results import PICKS, REFERENCE, Pick, SubjectResult, TrialMetadata
+from sweep.search.results import PICKS, REFERENCE, REFUSED, Pick, SubjectResult, TrialMetadata
 
 _MOST_NAMES = 6
 
@@ -167,7 +167,9 @@ def _held_out(
         return None
     tested = [trial for study in result.outer for trial in study.test]
     scores = np.concatenate([pick.scores for pick in picks if pick])
-    return held_out_metrics(np.array(overview.labels)[tested], scores, len(set(tested)))
+    predicted = np.concatenate([pick.predicted for pick in picks if pick])
+    refused = np.flatnonzero(predicted == REFUSED).tolist()
+    return held_out_metrics(np.array(overview.labels)[tested], scores, len(set(tested)), refused)
 
 
 def _front(result: SubjectResult, overview: TrialMetadata) -> list[FrontPoint]:
@@ -192,10 +194,17 @@ def _search_notes(result: SubjectResult) -> list[str]:
             "The compact pick has no accuracy: in some outer fold no candidate kept to "
             "selection.max_electrodes."
         )
+    for name in result.final.picks:
+        own = (study.picks[name] for study in result.outer)
+        if causes := [why for pick in own if pick for why in pick.refused.values()]:
+            notes.append(
+                f"The {name} decoder would refuse {counted(len(causes), 'held-out trial')}, "
+                f"counted as wrong. The first: {causes[0]}"
+            )
     failures: Counter[str] = Counter()
-    for batch in (batch for study in result.studies for batch in study.batches):
-        if batch.error:
-            failures[batch.error] += len(batch.settings)
+    for group in (group for study in result.studies for group in study.groups):
+        if group.error:
+            failures[group.error] += len(group.settings)
     return notes + [
         f"{n} candidates failed, and were skipped: {why}." for why, n in failures.items()
     ]

@@ -13,9 +13,11 @@ from typing import Any, Self
 import filelock
 from pydantic import ValidationError
 
+from sweep.config.defaults import Defaults
 from sweep.config.schema import Config
 from sweep.results.evaluation import SweepResults, evaluate_subject
 from sweep.results.journal import Journal
+from sweep.results.migration import migrated
 from sweep.results.store_location import follow_move, without_password
 from sweep.results.summary import summary_of
 from sweep.runtime.errors import SweepError
@@ -23,7 +25,7 @@ from sweep.runtime.storage import write_whole
 from sweep.search.results import Stored, SubjectResult
 from sweep.version import NUMERICAL_LIBRARIES, version
 
-FORMAT = 1
+FORMAT = 2
 
 MANIFEST, JOURNAL, SUMMARY = "sweep.json", "journal.jsonl", "summary.json"
 _LIBRARIES = (*NUMERICAL_LIBRARIES, "mne", "ray", "mlflow")
@@ -34,6 +36,8 @@ class Manifest(Stored):
     id: str
     """Finds this sweep's runs in MLflow."""
     config: dict[str, Any]
+    defaults: dict[str, Any]
+    """What the config's silence meant when the sweep began."""
     subjects: list[str]
     versions: dict[str, str]
 
@@ -41,7 +45,7 @@ class Manifest(Stored):
 class Folder:
     def __init__(self, path: Path, manifest: Manifest) -> None:
         self.path, self.manifest = path, manifest
-        self.config = Config.model_validate(manifest.config)
+        self.config = Config.model_validate(manifest.config).under(Defaults(**manifest.defaults))
         self.journal = Journal(path / JOURNAL)
 
     @classmethod
@@ -54,7 +58,7 @@ class Folder:
                     f"{path}: its format is {keys['format']}, newer than the format {FORMAT} "
                     "that this release reads. Upgrade sweep."
                 )
-            folder = cls(path, Manifest.model_validate(keys))
+            folder = cls(path, Manifest.model_validate(migrated(keys)))
         except (FileNotFoundError, NotADirectoryError):
             raise SweepError(
                 f"{path}: not the output folder of a sweep, since it has no {MANIFEST}. "
@@ -78,6 +82,9 @@ class Folder:
         manifest = Manifest(
             id=earlier.manifest.id if earlier else uuid.uuid4().hex,
             config=keys,
+            defaults=earlier.manifest.defaults
+            if earlier
+            else config.defaults.model_dump(mode="json", by_alias=True, exclude_unset=True),
             subjects=subjects,
             versions=earlier.manifest.versions if earlier else _versions(),
         )

@@ -26,8 +26,8 @@ class SubjectManifest(Stored):
     """A subject whose recordings were read and whose studies are planned. It starts afresh."""
 
     fingerprint: dict[str, str]
-    plan: str
-    """A digest of the space and the folds. Studies of different plans are never mixed."""
+    digest: str | None = None
+    """Of the space and the folds. Format 1 has none."""
     n_studies: int
     reading: dict[str, Any]
     """How to read a new recording like these."""
@@ -97,6 +97,11 @@ class Journal:
     def admission(self, subject: str) -> SubjectManifest | None:
         place = self[subject].admission
         return self._read(place, SubjectManifest) if place else None
+
+    def tested(self, subject: str) -> dict[int, list[int]]:
+        """The held-out trials of each finished study."""
+        places = self[subject].studies.items()
+        return {index: self._read(place, StudyResult).test for index, place in places}
 
     def result(self, subject: str) -> SubjectResult:
         entry, admission = self[subject], self.admission(subject)

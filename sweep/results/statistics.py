@@ -28,6 +28,8 @@ class Metrics:
     confusion: list[list[int]]
     """A row for each true class, and a column for each predicted one."""
     tested: int
+    refused: int
+    """Predictions that the decoder would not make. They are in no column of ``confusion``."""
 
 
 @dataclass(frozen=True)
@@ -45,13 +47,19 @@ class Comparison:
     wilcoxon_p: float | None
 
 
-def held_out_metrics(labels: Indices, scores: Floats, tested: int) -> Metrics:
-    """From each prediction's true label and class scores, on ``tested`` distinct trials."""
-    confusion = np.zeros((scores.shape[1],) * 2, dtype=np.int64)
-    np.add.at(confusion, (labels, scores.argmax(axis=1)), 1)
-    counts, total = confusion.sum(axis=1), len(labels)
+def held_out_metrics(
+    labels: Indices, scores: Floats, tested: int, refused: Sequence[int] = ()
+) -> Metrics:
+    """From each prediction's true label and class scores, on ``tested`` distinct trials. The rows
+    ``refused`` got no class from the decoder, and count as wrong."""
+    n_classes, total = scores.shape[1], len(labels)
+    answered = ~np.isin(np.arange(total), refused)
+    confusion = np.zeros((n_classes, n_classes), dtype=np.int64)
+    np.add.at(confusion, (labels[answered], scores[answered].argmax(axis=1)), 1)
+    counts = np.bincount(labels, minlength=n_classes)
     accuracy, chance = float(confusion.trace() / total), float(counts.max() / total)
     expected = float(counts @ confusion.sum(axis=0)) / total**2
+    for_second = np.where(answered, scores[:, 1], np.where(labels == 1, -np.inf, np.inf))
     p_value = float(stats.binom.sf(round(accuracy * tested) - 1, tested, chance))
     return Metrics(
         accuracy=accuracy,
@@ -61,9 +69,10 @@ def held_out_metrics(labels: Indices, scores: Floats, tested: int) -> Metrics:
         at_chance=p_value >= LEVEL,
         balanced_accuracy=float((confusion.diagonal()[counts > 0] / counts[counts > 0]).mean()),
         kappa=(accuracy - expected) / (1 - expected) if expected < 1 else 0.0,
-        roc_auc=_roc_auc(labels == 1, scores[:, 1]) if len(counts) == 2 and counts.all() else None,
+        roc_auc=_roc_auc(labels == 1, for_second) if len(counts) == 2 and counts.all() else None,
         confusion=confusion.tolist(),
         tested=tested,
+        refused=len(refused),
     )
 
 

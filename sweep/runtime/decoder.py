@@ -29,6 +29,8 @@ class Decoder:
     n_samples: int
     """Lead-in and window together."""
     unit: str
+    _cut_samples: int
+    """Of the sweep's whole ``data.window``. Trials of this length are taken too, and shortened."""
     _check: SignalCheck
     _model: Model
     info: Mapping[str, Any] = field(default_factory=dict)
@@ -101,10 +103,11 @@ class Decoder:
                 f"{self.n_samples}) for the electrodes {', '.join(names)}. Give a single trial as "
                 "X[None], and name other channels with channels=."
             )
-        if trials.shape[2] != self.n_samples:
+        if trials.shape[2] not in (self.n_samples, self._cut_samples):
             raise SweepError(
                 f"the trials have {trials.shape[2]} samples, not {self.n_samples}: cut from "
                 f"{self.window[0] - self.lead_in / self.sfreq:g} to {self.window[1]:g} s after "
                 f"the marker, at a sampling rate of {self.sfreq:g} Hz."
             )
+        trials = trials[..., : self.n_samples]
         return trials if channels is None else trials[:, find_channels(self.channels, names)]

@@ -9,7 +9,7 @@ import numpy as np
 from .arrays import Floats, Indices
 from .classifiers import DictionaryClassifier, FittedClassifier, KernelClassifier, LinearClassifier
 from .decoder import Decoder
-from .features import FEATURES, Projection
+from .features import PROJECTIONS, Projection
 from .model import Model, PairClassifier
 from .signal import BandWindow
 from .signal_check import SignalCheck
@@ -41,11 +41,11 @@ def to_description(decoder: Decoder) -> tuple[Json, Floats]:
         return {"at": taken - value.size, "shape": value.shape}
 
     def head(part: PairClassifier) -> Json:
-        kind = next(name for name, rule in _RULES.items() if isinstance(part.rule, rule))
+        kind = next(name for name, rule in _RULES.items() if isinstance(part.classifier, rule))
         return {
-            "features": part.features,
+            "features": part.projections[0].word,
             "projections": [
-                asdict(each.view)
+                asdict(each.band_window)
                 | {"rows": each.rows.tolist(), "weights": put(each.weights)}
                 | {"loading": each.loading}
                 for each in part.projections
@@ -53,10 +53,13 @@ def to_description(decoder: Decoder) -> tuple[Json, Floats]:
             "centre": put(part.centre),
             "spread": put(part.spread),
             "rule": {"kind": kind}
-            | {each.name: put(getattr(part.rule, each.name)) for each in fields(part.rule)},
+            | {
+                each.name: put(getattr(part.classifier, each.name))
+                for each in fields(part.classifier)
+            },
         }
 
-    model = decoder._model
+    model, is_shortened = decoder._model, decoder._cut_samples != decoder.n_samples
     description = {
         "channels": decoder.channels,
         "classes": decoder.classes,
@@ -66,6 +69,7 @@ def to_description(decoder: Decoder) -> tuple[Json, Floats]:
         "n_samples": decoder.n_samples,
         "unit": decoder.unit,
         "amplitudes": put(decoder._check.usual),
+        **({"cut_samples": decoder._cut_samples} if is_shortened else {}),
         "info": {key: value for key, value in decoder.info.items() if key != "file"},
         "band_passes": [
             {"band": band, "sections": put(sections)}
@@ -92,10 +96,13 @@ def from_description(description: Json, numbers: Floats, file: Json) -> Decoder:
     n_pairs = len(classes) * (len(classes) - 1) // 2
     _require({len(member) for member in members} == {n_pairs}, "a pair of classes has no head")
     model = Model(len(channels), len(classes), band_passes, members)
-    bands = {part.view.band for head in model.heads() for part in head.projections}
+    bands = {part.band_window.band for part in model.projections()}
     _require(bands <= band_passes.keys(), "a band has no filter")
     amplitudes = reader.array(description["amplitudes"], len(channels))
     _require((amplitudes > 0).all(), "an electrode has no scale")
+    _require(
+        description.get("cut_samples", n_samples) >= n_samples, "the trial's length is impossible"
+    )
     (unit,) = _names([description["unit"]])
     return Decoder(
         channels=channels,
@@ -105,6 +112,7 @@ def from_description(description: Json, numbers: Floats, file: Json) -> Decoder:
         lead_in=lead_in,
         n_samples=n_samples,
         unit=unit,
+        _cut_samples=_whole(description.get("cut_samples", n_samples)),
         _check=SignalCheck(channels, amplitudes, unit),
         _model=model,
         info=description["info"] | {"file": file},
@@ -131,25 +139,26 @@ class _Reader:
         _require(stable.all(), "a band-pass is unstable")
         return sections
 
-    def projection(self, entry: Json) -> Projection:
+    def projection(self, kind: type[Projection], entry: Json) -> Projection:
         start, stop, delay = (_whole(entry[key]) for key in ("start", "stop", "delay"))
         _require(delay <= start < stop <= self.n_samples, "a window lies outside the trial")
         rows: Indices = np.array([_whole(row) for row in entry["rows"]], dtype=np.int64)
         _require(rows.max() < self.n_channels * (2 if delay else 1), "an electrode is unknown")
         view = BandWindow(_interval(entry["band"]), start, stop, delay, bool(entry["causal"]))
         weights = self.array(entry["weights"], None, len(rows))
-        return Projection(view, rows, weights, _real(entry["loading"]))
+        return kind(view, rows, weights, _real(entry["loading"]))
 
     def head(self, entry: Json) -> PairClassifier:
         kind = entry["features"]
-        _require(kind in FEATURES, "its features are unknown")
-        projections = tuple(map(self.projection, entry["projections"]))
-        counts = [len(part.weights) for part in projections]
-        size = sum(n * (n + 1) // 2 if kind == "tangent" else n for n in counts)
+        _require(kind in PROJECTIONS, "its features are unknown")
+        projections = tuple(
+            self.projection(PROJECTIONS[kind], part) for part in entry["projections"]
+        )
+        size = sum(part.size for part in projections)
         spread = self.array(entry["spread"], size)
         _require((spread > 0).all(), "a feature has no spread")
         centre = self.array(entry["centre"], size)
-        return PairClassifier(projections, kind, centre, spread, self.rule(entry["rule"], size))
+        return PairClassifier(projections, centre, spread, self.rule(entry["rule"], size))
 
     def rule(self, entry: Json, size: int) -> FittedClassifier:
         kind = _RULES[entry["kind"]]

@@ -1,15 +1,14 @@
 """From covariances to the numbers that a classifier sees."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import ClassVar
 
 import numpy as np
 
 from .arrays import Floats, Indices
 from .signal import BandWindow
-
-FEATURES = ("log-energy", "log-share", "power", "tangent")
 
 _SILENCE = 1e-30
 """Keeps logarithms finite. Weights are scaled so that a typical energy is near 1."""
@@ -17,15 +16,68 @@ _SILENCE = 1e-30
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """The spatial filters of one view, or for tangent features its whitening matrix."""
+    """One band's features, for one pair of classes."""
 
-    view: BandWindow
+    word: ClassVar[str]
+    """Its name in the decoder file."""
+    band_window: BandWindow
     rows: Indices
-    """The rows of the view that it uses: channels, then with a delay their delayed copies."""
+    """Those that it needs: channels, then with a delay their delayed copies."""
     weights: Floats
     """(filters, rows)."""
     loading: float = 0.0
-    """Tangent features alone: added to the diagonal of each trial's covariance."""
+    """Added to the diagonal of each trial's covariance, by ``Tangent`` alone."""
+
+    @property
+    def size(self) -> int:
+        return len(self.weights)
+
+    def apply(self, covariances: Floats) -> Floats:
+        """(trials, size), from covariances on its rows."""
+        raise NotImplementedError
+
+
+class Power(Projection):
+    word = "power"
+
+    def apply(self, covariances: Floats) -> Floats:
+        return self.from_energies(((self.weights @ covariances) * self.weights).sum(axis=-1))
+
+    def from_energies(self, energies: Floats) -> Floats:
+        return energies
+
+
+class LogEnergy(Power):
+    word = "log-energy"
+
+    def from_energies(self, energies: Floats) -> Floats:
+        return _logarithm(energies)
+
+
+class LogShare(Power):
+    word = "log-share"
+
+    def from_energies(self, energies: Floats) -> Floats:
+        return _logarithm(energies / (energies.sum(axis=1, keepdims=True) + _SILENCE))
+
+
+class Tangent(Projection):
+    """Its weights whiten the training trials' mean."""
+
+    word = "tangent"
+
+    @property
+    def size(self) -> int:
+        return len(self.weights) * (len(self.weights) + 1) // 2
+
+    def apply(self, covariances: Floats) -> Floats:
+        weights = self.weights
+        whitened = weights @ covariances @ weights.T + self.loading * (weights @ weights.T)
+        rows, columns, factors = _upper_triangle(len(weights))
+        return matrix_function(whitened, _logarithm)[:, rows, columns] * factors
+
+
+PROJECTIONS = {kind.word: kind for kind in (Power, LogEnergy, LogShare, Tangent)}
 
 
 def matrix_function(matrices: Floats, function: Callable[[Floats], Floats]) -> Floats:
@@ -34,23 +86,12 @@ def matrix_function(matrices: Floats, function: Callable[[Floats], Floats]) -> F
     return (vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
 
 
-def measure(kind: str, projection: Projection, covariances: Floats) -> Floats:
-    """Each filter's energy, or the tangent vector, from covariances on the projection's rows."""
-    weights = projection.weights
-    if kind != "tangent":
-        return ((weights @ covariances) * weights).sum(axis=-1)
-    whitened = weights @ covariances @ weights.T + projection.loading * (weights @ weights.T)
-    logarithm = matrix_function(whitened, lambda values: np.log(np.maximum(values, _SILENCE)))
-    rows, columns, factors = _upper_triangle(len(weights))
-    return logarithm[:, rows, columns] * factors
+def side_by_side(bands: list[Floats]) -> Floats:
+    return bands[0] if len(bands) == 1 else np.concatenate(bands, axis=1)
 
 
-def combine(kind: str, measures: Sequence[Floats]) -> Floats:
-    """(trials, features) from the measures of each band."""
-    if kind == "log-share":
-        measures = [part / (part.sum(axis=1, keepdims=True) + _SILENCE) for part in measures]
-    joined = measures[0] if len(measures) == 1 else np.concatenate(measures, axis=1)
-    return joined if kind in ("power", "tangent") else np.log(np.maximum(joined, _SILENCE))
+def _logarithm(values: Floats) -> Floats:
+    return np.log(np.maximum(values, _SILENCE))
 
 
 @cache

@@ -8,8 +8,8 @@ import numpy as np
 
 from .arrays import Floats, Indices
 from .classifiers import FittedClassifier
-from .features import Projection, combine, measure
-from .signal import Band, BandWindow, covariances, view_samples, without_offset
+from .features import Power, Projection, side_by_side
+from .signal import Band, BandWindow, covariances, without_offset
 from .vote import class_scores, squash
 
 _BATCH = 64
@@ -20,17 +20,17 @@ class PairClassifier:
     """What tells one pair of classes apart."""
 
     projections: tuple[Projection, ...]
-    features: str
     centre: Floats
     spread: Floats
-    rule: FittedClassifier
+    classifier: FittedClassifier
 
-    def decide(self, measures: list[Floats]) -> Floats:
-        return self.rule.decide((combine(self.features, measures) - self.centre) / self.spread)
+    def decide(self, features: dict[Projection, Floats]) -> Floats:
+        own = side_by_side([features[part] for part in self.projections])
+        return self.classifier.decide((own - self.centre) / self.spread)
 
 
 Member = tuple[PairClassifier, ...]
-"""A head for each pair of classes, in the order of ``class_pairs``."""
+"""One for each pair of classes, in the order of ``class_pairs``."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +42,8 @@ class Model:
     band_passes: dict[Band, Floats]
     members: tuple[Member, ...]
 
-    def heads(self) -> Iterator[PairClassifier]:
-        return (head for member in self.members for head in member)
+    def projections(self) -> Iterator[Projection]:
+        return (part for member in self.members for pair in member for part in pair.projections)
 
     def scores(self, trials: Floats) -> Floats:
         """(trials, classes) from raw (trials, channels, samples)."""
@@ -57,57 +57,51 @@ class Model:
     def _margins(self, trials: Floats) -> Floats:
         """(trials, pairs) from raw (trials, channels, samples)."""
         trials = without_offset(trials)
-        measures: dict[Projection, Floats] = {}
-        for view, readers in self._readers.items():
-            measures |= readers.measure(trials, self.band_passes[view.band])
+        features: dict[Projection, Floats] = {}
+        for readers in self._readers:
+            features |= readers.apply(trials, self.band_passes[readers.band_window.band])
         decisions = np.array(
-            [
-                [head.decide([measures[part] for part in head.projections]) for head in member]
-                for member in self.members
-            ]
+            [[pair.decide(features) for pair in member] for member in self.members]
         )
         return squash(decisions).sum(axis=0).T / len(self.members)
 
     @cached_property
-    def _readers(self) -> dict[BandWindow, "_Readers"]:
-        kinds: dict[BandWindow, dict[Projection, str]] = {}
-        for head in self.heads():
-            for projection in head.projections:
-                kinds.setdefault(projection.view, {})[projection] = head.features
-        return {view: _Readers(view, self.n_channels, found) for view, found in kinds.items()}
+    def _readers(self) -> list["_Readers"]:
+        found: dict[BandWindow, list[Projection]] = {}
+        for part in self.projections():
+            found.setdefault(part.band_window, []).append(part)
+        return [_Readers(self.n_channels, parts) for parts in found.values()]
 
 
 class _Readers:
-    """The projections that read one view, which is filtered once for all of them."""
+    """The projections that read one band and window, which is filtered once for all of them."""
 
-    def __init__(self, view: BandWindow, n_channels: int, kinds: dict[Projection, str]) -> None:
-        self.view, self.kinds = view, kinds
-        self.channels = np.unique(np.concatenate([part.rows for part in kinds]) % n_channels)
-        self.rows: dict[Projection, Indices] = {
-            part: relocate(part.rows, n_channels, self.channels) for part in kinds
-        }
+    def __init__(self, n_channels: int, parts: list[Projection]) -> None:
+        self.band_window = parts[0].band_window
+        self.channels = np.unique(np.concatenate([part.rows for part in parts]) % n_channels)
+        self.rows = {p: relocate(p.rows, np.arange(n_channels), self.channels) for p in parts}
         # Spatial and temporal filters commute, so band-pass whichever signals are fewer.
         self.spatial: Floats | None = None
-        n_filters = sum(len(part.weights) for part in kinds)
-        if not view.delay and "tangent" not in kinds.values() and n_filters < len(self.channels):
+        self.powers = [part for part in parts if isinstance(part, Power)]
+        are_fewer = sum(part.size for part in parts) < len(self.channels)
+        if are_fewer and self.powers == parts and not self.band_window.delay:
             spread = np.eye(n_channels)
-            self.spatial = np.vstack([part.weights @ spread[part.rows] for part in kinds])
+            self.spatial = np.vstack([part.weights @ spread[part.rows] for part in parts])
 
-    def measure(self, trials: Floats, sections: Floats) -> dict[Projection, Floats]:
-        found = {}
+    def apply(self, trials: Floats, sections: Floats) -> dict[Projection, Floats]:
         if self.spatial is None:
-            matrices = covariances(view_samples(trials[:, self.channels], self.view, sections))
-            for part, rows in self.rows.items():
-                found[part] = measure(self.kinds[part], part, matrices[:, rows[:, None], rows])
-            return found
-        outputs = view_samples(self.spatial @ trials, self.view, sections)
+            matrices = covariances(self.band_window.samples(trials[:, self.channels], sections))
+            return {p: p.apply(matrices[:, rows[:, None], rows]) for p, rows in self.rows.items()}
+        outputs = self.band_window.samples(self.spatial @ trials, sections)
         energies, start = (outputs * outputs).sum(axis=-1) / outputs.shape[-1], 0
-        for part in self.kinds:
-            found[part] = energies[:, start : start + len(part.weights)]
-            start += len(part.weights)
+        found: dict[Projection, Floats] = {}
+        for part in self.powers:
+            found[part] = part.from_energies(energies[:, start : start + part.size])
+            start += part.size
         return found
 
 
-def relocate(rows: Indices, n_channels: int, kept: Indices) -> Indices:
-    """Where ``rows`` of a view lie once only the sorted channels ``kept`` remain."""
-    return np.searchsorted(kept, rows % n_channels) + rows // n_channels * len(kept)
+def relocate(rows: Indices, channels: Indices, kept: Indices) -> Indices:
+    """Where rows that count within ``channels`` lie among the sorted channels ``kept``."""
+    lags, places = np.divmod(rows, len(channels))
+    return np.searchsorted(kept, channels[places]) + lags * len(kept)

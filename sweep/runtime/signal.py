@@ -23,6 +23,19 @@ class BandWindow:
     """CSSP: stack the channels on a copy of themselves from this many samples before."""
     causal: bool = True
 
+    def samples(self, trials: Floats, sections: Floats) -> Floats:
+        """(trials, rows, samples) of trials without offset. Each is filtered by itself."""
+        if self.causal:
+            return self.cut(signal.sosfilt(sections, trials[..., : self.stop]))
+        return self.cut(signal.sosfiltfilt(sections, trials, padlen=trials.shape[-1] - 1))
+
+    def cut(self, filtered: Floats) -> Floats:
+        window = filtered[..., self.start : self.stop]
+        if not self.delay:
+            return window
+        delayed = filtered[..., self.start - self.delay : self.stop - self.delay]
+        return np.concatenate([window, delayed], axis=-2)
+
 
 def design_band_pass(band: Band, sfreq: float) -> Floats:
     """A Butterworth band-pass as second-order sections."""
@@ -32,19 +45,6 @@ def design_band_pass(band: Band, sfreq: float) -> Floats:
 def without_offset(trials: Floats) -> Floats:
     """Start each channel at zero, so that a DC offset does not ring through the filter."""
     return np.subtract(trials, trials[..., :1], dtype=np.float64)
-
-
-def view_samples(trials: Floats, view: BandWindow, sections: Floats) -> Floats:
-    """(trials, rows, samples) of trials without offset. Each is filtered by itself."""
-    if view.causal:
-        filtered = signal.sosfilt(sections, trials[..., : view.stop])
-    else:
-        filtered = signal.sosfiltfilt(sections, trials, padlen=trials.shape[-1] - 1)
-    window = filtered[..., view.start : view.stop]
-    if not view.delay:
-        return window
-    delayed = filtered[..., view.start - view.delay : view.stop - view.delay]
-    return np.concatenate([window, delayed], axis=-2)
 
 
 def covariances(samples: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from sweep.config.schema import HeldOutGroup, Validation
 from sweep.runtime.arrays import Indices
 from sweep.runtime.errors import SweepError
-from sweep.steps.trials import Trials
+from sweep.search.trials import Trials
 
 _SINGLE_RUN_FOLDS = 5
 _OUTER, _INNER = 0, 1

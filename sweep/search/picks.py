@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,89 +10,94 @@ import numpy as np
 from sweep.runtime.errors import SweepError
 from sweep.runtime.file import decoder_to_bytes
 from sweep.search.cache import FitCache
-from sweep.search.candidate import Candidate
+from sweep.search.candidate import spelt
+from sweep.search.patterns import spatial_filters
 from sweep.search.plan import Study
 from sweep.search.ranking import Ranked, ensemble, front_budgets, rank, top_within
-from sweep.search.refitting import describe_filters, refit_decoder, score_raw
+from sweep.search.refitting import apply_decoder, refit_decoder
 from sweep.search.results import REFERENCE, GroupResult, Pick, StudyResult
 from sweep.search.scoring import NUMERICAL_FAULTS, held_out_margins, search_scores
+from sweep.search.trials import Trials
+from sweep.steps.step import Point
 
 
-def select_and_test(stages: FitCache, study: Study, batches: list[GroupResult]) -> StudyResult:
-    ranking, selection = rank(batches), study.selection
+def select_and_test(
+    trials: Trials, cache: FitCache, study: Study, groups: list[GroupResult]
+) -> StudyResult:
+    ranking, selection = rank(groups), study.selection
     if not ranking:
-        causes = Counter(batch.error for batch in batches).most_common(1)
+        causes = Counter(group.error for group in groups).most_common(1)
         cause = causes[0][0] if causes else "no proposal had channels enough for its filters"
         raise SweepError(
-            f"{stages.trials.subject}: every candidate failed: {cause}. "
+            f"{trials.subject}: every candidate failed: {cause}. "
             "Lower search.pairs, raise search.shrinkage, or check the recordings."
         )
-    made: dict[Candidate, Pick] = {}
-
-    def within(budget: int) -> Pick | None:
-        if (leader := top_within(ranking, budget)) is None:
-            return None
-        if (candidate := leader.candidate) not in made:
-            made[candidate] = _pick(stages, study, [candidate], leader.params, leader.score)
-        return made[candidate]
-
-    n_channels = len(stages.trials.channels)
-    with stages.timing("picks"):
+    picker, n_channels = _Picker(trials, cache, study), len(trials.channels)
+    with cache.timing("picks"):
+        compact = top_within(ranking, selection.max_electrodes)
         picks = {
-            "best": within(n_channels),
-            "compact": within(selection.max_electrodes),
-            "ensemble": _vote(stages, study, ensemble(ranking, selection.ensemble_size)),
-            REFERENCE: _reference(stages, study),
+            "best": picker.single(ranking[0]),
+            "compact": compact and picker.single(compact),
+            "ensemble": picker.vote(ensemble(ranking, selection.ensemble_size)),
+            REFERENCE: None,
         }
+        with suppress(*NUMERICAL_FAULTS):
+            picks[REFERENCE] = picker.pick([study.reference], spelt(study.reference), None)
         front = {
-            budget: pick.model_copy(update={"filters": [], "decoder": None})
+            budget: picker.single(leader, exported=False)
             for budget in front_budgets(n_channels, selection.max_electrodes)
-            if (pick := within(budget))
+            if (leader := top_within(ranking, budget))
         }
     return StudyResult(
         index=study.index,
         fold=study.fold.name,
         test=study.fold.test.tolist(),
-        batches=batches,
-        stage_seconds=stages.seconds,
+        groups=groups,
+        stage_seconds=cache.seconds,
         picks=picks,
         front=front,
     )
 
 
-def _vote(stages: FitCache, study: Study, members: Sequence[Ranked]) -> Pick:
-    candidates = [member.candidate for member in members]
-    margins = [
-        held_out_margins(stages, study.inner, each.proposal, (each.setting,)) for each in candidates
-    ]
-    (score,), _ = search_scores(np.mean(margins, axis=0), stages.labels, len(stages.trials.classes))
-    params = {"members": [member.params for member in members]}
-    return _pick(stages, study, candidates, params, float(score))
+class _Picker:
+    def __init__(self, trials: Trials, cache: FitCache, study: Study) -> None:
+        self._trials, self._cache, self._study = trials, cache, study
+        self._made: dict[int, Pick] = {}
 
+    def single(self, leader: Ranked, exported: bool = True) -> Pick:
+        if id(leader) not in self._made:
+            self._made[id(leader)] = self.pick([leader.keys], leader.params, leader.score, exported)
+        pick = self._made[id(leader)]
+        return pick if exported else pick.model_copy(update={"filters": [], "decoder": None})
 
-def _reference(stages: FitCache, study: Study) -> Pick | None:
-    try:
-        return _pick(stages, study, [study.reference], study.reference.params(), None)
-    except NUMERICAL_FAULTS:
-        return None
+    def vote(self, members: Sequence[Ranked]) -> Pick:
+        cache, study = self._cache, self._study
+        margins = [
+            held_out_margins(cache, study.inner, each.bands, (each.classifier,))
+            for each in (study.space.candidate(member.keys) for member in members)
+        ]
+        (score,), _ = search_scores(np.mean(margins, axis=0), cache.labels)
+        params = {"members": [member.params for member in members]}
+        return self.pick([member.keys for member in members], params, float(score))
 
-
-def _pick(
-    stages: FitCache,
-    study: Study,
-    candidates: Sequence[Candidate],
-    params: dict[str, Any],
-    search_score: float | None,
-) -> Pick:
-    decoder, trials, test = refit_decoder(stages, candidates), stages.trials, study.fold.test
-    is_final = not len(test)
-    return Pick(
-        params=params,
-        search_score=search_score,
-        electrodes=decoder.channels,
-        scores=score_raw(decoder, trials.channels, trials.signals, test).tolist(),
-        filters=describe_filters(stages, candidates[0])
-        if is_final and len(candidates) == 1
-        else [],
-        decoder=decoder_to_bytes(decoder) if is_final else None,
-    )
+    def pick(
+        self,
+        members: Sequence[Point],
+        params: dict[str, Any],
+        search_score: float | None,
+        exported: bool = True,
+    ) -> Pick:
+        trials, space, test = self._trials, self._study.space, self._study.fold.test
+        decoder = refit_decoder(trials, self._cache, [space.candidate(keys) for keys in members])
+        scores, refused = apply_decoder(decoder, trials.channels, trials.signals, test)
+        exported = exported and not len(test)
+        drawn = exported and len(members) == 1
+        return Pick(
+            params=params,
+            search_score=search_score,
+            electrodes=decoder.channels,
+            scores=scores.tolist(),
+            refused=refused,
+            filters=spatial_filters(trials, self._cache, space, members[0]) if drawn else [],
+            decoder=decoder_to_bytes(decoder) if exported else None,
+        )

@@ -1,20 +1,23 @@
 """Everything that can be settled, and refused, before any worker starts."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
-from sweep.config.schema import Config, Selection
+from sweep.config.schema import Procedure, Selection
 from sweep.config.search import MAX_CANDIDATES, MAX_PROPOSALS, Range
+from sweep.runtime.arrays import Indices
 from sweep.runtime.errors import SweepError
-from sweep.search.candidate import Candidate, Proposal
+from sweep.search.cache import FitCache
 from sweep.search.folds import Fold, Splitter
 from sweep.search.resolve import broad_band, resolve_space
-from sweep.search.space import LATTICE, Point, Space
-from sweep.steps.classifiers import Setting
-from sweep.steps.trials import Trials
+from sweep.search.space import LATTICE, Space, values_of
+from sweep.search.trials import Trials
+from sweep.steps.step import Point
+from sweep.steps.table import CLASSIFIERS, FEATURES, KEYS, spelling
 
 FINAL = "final"
 _REFERENCE_PAIRS = 3
@@ -31,7 +34,7 @@ class Study:
     space: Space
     seed: int
     selection: Selection
-    reference: Candidate
+    reference: Point
     exhaustive: bool
     """Whether it tries every point: a grid, or a budget that covers the space."""
 
@@ -39,6 +42,11 @@ class Study:
     def can_be_sliced(self) -> bool:
         """Whether its proposals are known before any is scored."""
         return self.exhaustive or self.space.sampler == "random"
+
+    def cache(self, trials: Trials, train: Indices, splits: Sequence[Indices] = ()) -> FitCache:
+        """One that sees the trials ``train`` and no others."""
+        bands = max(map(len, values_of(self.space.dimensions["band"])))
+        return FitCache(trials.unlabelled(train), trials.labels[train], splits, bands)
 
 
 @dataclass(frozen=True)
@@ -56,20 +64,20 @@ class Plan:
         space = study.space
         keys = {"sampler": "every point" if study.exhaustive else space.sampler}
         dimensions = space.dimensions | {
-            "features": space.features,
-            "classifier": space.classifiers,
+            "features": tuple(dict.fromkeys(f for own in space.features.values() for f in own)),
+            "classifier": tuple(space.features),
         }
-        for key, dimension in dimensions.items():
-            if isinstance(dimension, Range):
-                keys[key] = f"{dimension.low:g} to {dimension.high:g}"
-            elif key != "sparsity":
-                keys[key] = ", ".join(map(_shown, dimension))
-        return [f"  {key.replace('penalty', 'lambda')}: {text}" for key, text in keys.items()]
+        for name in filter(dimensions.__contains__, KEYS):
+            if isinstance(dimension := dimensions[name], Range):
+                keys[name] = f"{dimension.low:g} to {dimension.high:g}"
+            else:
+                keys[name] = ", ".join(map(_shown, dimension))
+        return [f"  {spelling(name)}: {text}" for name, text in keys.items()]
 
 
-def plan_subject(config: Config, trials: Trials) -> Plan:
-    space, notes = resolve_space(config, trials)
-    points = _survey(space, config, notes)
+def plan_subject(procedure: Procedure, trials: Trials) -> Plan:
+    space, notes = resolve_space(procedure, trials)
+    points = _survey(space, procedure, notes)
     exhaustive = space.sampler == "grid" or (space.is_finite and len(points) <= space.budget)
     proposals = len(points) if exhaustive else space.budget
     candidates = proposals * _settings_at_a_point(space)
@@ -79,28 +87,31 @@ def plan_subject(config: Config, trials: Trials) -> Plan:
             f"{MAX_CANDIDATES:,}. Shorten the lists, or lower search.budget."
         )
     if exhaustive:
-        distinct = {batch for point in points for batch in space.batches(point)}
-        candidates = sum(len(batch.settings) for batch in distinct)
+        distinct = {group for point in points for group in space.groups(point)}
+        candidates = sum(len(group.classifiers) for group in distinct)
 
-    splitter, everyone = Splitter(trials, config.seed), np.arange(len(trials))
-    outer = splitter.outer(config.validation)
+    splitter, everyone = Splitter(trials, procedure.seed), np.arange(len(trials))
+    outer = splitter.outer(procedure.validation)
     if left_out := max((len(trials) - len(f.train) - len(f.test) for f in outer), default=0):
         notes.append(
             f"Up to {left_out} trials share samples with an outer fold's test trials, and are "
             "left out of that fold's training."
         )
-    pairs = max(min(_REFERENCE_PAIRS, space.rank // 2), 1)
-    reference = Candidate(
-        Proposal((broad_band(trials),), trials.window, "csp", pairs=pairs), Setting("lda")
-    )
+    reference = {
+        "band": (broad_band(procedure.defaults, trials),),
+        "window": trials.window,
+        **{"delay": 0.0, "mean": "arithmetic", "shrinkage": 0.0, "alpha": 1.0, "method": "csp"},
+        "pairs": max(min(_REFERENCE_PAIRS, space.rank // 2), 1),
+        **{"features": "log-energy", "classifier": "lda"},
+    }
     studies = [
         Study(
             index=index,
             fold=fold,
-            inner=splitter.inner(fold, config.validation.inner),
+            inner=splitter.inner(fold, procedure.validation.inner),
             space=space,
-            seed=config.seed,
-            selection=config.selection,
+            seed=procedure.seed,
+            selection=procedure.selection,
             reference=reference,
             exhaustive=exhaustive,
         )
@@ -109,7 +120,7 @@ def plan_subject(config: Config, trials: Trials) -> Plan:
     return Plan(studies, proposals, candidates, notes)
 
 
-def _survey(space: Space, config: Config, notes: list[str]) -> list[Point]:
+def _survey(space: Space, procedure: Procedure, notes: list[str]) -> list[Point]:
     """The space's points, up to the limit. Names each combination that cannot work."""
     points = list(islice(space.points(), MAX_PROPOSALS + 1))
     if len(points) > MAX_PROPOSALS and space.sampler == "grid":
@@ -118,19 +129,22 @@ def _survey(space: Space, config: Config, notes: list[str]) -> list[Point]:
             "is the limit. Shorten the lists, or use the sampler tpe."
         )
     obstacles = [space.obstacle(point) for point in points]
+    kinds = {kind for own in space.features.values() for kind in own}
+    needs_filters = any(FEATURES[kind].needs_filters for kind in kinds)
+    given = procedure.search.given()
     workable = [
         point
         for point, cause in zip(points, obstacles, strict=True)
-        if not cause or (space.features == ("tangent",) and space.batches(point))  # no filters
+        if not cause or (not needs_filters and space.groups(point))
     ]
     for key in ("method", "pairs"):
         for cause in _never_workable(key, points, obstacles, workable):
-            if not workable or isinstance(getattr(config.search, key), tuple):
+            if not workable or isinstance(given.get(key), tuple):
                 raise SweepError(
                     f"search.pairs: {cause}. Lower search.pairs, or allow more channels; "
                     "one channel alone needs features: tangent."
                 )
-    if config.search.pairs or config.search.cardinality:
+    if "pairs" in given or "cardinality" in given:
         notes += [f"Skipped where {cause}." for cause in dict.fromkeys(obstacles) if cause][:5]
     return points
 
@@ -145,14 +159,13 @@ def _never_workable(
 
 
 def _settings_at_a_point(space: Space) -> int:
-    def size(key: str) -> int:
-        dimension = space.dimensions.get(key, ())
+    def size(name: str) -> int:
+        dimension = space.dimensions[name]
         return LATTICE if isinstance(dimension, Range) else len(dimension)
 
-    settings = {"svm-rbf": size("C") * size("gamma"), "svm-linear": size("C")}
     return sum(
-        settings.get(name, 1) * len(space.src_features if name == "src" else space.features)
-        for name in space.classifiers
+        len(features) * math.prod(map(size, CLASSIFIERS[word].hyperparameters()))
+        for word, features in space.features.items()
     )
 
 

@@ -10,104 +10,88 @@ from sweep.runtime.decoder import Decoder
 from sweep.runtime.model import Member, Model, PairClassifier, relocate
 from sweep.runtime.signal_check import SignalCheck, amplitudes
 from sweep.search.cache import WHOLE, FitCache
-from sweep.search.candidate import Candidate
-from sweep.search.results import SpatialFilter
-from sweep.search.space import values_of
-from sweep.steps.classifiers import fit_rule, scaling
+from sweep.search.candidate import Bands, Candidate
+from sweep.search.scoring import pair_problems
+from sweep.search.trials import Trials
+from sweep.steps.features import BandFeatures
 
 _AMPLITUDE_TRIALS = 40
 _BATCH = 16
 
 
-def refit_decoder(stages: FitCache, candidates: Sequence[Candidate]) -> Decoder:
-    """A decoder that reads the candidates' electrodes alone, and averages their margins."""
-    trials, n_channels = stages.trials, len(stages.trials.channels)
-    fits = (stages.fit(candidate.proposal, WHOLE) for candidate in candidates)
-    kept = np.unique(np.concatenate([fit.electrodes(n_channels) for fit in fits]))
-    bands = {band for candidate in candidates for band in candidate.proposal.band}
-    model = Model(
-        n_channels=len(kept),
-        n_classes=len(trials.classes),
-        band_passes={band: stages.band_pass(band) for band in sorted(bands)},
-        members=tuple(_member(stages, candidate, kept) for candidate in candidates),
-    )
-    some = stages.train[:: max(len(stages.train) // _AMPLITUDE_TRIALS, 1)]
-    sizes = np.concatenate([amplitudes(trials.signals[i, kept][None].astype(float)) for i in some])
-    # A channel that was dead in most trials takes the scale of its best one.
-    usual = np.median(sizes, axis=0)
-    usual = np.where(usual > 0, usual, np.maximum(sizes.max(axis=0), np.finfo(float).tiny))
+def fitted(cache: FitCache, bands: Bands) -> list[BandFeatures]:
+    return [cache.output(steps, WHOLE) for steps in bands]
+
+
+def electrodes_of(bands: Sequence[BandFeatures]) -> Indices:
+    return np.unique(np.concatenate([band.electrodes for band in bands]))
+
+
+def refit_decoder(trials: Trials, cache: FitCache, candidates: Sequence[Candidate]) -> Decoder:
+    """A decoder that reads only the electrodes and samples that the candidates need, and averages
+    their margins. Of ``trials`` it takes the header alone."""
+    needs = [
+        (band.electrodes, band.projections[0].band_window, band.sections)
+        for candidate in candidates
+        for band in fitted(cache, candidate.bands)
+    ]
+    kept = np.unique(np.concatenate([electrodes for electrodes, _, _ in needs]))
+    names, whole = [trials.channels[index] for index in kept], cache.signals.length()
+    n_samples = max(each.stop if each.causal else whole for _, each, _ in needs)
+    end = trials.window[0] + (n_samples - trials.lead_in) / trials.sfreq
+    band_passes = {each.band: sections for _, each, sections in needs}
     return Decoder(
-        channels=[trials.channels[index] for index in kept],
+        channels=names,
         classes=list(trials.classes),
         sfreq=trials.sfreq,
-        window=trials.window,
+        window=trials.window if n_samples == whole else (trials.window[0], round(end, 9)),
         lead_in=trials.lead_in,
-        n_samples=trials.signals.shape[2],
+        n_samples=n_samples,
         unit=trials.unit,
-        _check=SignalCheck([trials.channels[index] for index in kept], usual, trials.unit),
-        _model=model,
+        _cut_samples=whole,
+        _check=SignalCheck(names, _usual_amplitudes(cache, kept, n_samples), trials.unit),
+        _model=Model(
+            n_channels=len(kept),
+            n_classes=len(trials.classes),
+            band_passes=dict(sorted(band_passes.items(), key=lambda item: item[0])),
+            members=tuple(_member(cache, candidate, kept) for candidate in candidates),
+        ),
     )
 
 
-def score_raw(
+def apply_decoder(
     decoder: Decoder, channels: Sequence[str], signals: Floats, chosen: Indices
-) -> Floats:
-    """(chosen trials, classes) from the decoder itself. Its guards stay off: a trial with an
-    artefact must count against the accuracy, not stop the study."""
+) -> tuple[Floats, dict[int, str]]:
+    """(chosen trials, classes), and by position why the decoder would refuse some of them."""
     rows = np.array([channels.index(name) for name in decoder.channels])
-    batches = (chosen[start : start + _BATCH] for start in range(0, len(chosen), _BATCH))
-    scores = [decoder._model.scores(signals[np.ix_(batch, rows)]) for batch in batches]
-    return np.concatenate(scores or [np.empty((0, len(decoder.classes)))])
+    scores, refused = [np.empty((0, len(decoder.classes)))], dict[int, str]()
+    for start in range(0, len(chosen), _BATCH):
+        batch = signals[np.ix_(chosen[start : start + _BATCH], rows)][..., : decoder.n_samples]
+        batch = batch.astype(np.float64, copy=False)
+        scores.append(decoder._model.scores(batch))
+        faults = enumerate(decoder._check.faults(batch), start)
+        refused |= {place: fault.message for place, fault in faults if fault}
+    return np.concatenate(scores), refused
 
 
-def describe_filters(stages: FitCache, candidate: Candidate) -> list[SpatialFilter]:
-    """The candidate's filters and patterns. Tangent features use only their electrodes; where
-    those did not come from filters, CSP's first pair on them stands in for the picture."""
-    proposal, trials = candidate.proposal, stages.trials
-    n_channels, described = len(trials.channels), []
-
-    def named(weights: Floats) -> dict[str, float]:
-        return {trials.channels[i]: float(weights[i]) for i in np.flatnonzero(weights)}
-
-    # Unmixed filters come in the numerator's order: each class's is where its power falls.
-    exchanged = (
-        proposal.mixing is None and values_of(stages.space.dimensions["mixing"])[0] == "denominator"
+def _usual_amplitudes(cache: FitCache, channels: Indices, n_samples: int) -> Floats:
+    some = cache.signals.every(max(len(cache.signals) // _AMPLITUDE_TRIALS, 1))
+    sizes = np.concatenate(
+        [amplitudes(chunk[..., :n_samples].astype(float)) for chunk in some.chunks(channels)]
     )
-    fit = stages.fit(replace(proposal, pairs=proposal.pairs or 1), WHOLE)
-    for (first, second), pair in zip(stages.pairs, fit.pairs, strict=True):
-        for projection, filters in zip(pair.projections, pair.filters, strict=True):
-            centre = stages.moments(proposal, projection.view, WHOLE).classes.mean(axis=0)
-            for index, each in enumerate(filters):
-                is_firsts = (2 * index < len(filters)) != exchanged
-                target, other = (first, second) if is_firsts else (second, first)
-                weights = each.weights / np.abs(each.weights).max()
-                pattern = (centre @ weights)[:n_channels]
-                described.append(
-                    SpatialFilter(
-                        target=trials.classes[target],
-                        other=trials.classes[other],
-                        band=projection.view.band,
-                        weights=named(weights[:n_channels]),
-                        delayed_weights=named(weights[n_channels:]),
-                        pattern=(pattern / np.abs(pattern).max()).round(4).tolist(),
-                        ratio=each.ratio,
-                        penalty=each.penalty,
-                    )
-                )
-    return described
+    # A channel that was dead in most trials takes the scale of its best one.
+    usual = np.median(sizes, axis=0)
+    return np.where(usual > 0, usual, np.maximum(sizes.max(axis=0), np.finfo(float).tiny))
 
 
-def _member(stages: FitCache, candidate: Candidate, kept: Indices) -> Member:
-    kind, n_channels = candidate.proposal.features, len(stages.trials.channels)
-    heads = []
-    fit = stages.fit(candidate.proposal, WHOLE)
-    for (first, second), pair in zip(stages.pairs, fit.pairs, strict=True):
-        train = np.isin(stages.labels, (first, second))
-        centre, spread = scaling(pair.features[train], kind, candidate.setting.classifier)
-        scaled = (pair.features[train] - centre) / spread
-        rule = fit_rule(candidate.setting, scaled, stages.labels[train] == second)
+def _member(cache: FitCache, candidate: Candidate, kept: Indices) -> Member:
+    bands, classifier, member = fitted(cache, candidate.bands), candidate.classifier, []
+    for index, pair in enumerate(pair_problems(cache, candidate.bands, WHOLE, classifier)):
         projections = tuple(
-            replace(part, rows=relocate(part.rows, n_channels, kept)) for part in pair.projections
+            replace(part, rows=relocate(part.rows, band.channels, kept))
+            for band in bands
+            for part in [band.projections[index]]
         )
-        heads.append(PairClassifier(projections, kind, centre, spread, rule))
-    return tuple(heads)
+        rule = classifier.fit(pair.train, pair.is_second)
+        member.append(PairClassifier(projections, pair.centre, pair.spread, rule))
+    return tuple(member)

@@ -7,34 +7,31 @@ from typing import Any
 
 import numpy as np
 
-from sweep.config.schema import Config
+from sweep.config.defaults import Defaults
+from sweep.config.schema import Procedure
 from sweep.config.search import Range, Search
 from sweep.runtime.channels import find_channels
 from sweep.runtime.errors import SweepError
 from sweep.runtime.signal import Band
-from sweep.search import defaults
-from sweep.search.space import KEYS, WHOLE_KEYS, Dimension, Space, values_of
-from sweep.steps.spatial import RANKED
-from sweep.steps.trials import Trials
+from sweep.search.space import Dimension, Space, is_whole, values_of
+from sweep.search.trials import Trials
+from sweep.steps.methods import Ranking
+from sweep.steps.table import CLASSIFIER_KEYS, CLASSIFIERS, KEYS, METHODS
 
 _HIGHEST_SHARE_OF_RATE = 0.45
 _RANK_TRIALS = 20
 
 
-def resolve_space(config: Config, trials: Trials) -> tuple[Space, list[str]]:
+def resolve_space(procedure: Procedure, trials: Trials) -> tuple[Space, list[str]]:
     """The space, and a sentence for each thing that had to be assumed."""
-    search, notes = config.search, []
+    search, defaults, notes = procedure.search, procedure.defaults, []
     channels = _channels("channels", search.channels or trials.channels, trials)
-    given = {
-        key: dimension
-        for key in (*KEYS, "features", "classifier")
-        if (dimension := _dimension(key, getattr(search, key, None))) is not None
-    }
+    given = {name: _dimension(name, value) for name, value in search.given().items()}
     _check_against_recordings(given, trials, len(channels))
     is_open = search.sampler != "grid" and not {"method", "cardinality", "penalty"} & given.keys()
     is_open = is_open and search.manual is None and search.cardinality_by != "elbow"
     rank = _rank(trials, channels)
-    keys = _defaults(search, trials, len(channels), rank, is_open) | given
+    keys = _left_out(search, defaults, trials, len(channels), rank, is_open) | given
 
     if trials.baselines is None:
         if min(values_of(given.get("alpha", (1,)))) < 1:
@@ -44,8 +41,8 @@ def resolve_space(config: Config, trials: Trials) -> tuple[Space, list[str]]:
         notes.append("search.lambda is not used: it applies to the method ssp alone.")
     compact = None
     if is_open and "electrodes" not in given:
-        compact = config.selection.max_electrodes
-        sizes = {compact, *defaults.ELECTRODE_STEPS}
+        compact = procedure.selection.max_electrodes
+        sizes = {compact, *defaults.shared_sizes}
         keys["electrodes"] = (*sorted(sizes), None)
     if "electrodes" in keys:
         sizes_given = values_of(keys["electrodes"])
@@ -53,76 +50,79 @@ def resolve_space(config: Config, trials: Trials) -> tuple[Space, list[str]]:
     elbow: tuple[int, ...] = ()
     if search.cardinality_by == "elbow":
         elbow = _elbow_cardinalities(keys.pop("cardinality"))
-    by_cardinality = "cardinality" in given or "penalty" not in given or bool(elbow)
-    keys["sparsity"] = ("cardinality",) * by_cardinality + ("lambda",) * ("penalty" in given)
+    keys["sparsity"] = ("cardinality",)
+    if "penalty" in given:
+        keys["sparsity"] = (
+            ("cardinality", "lambda") if "cardinality" in given or elbow else ("lambda",)
+        )
     classifiers, features = values_of(keys.pop("classifier")), values_of(keys.pop("features"))
-    if "svm-rbf" not in classifiers:
-        del keys["gamma"]
-        if "svm-linear" not in classifiers:
-            del keys["C"]
+    used = {name for word in classifiers for name in CLASSIFIERS[word].hyperparameters()}
+    keys = {
+        name: each for name, each in keys.items() if name in used or name not in CLASSIFIER_KEYS
+    }
     space = Space(
         sampler=search.sampler,
-        budget=search.budget or defaults.BUDGET,
+        budget=search.budget or defaults.budget,
         dimensions=keys,
-        features=features,
-        src_features=search.features or ("power",),
-        classifiers=classifiers,
+        features={
+            word: features if "features" in given else CLASSIFIERS[word].own_features or features
+            for word in classifiers
+        },
         channels=channels,
         manual=_channels("manual", search.manual, trials) if search.manual else (),
         rank=rank,
         causal=search.causal,
         coarse_to_fine=search.coarse_to_fine,
         elbow=elbow,
-        compact=compact,
+        compact_size=compact,
     )
     return space, notes
 
 
-def broad_band(trials: Trials) -> Band:
+def broad_band(defaults: Defaults, trials: Trials) -> Band:
     """The modality's usual band, or as much of it as the sampling rate allows."""
     for modality in (trials.modality, "eeg"):
-        if fitted := _fit_bank((defaults.MODALITIES[modality].broad_band,), trials.sfreq):
+        if fitted := _fit_bank((defaults.broad_bands[modality],), trials.sfreq):
             return fitted[0]
     return (0.1 * trials.sfreq, _HIGHEST_SHARE_OF_RATE * trials.sfreq)
 
 
-def _defaults(
-    search: Search, trials: Trials, n_channels: int, rank: int, is_open: bool
+def _left_out(
+    search: Search, defaults: Defaults, trials: Trials, n_channels: int, rank: int, is_open: bool
 ) -> dict[str, Dimension]:
-    keys = dict(defaults.MODALITIES[trials.modality].space)
+    keys, given = defaults.spaces[trials.modality].given(), search.given()
     banks = (_fit_bank(bank, trials.sfreq) for bank in keys["band"])
-    keys["band"] = _distinct(bank for bank in banks if bank) or ((broad_band(trials),),)
+    keys["band"] = _distinct(bank for bank in banks if bank) or ((broad_band(defaults, trials),),)
     if search.sampler == "grid":
-        keys |= {key: (value,) for key, value in defaults.GRID.items()}
-        keys["band"] = ((broad_band(trials),),)
+        keys |= defaults.grid.given() | {"band": ((broad_band(defaults, trials),),)}
     elif not is_open:
         keys["features"] = ("log-energy",)
-        keys["method"] = ("ssp",) if search.penalty else ("rwe",)
+        keys["method"] = ("ssp",) if "penalty" in given else ("rwe",)
     if search.manual:
         keys["method"] = ("manual",)
     if search.coarse_to_fine:
-        keys |= {"C": defaults.SHIN_C, "gamma": defaults.SHIN_GAMMA}
+        keys |= {name: key.coarse for name, key in KEYS.items() if key.coarse}
     if search.cardinality_by == "elbow":
-        keys["cardinality"] = defaults.ELBOW_CARDINALITIES
+        keys["cardinality"] = defaults.elbow
     keys["window"] = (trials.window,)
     keys["cardinality"] = _distinct(min(k, n_channels) for k in keys["cardinality"])
     limits = [rank, len(search.manual or ()) or rank, *filter(None, search.electrodes or ())]
-    if set(search.method or ()) & set(RANKED) and search.cardinality_by != "elbow":
-        limits += values_of(search.cardinality or keys["cardinality"])
+    ranks = any(issubclass(METHODS[word], Ranking) for word in given.get("method", ()))
+    if ranks and search.cardinality_by != "elbow":
+        limits += values_of(given.get("cardinality", keys["cardinality"]))
     most = int(min(limits) if search.sampler == "grid" else min(limits[:2]))
     keys["pairs"] = _distinct(max(min(pairs, most // 2), 1) for pairs in keys["pairs"])
-    return dict(keys)
+    return keys
 
 
-def _dimension(key: str, value: Dimension | None) -> Dimension | None:
+def _dimension(name: str, value: Dimension) -> Dimension:
     """A range with steps, or with no width, is a list. Counts are rounded."""
     if not isinstance(value, Range):
         return value
-    is_whole = key in WHOLE_KEYS
     if value.steps or value.low == value.high:
         spaced = value.spaced(value.steps or 1)
-        return _distinct(map(round, spaced) if is_whole else spaced)
-    if is_whole:
+        return _distinct(map(round, spaced) if is_whole(name) else spaced)
+    if is_whole(name):
         return value.model_copy(update={"low": round(value.low), "high": round(value.high)})
     return value
 

@@ -2,29 +2,49 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from sweep.search.candidate import Proposal, setting_params
-from sweep.steps.classifiers import Setting
-from sweep.steps.trials import Trials
+from sweep.search.candidate import spelt
+from sweep.search.trials import Trials
+from sweep.steps.step import Point
 
 PICKS = ("best", "compact", "ensemble")
 REFERENCE = "reference"
 """Plain CSP + LDA, which every study fits beside its picks."""
 
+REFUSED = -1
+
 
 class Stored(BaseModel):
-    model_config = ConfigDict(frozen=True, ser_json_bytes="base64", val_json_bytes="base64")
+    model_config = ConfigDict(
+        frozen=True,
+        ser_json_bytes="base64",
+        val_json_bytes="base64",
+        populate_by_name=True,
+        serialize_by_alias=True,
+    )
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value
+
+
+def _as_searched(keys: Point) -> Point:
+    """JSON has no tuples, and format 1 stored null for a key that does not apply."""
+    return {name: _tuples(value) for name, value in keys.items() if value is not None}
+
+
+FlatKeys = Annotated[Point, AfterValidator(_as_searched)]
 
 
 class GroupResult(Stored):
-    """The cross-validation of one batch: a proposal, with each setting of one classifier."""
+    """The cross-validation of one group: a proposal, with each setting of one classifier."""
 
-    proposal: Proposal
-    settings: list[Setting]
+    proposal: FlatKeys
+    settings: list[FlatKeys]
     scores: list[float] = []
     """The share of inner-fold trials that were right. It is not an accuracy: the search saw it."""
     margins: list[float] = []
@@ -37,13 +57,13 @@ class GroupResult(Stored):
 
     def params(self) -> dict[str, Any]:
         taken = {"cardinality": self.cardinality, "lambda_taken": self.penalties}
-        return self.proposal.params() | {key: value for key, value in taken.items() if value}
+        return spelt(self.proposal) | {key: value for key, value in taken.items() if value}
 
 
 class SliceResult(Stored):
     """What a study, or a slice of one, has scored."""
 
-    batches: list[GroupResult]
+    groups: list[GroupResult] = Field(alias="batches")
     stage_seconds: dict[str, float]
 
 
@@ -70,10 +90,20 @@ class Pick(Stored):
     electrodes: list[str]
     scores: list[list[float]]
     """(test trials, classes); the largest is the prediction."""
+    refused: dict[int, str] = {}
+    """Why the decoder gives no class for some test trials, by position. They count as wrong."""
     filters: list[SpatialFilter] = []
     """In the final study alone, and not for the ensemble."""
     decoder: bytes | None = None
     """The decoder file, in the final study alone."""
+
+    @property
+    def predicted(self) -> list[int]:
+        """Each test trial's class, or ``REFUSED``."""
+        return [
+            REFUSED if place in self.refused else row.index(max(row))
+            for place, row in enumerate(self.scores)
+        ]
 
 
 class StudyResult(SliceResult):
@@ -88,19 +118,19 @@ class StudyResult(SliceResult):
 
     @property
     def n_candidates(self) -> int:
-        return sum(len(batch.settings) for batch in self.batches)
+        return sum(len(group.settings) for group in self.groups)
 
     def candidates(self) -> Iterator[dict[str, Any]]:
         """A row for each, in the order scored. ``seconds`` counts from the study's start."""
         elapsed = 0.0
-        for batch in self.batches:
-            elapsed += batch.seconds
-            shared = batch.params() | {"n_electrodes": batch.electrodes, "seconds": elapsed}
-            for index, setting in enumerate(batch.settings):
-                outcome: dict[str, Any] = {"error": batch.error}
-                if not batch.error:
-                    outcome = {"search_score": batch.scores[index], "margin": batch.margins[index]}
-                yield shared | setting_params(setting) | outcome
+        for group in self.groups:
+            elapsed += group.seconds
+            shared = group.params() | {"n_electrodes": group.electrodes, "seconds": elapsed}
+            for index, setting in enumerate(group.settings):
+                outcome: dict[str, Any] = {"error": group.error}
+                if not group.error:
+                    outcome = {"search_score": group.scores[index], "margin": group.margins[index]}
+                yield shared | setting | outcome
 
 
 class TrialMetadata(Stored):

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from sweep.config.search import Range
 from sweep.search.plan import Study
-from sweep.search.space import WHOLE_KEYS, Dimension, Point, Space, values_of
+from sweep.search.space import Dimension, Space, is_whole, values_of
+from sweep.steps.step import Point
+from sweep.steps.table import CLASSIFIER_KEYS
 
 if TYPE_CHECKING:
     import optuna
@@ -45,7 +47,7 @@ def _suggest(trial: "optuna.Trial", key: str, dimension: Dimension) -> Any:
         if len(dimension) == 1:
             return dimension[0]
         return dimension[trial.suggest_categorical(key, range(len(dimension)))]
-    if key in WHOLE_KEYS:
+    if is_whole(key) and key not in CLASSIFIER_KEYS:
         return trial.suggest_int(key, int(dimension.low), int(dimension.high), log=dimension.log)
     return float(
         f"{trial.suggest_float(key, dimension.low, dimension.high, log=dimension.log):.6g}"
@@ -54,11 +56,11 @@ def _suggest(trial: "optuna.Trial", key: str, dimension: Dimension) -> Any:
 
 def _compact_start(space: Space) -> dict[str, Any]:
     """However small the budget, the default space tries one point within the electrode budget."""
-    if not space.compact:
+    if not space.compact_size:
         return {}
     sizes, pairs = values_of(space.dimensions["electrodes"]), space.dimensions["pairs"]
     return {
         "method": values_of(space.dimensions["method"]).index("csp"),
-        "electrodes": sizes.index(space.compact if space.compact in sizes else None),
+        "electrodes": sizes.index(space.compact_size if space.compact_size in sizes else None),
         "pairs": int(pairs.low) if isinstance(pairs, Range) else pairs.index(min(pairs)),
     }

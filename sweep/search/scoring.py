@@ -1,48 +1,69 @@
 """Cross-validating candidates on a study's inner folds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from sweep.runtime.arrays import Floats, Indices
+from sweep.runtime.arrays import Floats, Indices, Mask
+from sweep.runtime.features import side_by_side
 from sweep.runtime.vote import class_scores, pair_signs, squash
 from sweep.search.cache import FitCache
-from sweep.search.candidate import Proposal
+from sweep.search.candidate import Bands
 from sweep.search.folds import Fold
-from sweep.steps.classifiers import Setting, bulk_decisions, scaling
+from sweep.steps.classifiers.base import Classifier
+from sweep.steps.features import Features
 
 NUMERICAL_FAULTS = (np.linalg.LinAlgError, FloatingPointError, RuntimeError)
 """What fails one candidate and no other. SciPy's NNLS gives up with a RuntimeError."""
 
 
+class PairProblem(NamedTuple):
+    features: Floats
+    """Of all of the study's trials, less ``centre`` and divided by ``spread``."""
+    train: Floats
+    """Those of the pair's training trials."""
+    is_second: Mask
+    centre: Floats
+    spread: Floats
+
+
+def pair_problems(
+    cache: FitCache, bands: Bands, split: int, classifier: Classifier
+) -> Iterator[PairProblem]:
+    """What a classifier is given, for each pair of classes."""
+    fitted, kind = [cache.output(steps, split) for steps in bands], bands[0][-1]
+    assert isinstance(kind, Features)
+    train = cache.splits[split]
+    labels = cache.labels[train]
+    for index, (first, second) in enumerate(cache.class_pairs):
+        features = side_by_side([band.values[index] for band in fitted])
+        own = (labels == first) | (labels == second)
+        centre, spread = classifier.scaling(features[train[own]], kind)
+        scaled = (features - centre) / spread
+        yield PairProblem(scaled, scaled[train[own]], labels[own] == second, centre, spread)
+
+
 def held_out_margins(
-    stages: FitCache, inner: Sequence[Fold], proposal: Proposal, settings: tuple[Setting, ...]
+    cache: FitCache, inner: Sequence[Fold], bands: Bands, settings: tuple[Classifier, ...]
 ) -> Floats:
     """(settings, trials, pairs): each trial's margins from the fold that did not train on it."""
-    labels = stages.labels
-    decisions = np.zeros((len(settings), len(labels), len(stages.pairs)))
-    for split, fold in enumerate(inner, start=1):
-        fit = stages.fit(proposal, split)
-        with stages.timing("classifiers"):
-            for index, ((first, second), pair) in enumerate(
-                zip(stages.pairs, fit.pairs, strict=True)
-            ):
-                train = fold.train[(labels[fold.train] == first) | (labels[fold.train] == second)]
-                centre, spread = scaling(
-                    pair.features[train], proposal.features, settings[0].classifier
-                )
-                scaled = (pair.features - centre) / spread
-                decisions[:, fold.test, index] = bulk_decisions(
-                    settings, scaled[train], labels[train] == second, scaled[fold.test]
+    decisions = np.zeros((len(settings), len(cache.labels), len(cache.class_pairs)))
+    with cache.timing("classifiers"):
+        for split, fold in enumerate(inner, start=1):
+            for index, pair in enumerate(pair_problems(cache, bands, split, settings[0])):
+                decisions[:, fold.test, index] = settings[0].decide_each(
+                    settings, pair.train, pair.is_second, pair.features[fold.test]
                 )
     if not np.isfinite(decisions).all():
         raise FloatingPointError("the classifier's decisions are not finite")
     return squash(decisions)
 
 
-def search_scores(margins: Floats, labels: Indices, n_classes: int) -> tuple[Floats, Floats]:
+def search_scores(margins: Floats, labels: Indices) -> tuple[Floats, Floats]:
     """For each setting, the share of trials that are right, and their mean margin toward the
     true class. Rounding keeps candidates that are equal in all but arithmetic noise tied."""
+    n_classes = labels.max() + 1
     right = class_scores(margins, n_classes).argmax(axis=-1) == labels
     toward_truth = (margins * pair_signs(n_classes).T[labels]).sum(axis=-1) / (n_classes - 1)
     return right.mean(axis=-1), toward_truth.mean(axis=-1).round(6)

@@ -8,24 +8,35 @@ from typing import Any
 import numpy as np
 
 from sweep.config.search import Range
-from sweep.search.candidate import CandidateGroup, Proposal
-from sweep.steps.classifiers import Setting
-from sweep.steps.spatial import RANKED
+from sweep.search.candidate import Bands, Candidate, CandidateGroup, is_by_elbow
+from sweep.steps.band_pass import Channels
+from sweep.steps.classifiers.base import Classifier
+from sweep.steps.contrasts import SharedElectrodes
+from sweep.steps.methods import Csp, Elbow, Manual, Ranking
+from sweep.steps.step import Count, Point
+from sweep.steps.table import (
+    CLASSIFIER_KEYS,
+    CLASSIFIERS,
+    COMMON,
+    COMMON_KEYS,
+    FEATURES,
+    KEYS,
+    METHOD_KEYS,
+    METHODS,
+)
 
 Dimension = tuple[Any, ...] | Range
-Point = dict[str, Any]
 
-KEYS = (
-    *("band", "window", "delay", "mean", "shrinkage", "alpha", "mixing", "method", "electrodes"),
-    *("sparsity", "cardinality", "penalty", "refit", "pairs", "C", "gamma"),
+_ORDER = (
+    *(name for name in COMMON_KEYS if name != "electrodes"),
+    *("method", "electrodes", "sparsity"),
+    *sorted(METHOD_KEYS, key=lambda name: name == "pairs"),
+    *CLASSIFIER_KEYS,
 )
-"""In the order chosen: costly stages first, so that neighbours in a grid share them."""
-
-WHOLE_KEYS = ("cardinality", "pairs")
-"""Those whose ranges hold whole numbers."""
+"""In which keys are chosen: the costly first, so that neighbours in a grid share their steps."""
 
 LATTICE = 7
-"""A range of C or γ without steps gives each proposal this many values, evenly spaced. The
+"""A classifier's range without steps gives each proposal this many values, evenly spaced. The
 sampler proposes where the lattice lies."""
 
 _WIDEST_DEFAULT_TANGENT = 64
@@ -39,10 +50,9 @@ class Space:
     sampler: str
     budget: int
     dimensions: dict[str, Dimension]
-    """Each of ``KEYS`` that is searched. ``sparsity`` says what sets ``ssp``'s."""
-    features: tuple[str, ...]
-    src_features: tuple[str, ...]
-    classifiers: tuple[str, ...]
+    """Each key that is searched. ``sparsity`` says which of cardinality and λ sets ``ssp``'s."""
+    features: dict[str, tuple[str, ...]]
+    """For each classifier. All of these are tried at every point."""
     channels: tuple[int, ...]
     """Those that a method may choose from."""
     manual: tuple[int, ...]
@@ -51,122 +61,153 @@ class Space:
     coarse_to_fine: bool = False
     elbow: tuple[int, ...] = ()
     """The cardinalities among which the elbow chooses; empty for cross-validation."""
-    compact: int | None = None
-    """The default space's shared electrodes: for ``csp`` alone, and this many at least once."""
+    compact_size: int | None = None
+    """Of the default space, whose shared sets are for ``csp`` alone, and one of this size."""
 
     @property
     def is_finite(self) -> bool:
         return not any(isinstance(each, Range) for each in self.dimensions.values())
 
-    def dimension(self, key: str, point: Point) -> Dimension | None:
-        """What ``key`` may be, given the keys before it; None where it does not apply."""
-        method = point.get("method")
-        by_penalty = point.get("sparsity") == "lambda"
-        applies = {
-            "mixing": point.get("alpha", 1) < 1,
-            "electrodes": method == "csp" if self.compact else method != "manual",
-            "sparsity": method == "ssp",
-            "cardinality": method not in ("csp", "manual") and not by_penalty,
-            "penalty": by_penalty,
-            "refit": method == "ssp",
-        }
-        dimension = self.dimensions.get(key) if applies.get(key, True) else None
-        if key in ("C", "gamma"):
+    def dimension(self, name: str, point: Point) -> Dimension | None:
+        """What a key may be, given the keys before it; None where it does not apply."""
+        dimension = self.dimensions.get(name)
+        if name in CLASSIFIER_KEYS:
             return Range(low=0, high=1) if isinstance(dimension, Range) else None
-        return dimension
+        if "method" not in point:
+            return dimension if KEYS[name].when(point) else None
+        method = METHODS[point["method"]]
+        if name == "electrodes":
+            applies = method is Csp if self.compact_size else method is not Manual
+        elif name == "sparsity":
+            applies = "penalty" in method.hyperparameters()
+        else:
+            applies = name in method.hyperparameters() and KEYS[name].when(point)
+        return dimension if applies else None
 
     def draw(self, choose: Callable[[str, Dimension], Any]) -> Point:
         point: Point = {}
-        for key in KEYS:
-            if (dimension := self.dimension(key, point)) is not None:
-                point[key] = choose(key, dimension)
+        for name in _ORDER:
+            if (dimension := self.dimension(name, point)) is not None:
+                point[name] = choose(name, dimension)
         return point
 
     def points(self, point: Point | None = None, depth: int = 0) -> Iterator[Point]:
         """Every point; a range stands for its two ends."""
         point = point or {}
-        if depth == len(KEYS):
+        if depth == len(_ORDER):
             yield point
-        elif (dimension := self.dimension(KEYS[depth], point)) is None:
+        elif (dimension := self.dimension(_ORDER[depth], point)) is None:
             yield from self.points(point, depth + 1)
         else:
             for value in values_of(dimension):
-                yield from self.points(point | {KEYS[depth]: value}, depth + 1)
+                yield from self.points(point | {_ORDER[depth]: value}, depth + 1)
 
-    def batches(self, point: Point) -> list[CandidateGroup]:
+    def groups(self, point: Point) -> list[CandidateGroup]:
         """Every kind of feature and every classifier setting that can work at a point."""
-        batches = [
-            CandidateGroup(self._proposal(point, features), self._settings(classifier, point))
-            for classifier in self.classifiers
-            for features in (self.src_features if classifier == "src" else self.features)
-            if not (features == "tangent" and self._is_too_wide_for_tangent(point))
+        kinds = {kind for own in self.features.values() for kind in own}
+        proposals = {kind: each for kind in kinds if (each := self._proposal(point, kind))}
+        bands = {kind: self.bands(proposal) for kind, proposal in proposals.items()}
+        return [
+            CandidateGroup(proposals[kind], bands[kind], self._settings(CLASSIFIERS[word], point))
+            for word, own in self.features.items()
+            for kind in own
+            if kind in proposals
         ]
-        if self.obstacle(point):
-            return [batch for batch in batches if batch.proposal.pairs is None]
-        return batches
+
+    def candidate(self, keys: Point) -> Candidate:
+        return Candidate(self.bands(keys), CLASSIFIERS[keys["classifier"]].of(keys))
+
+    def bands(self, proposal: Point) -> Bands:
+        method: Any = METHODS[proposal["method"]].of(proposal)
+        channels = Channels(self.manual if isinstance(method, Manual) else self.channels)
+        if is_by_elbow(proposal):
+            method = Elbow(method, self.elbow, proposal["band"])
+        values = proposal | {"bank": proposal["band"], "causal": self.causal}
+        common = [k for k in COMMON if k is not SharedElectrodes or proposal.get("electrodes")]
+        features = FEATURES[proposal["features"]]()
+        return tuple(
+            (channels, *(kind.of(values | {"band": band}) for kind in common), method, features)
+            for band in proposal["band"]
+        )
 
     def obstacle(self, point: Point) -> str | None:
         """Why a point's filters cannot all exist."""
-        lags = 2 if point["delay"] else 1
+        lags, method = 2 if point["delay"] else 1, METHODS[point["method"]]
         limits = {f"the signals' rank is {self.rank}": self.rank * lags}
-        if point["method"] == "manual":
+        if method is Manual:
             limits = {f"search.manual has {len(self.manual)} channels": len(self.manual) * lags}
         if electrodes := point.get("electrodes"):
             limits[f"search.electrodes is {electrodes}"] = electrodes * lags
-        if point["method"] in RANKED:
+        if issubclass(method, Ranking):
             cardinality = point.get("cardinality") or self.elbow[-1]
-            limits[f"{point['method']} keeps {cardinality:g} channels"] = cardinality
+            limits[f"{method.word} keeps {cardinality:g} channels"] = cardinality
         for cause, most in limits.items():
             if 2 * point["pairs"] > most:
                 return f"pairs {point['pairs']:g} means {2 * point['pairs']:g} filters, but {cause}"
         return None
 
-    def finer(self, coarse: Sequence[Setting], best: Setting) -> tuple[Setting, ...]:
-        """Shin's fine grid: quarter steps, to halfway from the best setting to its neighbours."""
-
-        def around(key: str) -> list[Any]:
-            centre = getattr(best, key)
-            values = sorted({getattr(setting, key) for setting in coarse})
-            if len(values) == 1:
-                return [centre]
-            step = (values[-1] / values[0]) ** (1 / (len(values) - 1))
-            near = (
-                float(f"{centre * step**power:.12g}") if power else centre for power in _FINE_STEPS
+    def _proposal(self, point: Point, features: str) -> Point | None:
+        """The keys that matter with these features, or None where they cannot work."""
+        proposal = {
+            name: value
+            for name, value in point.items()
+            if name in KEYS and name not in CLASSIFIER_KEYS and value is not None
+        }
+        width = point.get("electrodes") or len(self.channels)
+        if "cardinality" in proposal:
+            proposal["cardinality"] = min(
+                point["cardinality"], width * (2 if point["delay"] else 1)
             )
-            return [value for value in near if values[0] <= value <= values[-1]]
+        method = METHODS[point["method"]]
+        if FEATURES[features].needs_filters or method.chooses_by_filters:
+            return None if self.obstacle(point) else proposal | {"features": features}
+        del proposal["pairs"]
+        if "electrodes" not in proposal:
+            if self.compact_size and width > _WIDEST_DEFAULT_TANGENT:
+                return None
+            proposal["alpha"] = 1.0
+            proposal.pop("mixing", None)
+        return proposal | {"features": features}
 
-        grid = (Setting(best.classifier, *pair) for pair in product(around("C"), around("gamma")))
-        return tuple(setting for setting in grid if setting not in coarse)
-
-    def _is_too_wide_for_tangent(self, point: Point) -> bool:
-        uses_all = point["method"] == "csp" and not point.get("electrodes")
-        return bool(self.compact) and uses_all and len(self.channels) > _WIDEST_DEFAULT_TANGENT
-
-    def _proposal(self, point: Point, features: str) -> Proposal:
-        keys = {key: value for key, value in point.items() if key not in ("sparsity", "C", "gamma")}
-        proposal = Proposal(**keys, features=features)
-        rows = (proposal.electrodes or len(self.channels)) * (2 if proposal.delay else 1)
-        if (proposal.cardinality or 0) > rows:
-            proposal = replace(proposal, cardinality=rows)
-        if features == "tangent" and proposal.method in ("csp", "manual", "r2"):
-            proposal = replace(proposal, pairs=None)  # it takes the channels, not the filters
-            if proposal.electrodes is None:
-                proposal = replace(proposal, alpha=1.0, mixing=None)
-        return proposal
-
-    def _settings(self, classifier: str, point: Point) -> tuple[Setting, ...]:
-        def values(key: str) -> Sequence[float | None]:
-            dimension = self.dimensions[key]
+    def _settings(self, kind: type[Classifier], point: Point) -> tuple[Classifier, ...]:
+        def values(name: str) -> Sequence[Any]:
+            dimension = self.dimensions[name]
             if not isinstance(dimension, Range):
                 return dimension
-            places = (np.arange(LATTICE) + point[key]) / LATTICE
+            places = (np.arange(LATTICE) + point[name]) / LATTICE
             low, high = dimension.low, dimension.high
             spaced = low * (high / low) ** places if dimension.log else low + (high - low) * places
-            return list(dict.fromkeys(float(f"{value:.6g}") for value in spaced))
+            tidy = round if is_whole(name) else lambda value: float(f"{value:.6g}")
+            return list(dict.fromkeys(map(tidy, spaced)))
 
-        costs = values("C") if classifier.startswith("svm") else [None]
-        gammas = values("gamma") if classifier == "svm-rbf" else [None]
-        return tuple(Setting(classifier, cost, gamma) for gamma in gammas for cost in costs)
+        names = list(kind.hyperparameters())[::-1]
+        return tuple(
+            kind.of(dict(zip(names, each, strict=True))) for each in product(*map(values, names))
+        )
+
+
+def finer(coarse: Sequence[Classifier], best: Classifier) -> tuple[Classifier, ...]:
+    """Shin's fine grid: quarter steps, to halfway from the best setting to its neighbours."""
+
+    def around(name: str) -> list[Any]:
+        centre = getattr(best, name)
+        values = sorted({getattr(setting, name) for setting in coarse})
+        if len(values) == 1:
+            return [centre]
+        step = (values[-1] / values[0]) ** (1 / (len(values) - 1))
+        near = (float(f"{centre * step**power:.12g}") if power else centre for power in _FINE_STEPS)
+        return [value for value in near if values[0] <= value <= values[-1]]
+
+    names = [name for name, key in best.hyperparameters().items() if key.coarse]
+    grid = (
+        replace(best, **dict(zip(names, each, strict=True)))
+        for each in product(*map(around, names))
+    )
+    return tuple(setting for setting in grid if setting not in coarse)
+
+
+def is_whole(name: str) -> bool:
+    return KEYS[name].kind is Count
 
 
 def values_of(dimension: Dimension) -> tuple[Any, ...]:

@@ -7,37 +7,39 @@ from contextlib import contextmanager
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sweep.search.cache import WHOLE, FitCache
-from sweep.search.candidate import CandidateGroup
+from sweep.search.cache import FitCache
+from sweep.search.candidate import CandidateGroup, setting_of
 from sweep.search.picks import select_and_test
 from sweep.search.plan import Study
 from sweep.search.ranking import best_of, rank
+from sweep.search.refitting import electrodes_of, fitted
 from sweep.search.results import GroupResult, SliceResult, StudyResult
 from sweep.search.sampling import propose
 from sweep.search.scoring import NUMERICAL_FAULTS, held_out_margins, search_scores
-from sweep.steps.classifiers import Setting
-from sweep.steps.trials import Trials
+from sweep.search.space import finer
+from sweep.search.trials import Trials
+from sweep.steps.classifiers.base import Classifier
 
 Progress = Callable[[float], object]
 """Takes the share of the work that is done, often."""
 
 
 def run_study(trials: Trials, study: Study, progress: Progress = lambda share: None) -> StudyResult:
-    with _stages(trials, study) as stages:
+    with _cache(trials, study) as cache:
         if study.can_be_sliced:
-            batches = _score_slice(stages, study, 0, 1, progress)
+            groups = _score_slice(cache, study, 0, 1, progress)
         else:
-            batches = _score_adaptively(stages, study, progress)
-        return select_and_test(stages, study, batches)
+            groups = _score_adaptively(cache, study, progress)
+        return select_and_test(trials, cache, study, groups)
 
 
 def run_slice(
     trials: Trials, study: Study, part: int, parts: int, progress: Progress = lambda share: None
 ) -> SliceResult:
     """Score one of ``parts`` stretches of a study that ``can_be_sliced``."""
-    with _stages(trials, study) as stages:
-        batches = _score_slice(stages, study, part, parts, progress)
-        return SliceResult(batches=batches, stage_seconds=stages.seconds)
+    with _cache(trials, study) as cache:
+        groups = _score_slice(cache, study, part, parts, progress)
+        return SliceResult(groups=groups, stage_seconds=cache.seconds)
 
 
 def join_slices(
@@ -47,76 +49,78 @@ def join_slices(
     progress: Progress = lambda share: None,
 ) -> StudyResult:
     """What ``run_study`` gives, from all of its slices in order."""
-    with _stages(trials, study) as stages:
+    with _cache(trials, study) as cache:
         for each in slices:
             for stage, seconds in each.stage_seconds.items():
-                stages.seconds[stage] += seconds
-        return select_and_test(stages, study, [batch for each in slices for batch in each.batches])
+                cache.seconds[stage] += seconds
+        return select_and_test(
+            trials, cache, study, [group for each in slices for group in each.groups]
+        )
 
 
 @contextmanager
-def _stages(trials: Trials, study: Study) -> Iterator[FitCache]:
+def _cache(trials: Trials, study: Study) -> Iterator[FitCache]:
     """One BLAS thread is fastest on matrices this small, and sums in the same order anywhere."""
     with threadpool_limits(1), np.errstate(all="ignore"):
-        yield FitCache(trials, study.fold.train, study.space, [fold.train for fold in study.inner])
+        yield study.cache(trials, study.fold.train, [fold.train for fold in study.inner])
 
 
 def _score_slice(
-    stages: FitCache, study: Study, part: int, parts: int, progress: Progress
+    cache: FitCache, study: Study, part: int, parts: int, progress: Progress
 ) -> list[GroupResult]:
     distinct: dict[CandidateGroup, None] = {}
-    with stages.timing("sampler"):
+    with cache.timing("sampler"):
         for point, feedback in propose(study):
-            distinct |= dict.fromkeys(study.space.batches(point))
+            distinct |= dict.fromkeys(study.space.groups(point))
             feedback(0.0)
     mine = list(distinct)[len(distinct) * part // parts : len(distinct) * (part + 1) // parts]
     scored = []
-    for batch in mine:
-        scored.append(_score(stages, study, batch))
+    for group in mine:
+        scored.append(_score(cache, study, group))
         progress(len(scored) / len(mine))
     return scored
 
 
-def _score_adaptively(stages: FitCache, study: Study, progress: Progress) -> list[GroupResult]:
+def _score_adaptively(cache: FitCache, study: Study, progress: Progress) -> list[GroupResult]:
     scored: dict[CandidateGroup, GroupResult] = {}
-    with stages.timing("sampler"):
+    with cache.timing("sampler"):
         for count, (point, feedback) in enumerate(propose(study), start=1):
-            batches = study.space.batches(point)
-            for batch in batches:
-                if batch not in scored:
-                    scored[batch] = _score(stages, study, batch)
-            leaders = rank(scored[batch] for batch in batches)
+            groups = study.space.groups(point)
+            for group in groups:
+                if group not in scored:
+                    scored[group] = _score(cache, study, group)
+            leaders = rank(scored[group] for group in groups)
             feedback(leaders[0].merit if leaders else -1.0)
             progress(count / study.space.budget)
     return list(scored.values())
 
 
-def _score(stages: FitCache, study: Study, batch: CandidateGroup) -> GroupResult:
-    proposal, start = batch.proposal, time.perf_counter()
-    scored = GroupResult(proposal=proposal, settings=list(batch.settings))
+def _score(cache: FitCache, study: Study, group: CandidateGroup) -> GroupResult:
+    start = time.perf_counter()
+    result = GroupResult(proposal=group.proposal, settings=list(map(setting_of, group.classifiers)))
 
-    def add(settings: tuple[Setting, ...]) -> None:
-        margins = held_out_margins(stages, study.inner, proposal, settings)
-        scores, mean_margins = search_scores(margins, stages.labels, len(stages.trials.classes))
-        scored.scores.extend(scores.tolist())
-        scored.margins.extend(mean_margins.tolist())
+    def add(settings: tuple[Classifier, ...]) -> None:
+        margins = held_out_margins(cache, study.inner, group.bands, settings)
+        scores, mean_margins = search_scores(margins, cache.labels)
+        result.scores.extend(scores.tolist())
+        result.margins.extend(mean_margins.tolist())
 
     try:
-        with stages.timing("classifiers"):
-            fit = stages.fit(proposal, WHOLE)
-            add(batch.settings)
-            if study.space.coarse_to_fine and (
-                fine := study.space.finer(batch.settings, best_of(scored).candidate.setting)
-            ):
-                scored.settings.extend(fine)
+        with cache.timing("classifiers"):
+            bands = fitted(cache, group.bands)
+            add(group.classifiers)
+            best = group.classifiers[best_of(result).index]
+            if study.space.coarse_to_fine and (fine := finer(group.classifiers, best)):
+                result.settings.extend(map(setting_of, fine))
                 add(fine)
     except NUMERICAL_FAULTS as error:
         outcome: dict[str, object] = {"error": str(error), "scores": [], "margins": []}
     else:
-        electrodes = len(fit.electrodes(len(stages.trials.channels)))
+        pairs = zip(*(band.spatial.filters for band in bands), strict=True)
+        penalties = (each.penalty for pair in pairs for band in pair for each in band)
         outcome = {
-            "electrodes": electrodes,
-            "cardinality": fit.cardinality,
-            "penalties": fit.penalties,
+            "electrodes": len(electrodes_of(bands)),
+            "cardinality": bands[0].spatial.cardinality,
+            "penalties": [float(f"{each:.6g}") for each in penalties if each is not None],
         }
-    return scored.model_copy(update=outcome | {"seconds": time.perf_counter() - start})
+    return result.model_copy(update=outcome | {"seconds": time.perf_counter() - start})

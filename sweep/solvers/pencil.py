@@ -1,6 +1,6 @@
 """The pair of matrices whose quotient ρ(w) = wᵀAw / wᵀBw a filter maximises."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -9,8 +9,10 @@ from scipy.linalg import lapack
 from sweep.runtime.arrays import Floats, Indices
 
 RIDGE = 1e-9
-"""Added to B, as a share of each channel's variance. A direction that neither matrix spans then
-has ρ = 0 in place of 0/0."""
+"""Added to a singular B, as a share of each channel's variance. A direction that neither matrix
+spans then has ρ = 0 in place of 0/0."""
+
+_EQUAL = 1e-11
 
 FLAT = 1e-20
 """A channel whose variance is under this share of the median channel's carries nothing."""
@@ -22,14 +24,27 @@ class Pencil:
 
     numerator: Floats
     denominator: Floats
+    has_ties: bool = False
+    """Whether an eigenvalue repeats, or two channels may be twins."""
 
     @classmethod
     def regularised(cls, numerator: Floats, denominator: Floats) -> Self:
-        """With a ridge, which takes its scale from both matrices where B is singular."""
-        variances = denominator.diagonal()
+        """The pencil as given, unless B is singular or something is tied: then with a ridge."""
+        numerator, denominator = map(np.ascontiguousarray, (numerator, denominator))
+        variances, pencil = denominator.diagonal(), cls(numerator, denominator)
         if _is_singular(denominator):
             variances = (numerator.diagonal() + variances) / 2
-        return cls(np.ascontiguousarray(numerator), denominator + ridge(variances))
+            pencil = cls(numerator, denominator + pencil.ridge(variances))
+        values = lapack.dsygv(pencil.numerator, pencil.denominator, jobz="N")[0]
+        if _repeats(values[values > 1e-6 * values[-1]]) or _repeats(np.sort(variances)):
+            pencil = cls(numerator, denominator, has_ties=True)
+            return replace(pencil, denominator=denominator + pencil.ridge(variances))
+        return pencil
+
+    def ridge(self, variances: Floats) -> Floats:
+        """With ties it rises along the channels. Their order then decides between equally good
+        filters or channels, where rounding, which differs between processors, would."""
+        return np.diag(RIDGE * variances * np.linspace(1, 1 + self.has_ties, len(variances)))
 
     def __len__(self) -> int:
         return len(self.numerator)
@@ -65,12 +80,6 @@ class Pencil:
         return weights
 
 
-def ridge(variances: Floats) -> Floats:
-    """It is up to twice as high on later channels. So the channels' order decides between filters
-    or channels that are equally good, where rounding, which differs between processors, would."""
-    return np.diag(RIDGE * variances * np.linspace(1, 2, len(variances)))
-
-
 def deflate(covariance: Floats, weights: Floats) -> Floats:
     """Remove what a filter already explains (Schur complement; Mackey, 2009)."""
     pattern = covariance @ weights
@@ -103,6 +112,10 @@ def live_channels(variances: Floats) -> Indices:
     if not positive.size:
         raise np.linalg.LinAlgError("every channel is flat")
     return np.flatnonzero(variances > FLAT * np.median(positive))
+
+
+def _repeats(rising: Floats) -> bool:
+    return bool((np.diff(rising) <= _EQUAL * rising[1:]).any())
 
 
 def _is_singular(matrix: Floats) -> bool:

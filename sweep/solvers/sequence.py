@@ -6,7 +6,7 @@ import numpy as np
 
 from sweep.runtime.arrays import Floats
 from sweep.solvers.greedy import BackwardElimination, ForwardSelection, OscillatingSearch
-from sweep.solvers.pencil import RIDGE, Pencil, deflate, live_channels, ridge, shrink
+from sweep.solvers.pencil import RIDGE, Pencil, deflate, live_channels, shrink
 from sweep.solvers.rwe import RecursiveWeightElimination
 from sweep.solvers.scores import TIE
 from sweep.solvers.solver import Filter, Solver, SolverType, Sparsity
@@ -73,7 +73,7 @@ class FilterSequence:
         if chain.filters:
             weights = chain.filters[-1].weights
             a, b = (deflate(matrix, weights) for matrix in chain.matrices[-1])
-            solver = SOLVERS[method](Pencil(a, b + ridge(self._variances)))
+            solver = SOLVERS[method](Pencil(a, b + self._pencil.ridge(self._variances)))
         else:
             a, b = self._a, self._b
             if method not in self._first:
@@ -82,7 +82,7 @@ class FilterSequence:
         found = solver.solve(sparsity)
         self._check_rank(found.weights, a)
         if found.weights @ b @ found.weights < RIDGE * (found.weights**2 @ self._variances):
-            b = b + ridge(self._variances)  # B is blind to it: deflation would be 0/0
+            b = b + self._pencil.ridge(self._variances)  # B is blind to it: deflation would be 0/0
         chain.filters.append(found)
         chain.matrices.append((a, b))
 

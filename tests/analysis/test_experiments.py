@@ -20,7 +20,7 @@ def fold():
     trials = replace(trials, groups=np.where(trials.runs == trials.runs[0], "day 1", "day 2"))
     study = plan_subject(config, trials).studies[0]
     result = run_study(trials, study)
-    return Material(trials, None), study, contenders(study, result.batches), result
+    return Material(trials, None), study, contenders(study, result.groups), result
 
 
 def lines(points):

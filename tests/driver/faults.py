@@ -85,7 +85,7 @@ def journal_studies(out):
 
 
 def timeless_studies(out, subject):
-    clocked = {"stage_seconds": True, "batches": {"__all__": {"seconds"}}}
+    clocked = {"stage_seconds": True, "groups": {"__all__": {"seconds"}}}
     return [s.model_dump(exclude=clocked) for s in Folder.open(out).journal.result(subject).studies]
 
 

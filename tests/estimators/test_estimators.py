@@ -7,7 +7,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
 from sweep import SparseCSP, SparseRepresentationClassifier, SweepError
-from sweep.steps.spatial import METHODS
+from sweep.steps.table import METHODS
 
 
 def planted(channels=(2, 5), count=20, seed=0):

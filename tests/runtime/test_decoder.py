@@ -10,7 +10,7 @@ from sweep import SweepError
 from sweep.search.plan import plan_subject
 from sweep.search.results import PICKS
 from sweep.search.study import run_study
-from sweep.steps.spatial import METHODS
+from sweep.steps.table import METHODS
 from tests.sweeps import GRID, decoder_of, final_study, own_channels, simulated, trials_of
 
 ECOG = {"modality": "ecog", "window": [0, 1], "baseline": [-0.5, 0]}

@@ -1,22 +1,21 @@
-"""Nothing is fitted on a held-out trial. The spaces follow from the schema, so a new step is
-tested as soon as it has a word. The recordings are simulated."""
+"""Nothing is fitted on a held-out trial. The spaces follow from the table of steps, so a new step
+is tested as soon as it has a word. The recordings are simulated."""
 
 from dataclasses import replace
-from typing import get_args
 
 import numpy as np
 import pytest
 
-from sweep.config import search as schema
 from sweep.search.study import run_study
+from sweep.steps.table import CLASSIFIERS, FEATURES, METHODS
 from tests.sweeps import inner_margins, simulated, studies_of, timeless, trials_of
 
 BASE = {"sampler": "grid", "method": "rwe", "cardinality": 3, "pairs": 1, "classifier": "lda"}
 BASE |= {"manual": ["C3", "C4", "Cz"], "alpha": 0.5, "band": [[[8, 13], [13, 30]]]}
 SPACES = [
-    *({"method": word} for word in get_args(schema.Method)),
-    *({"features": word} for word in get_args(schema.Features)),
-    *({"classifier": word} for word in get_args(schema.Classifier)),
+    *({"method": word} for word in METHODS),
+    *({"features": word} for word in FEATURES),
+    *({"classifier": word} for word in CLASSIFIERS),
     *(
         {"method": word, "cardinality_by": "elbow", "cardinality": [2, 3, 4, 6, 9]}
         for word in ("be", "l1")

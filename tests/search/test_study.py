@@ -7,7 +7,8 @@ from sweep import SweepError
 from sweep.config.loading import load_config
 from sweep.data.datasets.simulation import planted_channels
 from sweep.results.evaluation import evaluate_subject
-from sweep.search import cache as stages
+from sweep.runtime.signal import BandWindow
+from sweep.search import cache
 from sweep.search.plan import plan_subject
 from sweep.search.results import PICKS
 from sweep.search.study import join_slices, run_slice, run_study
@@ -83,7 +84,7 @@ def test_slices_join_to_the_whole_study(search):
 def test_a_cache_too_small_to_hold_anything_changes_no_result(monkeypatch):
     config = simulated({"budget": 6})
     roomy = timeless(final_study(config))
-    monkeypatch.setattr(stages, "CACHE_BYTES", dict.fromkeys(stages.CACHE_BYTES, 60_000))
+    monkeypatch.setattr(cache, "CACHE_BYTES", dict.fromkeys(cache.CACHE_BYTES, 60_000))
     assert timeless(final_study(config)) == roomy
 
 
@@ -243,9 +244,9 @@ def test_an_ecog_filter_is_named_after_the_same_finger_with_and_without_mixing()
 
 
 def test_a_bank_larger_than_the_cache_is_still_filtered_once(monkeypatch):
-    passes, filtering = [], stages.view_samples
-    monkeypatch.setattr(stages, "CACHE_BYTES", dict.fromkeys(stages.CACHE_BYTES, 60_000))
-    monkeypatch.setattr(stages, "view_samples", lambda *a: passes.append(a[1]) or filtering(*a))
+    passes, filtering = [], BandWindow.samples
+    monkeypatch.setattr(cache, "CACHE_BYTES", dict.fromkeys(cache.CACHE_BYTES, 60_000))
+    monkeypatch.setattr(BandWindow, "samples", lambda *a: passes.append(a[0]) or filtering(*a))
     final_study(simulated(GRID | {"band": [[[4, 8], [8, 13], [13, 30]]], "cardinality": [2, 3]}))
     assert len(passes) == len(set(passes)) == 3 + 1  # and the reference's band
 
@@ -254,6 +255,10 @@ def test_a_bank_larger_than_the_cache_is_still_filtered_once(monkeypatch):
 def test_the_default_search_tries_tangent_features_on_at_most_64_channels(channels, is_tried):
     config = simulated({}, {"channels": channels, "trials": 3})
     space = plan_subject(config, trials_of(config)).studies[0].space
-    proposals = {batch.proposal for point in space.points() for batch in space.batches(point)}
-    kinds = {(each.method, each.electrodes) for each in proposals if each.features == "tangent"}
+    proposals = [group.proposal for point in space.points() for group in space.groups(point)]
+    kinds = {
+        (each["method"], each.get("electrodes"))
+        for each in proposals
+        if each["features"] == "tangent"
+    }
     assert (("csp", None) in kinds) == is_tried and ("csp", 10) in kinds

@@ -9,7 +9,6 @@ from sweep.runtime.signal import (
     BandWindow,
     covariances,
     design_band_pass,
-    view_samples,
     without_offset,
 )
 from sweep.solvers.greedy import joint_elimination
@@ -37,7 +36,7 @@ def real(request, recordings):
     trials = physionet_trials(recordings, request.param)
     view = BandWindow((8, 30), trials.lead_in, trials.signals.shape[2])
     sections = design_band_pass(view.band, trials.sfreq)
-    matrices = covariances(view_samples(without_offset(trials.signals), view, sections))
+    matrices = covariances(view.samples(without_offset(trials.signals), sections))
     return [matrices[trials.labels == label].mean(axis=0) for label in (0, 1)]
 
 

@@ -10,8 +10,8 @@ from sweep import SparseRepresentationClassifier
 from sweep.runtime.classifiers import squared_distances
 from sweep.runtime.vote import class_scores
 from sweep.solvers.svm import solve_path
-from sweep.steps.class_covariances import class_covariances
-from sweep.steps.classifiers import Setting, bulk_decisions, fit_rule
+from sweep.steps.classifiers.lda import Lda
+from sweep.steps.table import CLASSIFIERS
 
 
 def blobs(seed, count=40, size=4):
@@ -38,10 +38,14 @@ def test_the_svm_agrees_with_scikit_learn_along_a_warm_path(seed, gamma):
 def test_bulk_decisions_are_those_of_single_fits(classifier):
     (train, is_second), (test, _) = blobs(0), blobs(1)
     gammas = [0.5, 0.05] if classifier == "svm-rbf" else [None]
-    settings = tuple(Setting(classifier, cost, gamma) for cost in (10, 0.1, 1) for gamma in gammas)
-    expected = [fit_rule(each, train, is_second).decide(test) for each in settings]
+    settings = tuple(
+        CLASSIFIERS[classifier].of({"C": cost, "gamma": gamma})
+        for cost in (10, 0.1, 1)
+        for gamma in gammas
+    )
+    expected = [each.fit(train, is_second).decide(test) for each in settings]
     np.testing.assert_allclose(
-        bulk_decisions(settings, train, is_second, test), expected, atol=0.02
+        settings[0].decide_each(settings, train, is_second, test), expected, atol=0.02
     )
 
 
@@ -53,7 +57,7 @@ def test_lda_is_fishers_direction_under_ledoit_wolf_shrinkage(size):
     covariance = ledoit_wolf(features - means[is_second.astype(int)], assume_centered=True)[0]
     direction = np.linalg.solve(covariance, means[1] - means[0])
     expected = (features - means.mean(axis=0)) @ direction + np.log(0.4 / 0.6)
-    decisions = fit_rule(Setting("lda"), features, is_second).decide(features)
+    decisions = Lda().fit(features, is_second).decide(features)
     np.testing.assert_allclose(decisions, expected / np.sqrt((expected**2).mean()), atol=1e-9)
 
 
@@ -80,18 +84,3 @@ def test_votes_decide_and_margins_break_a_tie():
     scores = class_scores(np.array([[-1.0, 0.01, 0.01], [0.9, -0.1, 0.2]]), 3)
     assert scores.argmax(axis=1).tolist() == [2, 1]
     np.testing.assert_allclose(scores.sum(axis=1), 1)
-
-
-def test_a_loud_trial_does_not_weigh_more_and_a_burst_barely_moves_the_geometric_mean():
-    labels, everyone = np.arange(20) % 2, np.arange(20)
-    matrices = np.tile(np.eye(8), (20, 1, 1))
-    matrices[0] *= 1e6
-    np.testing.assert_allclose(
-        class_covariances(matrices, None, labels, everyone).classes[0], np.eye(8)
-    )
-    matrices[0, 0, 0] *= 20
-    arithmetic, geometric = (
-        class_covariances(matrices, None, labels, everyone, mean).classes[0].diagonal()
-        for mean in ("arithmetic", "geometric")
-    )
-    assert geometric[0] / geometric[1] < 1.4 < 1.55 < arithmetic[0] / arithmetic[1]

@@ -52,6 +52,10 @@ class SimulatedSubject:
     def files(self) -> list[str]:
         return [f"{self.subject}/{self.subject}_run{n}_raw.fif" for n in range(1, self.runs + 1)]
 
+    def signature(self) -> str:
+        """Output folders store its digest, so its form must stay."""
+        return f"Plan({', '.join(f'{name}={value!r}' for name, value in vars(self).items())})"
+
     def generator(self, stream: int) -> np.random.Generator:
         name = int.from_bytes(hashlib.sha256(self.subject.encode()).digest()[:8])
         return np.random.default_rng([self.seed, name, stream])
@@ -65,7 +69,7 @@ def classes(data: Data) -> dict[str, tuple[str, ...]]:
     return data.classes or {name: (name,) for name in SIMULATED_CLASSES[data.modality]}
 
 
-def plan(data: Data, subject: str) -> SimulatedSubject:
+def simulated_subject(data: Data, subject: str) -> SimulatedSubject:
     settings = data.simulate
     if settings is None:
         raise SweepError("data.simulate: this config simulates nothing. Add the key.")
@@ -109,7 +113,7 @@ def _sources(plan: SimulatedSubject, names: list[str]) -> list[list[int]]:
 
 def planted_channels(data: Data, subject_name: str) -> tuple[str, ...]:
     """The channels that carry the classes, in the order of the recording."""
-    return _planted(plan(data, subject_name))
+    return _planted(simulated_subject(data, subject_name))
 
 
 def _planted(plan: SimulatedSubject) -> tuple[str, ...]:
@@ -191,7 +195,7 @@ def write_recordings(data: Data, folder: Path) -> list[Path]:
     paths = []
     with quietly():
         for subject in data.subjects or subject_names(data):
-            subject_plan = plan(data, subject)
+            subject_plan = simulated_subject(data, subject)
             for run, name in enumerate(subject_plan.files):
                 path = Path(folder) / name
                 path.parent.mkdir(parents=True, exist_ok=True)

@@ -126,7 +126,7 @@ def _digest(path: Path) -> str:
 def fingerprint(data: Data, subject: Subject) -> dict[str, str]:
     """The SHA-256 of every file that decides the subject's trials, by its name under the root."""
     if data.simulate:
-        settings = repr(simulation.plan(data, subject.name)).encode()
+        settings = simulation.simulated_subject(data, subject.name).signature().encode()
         return {f"{subject.name} (simulated)": hashlib.sha256(settings).hexdigest()}
     paths = []
     for run in subject.runs:

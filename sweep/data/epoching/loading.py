@@ -18,7 +18,7 @@ from sweep.data.guard import quietly, reading_file
 from sweep.data.resampling import same_rate
 from sweep.runtime.arrays import Floats
 from sweep.runtime.errors import SweepError
-from sweep.steps.trials import Trials
+from sweep.search.trials import Trials
 
 __all__ = ["load_rest", "load_trials"]
 

@@ -18,7 +18,7 @@ from sweep.data.recording import Recording
 from sweep.data.resampling import resampled
 from sweep.runtime.arrays import Floats
 from sweep.runtime.errors import SweepError
-from sweep.steps.trials import LEAD_IN_SECONDS
+from sweep.search.trials import LEAD_IN_SECONDS
 
 COMPACT_ABOVE_BYTES = 256_000_000
 
@@ -61,7 +61,7 @@ def sources(data: Data, subject: Subject, notes: list[str]) -> Iterator[Source]:
                 f"{subject.name}: the simulated subjects are {names[0]} to {names[-1]}. "
                 "Leave it out of data.subjects."
             )
-        plan = simulation.plan(data, subject.name)
+        plan = simulation.simulated_subject(data, subject.name)
         for run, name in enumerate(plan.files):
             yield Source(name, partial(simulation.simulate, plan, run), simulation.classes(data))
         return

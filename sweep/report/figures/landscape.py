@@ -10,15 +10,13 @@ from matplotlib.figure import Figure
 from sweep.report.figures.drawing import new_figure
 from sweep.report.tables import Row, band_name, cell
 from sweep.search.results import StudyResult, SubjectResult
+from sweep.steps.classifiers.svm import LinearSvm
+from sweep.steps.table import CLASSIFIERS, KEYS, spelling
 
 SCORE = "Search score, % (not an accuracy)"
 
 _MOST_LEVELS = 12
 _MOST_STUDIES = 11
-_SEARCHED = (
-    *("method", "cardinality", "lambda", "electrodes", "pairs", "band", "window", "delay"),
-    *("alpha", "mixing", "shrinkage", "mean", "features", "classifier", "C", "gamma"),
-)
 
 
 def by_cardinality(subject: str, rows: Sequence[Row]) -> Figure:
@@ -60,7 +58,7 @@ def by_band(subject: str, rows: Sequence[Row]) -> Figure:
 
 
 def svm_plane(subject: str, rows: Sequence[Row]) -> Figure | None:
-    rows = [row for row in rows if "C" in row]
+    rows = [row for row in rows if issubclass(CLASSIFIERS[row["classifier"]], LinearSvm)]
     if not rows:
         return None
     rows = [row for row in rows if "gamma" in row] or [{**row, "gamma": 0.0} for row in rows]
@@ -81,7 +79,7 @@ def importances(rows: Sequence[Row]) -> dict[str, float]:
     """The share of the search score's variance that each key explains alone (η²)."""
     scores = np.array([100 * row["search_score"] for row in rows])
     shares = {}
-    for key in _SEARCHED:
+    for key in map(spelling, KEYS):
         applies = [row for row in rows if key in row]
         groups = _grouped(applies, _levels(applies, key, _MOST_LEVELS))
         if len(groups) > 1 and scores.var() > 0:
@@ -106,13 +104,13 @@ def best_so_far(study: StudyResult) -> list[tuple[int, float, float]]:
     """Candidates, seconds and the best search score, at each rise and at the end."""
     curve: list[tuple[int, float, float]] = []
     count, seconds, best = 0, 0.0, -1.0
-    for batch in study.batches:
-        seconds += batch.seconds
-        for place, score in enumerate(batch.scores, start=count + 1):
+    for group in study.groups:
+        seconds += group.seconds
+        for place, score in enumerate(group.scores, start=count + 1):
             if score > best:
                 best = score
                 curve.append((place, seconds, best))
-        count += len(batch.settings)
+        count += len(group.settings)
     return curve if curve[-1][0] == count else [*curve, (count, seconds, best)]
 
 

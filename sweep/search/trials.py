@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sweep.runtime.arrays import Floats, Indices, Texts
+from sweep.steps.chain import Signals
 
 LEAD_IN_SECONDS = 0.5
 """Signal before each window, in which the band-pass settles."""
@@ -48,6 +49,11 @@ class Trials:
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    def unlabelled(self, chosen: Indices) -> Signals:
+        return Signals(
+            self.signals, self.baselines, chosen, self.sfreq, self.window[0], self.lead_in
+        )
 
     @property
     def class_counts(self) -> dict[str, int]:

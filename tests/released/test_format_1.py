@@ -14,7 +14,7 @@ from sweep.tracking.client import mlflow
 from tests.commands import summary, sweep
 from tests.stores import runs_of, store_of
 
-FIXTURES = Path(__file__).parent / "fixtures" / "format-1"
+FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"
 
 
 @pytest.fixture
@@ -30,8 +30,16 @@ def signals(decoder):
     return 1e-5 * np.sin(np.arange(np.prod(shape)) ** 1.5).reshape(shape)
 
 
-def rounded(value):
-    return json.loads(json.dumps(value), parse_float=lambda text: round(float(text), 9))
+def assert_kept(stored, now):
+    """Every stored value is still there. A later release may add keys."""
+    if isinstance(stored, dict):
+        for key, value in stored.items():
+            assert_kept(value, now[key])
+    elif isinstance(stored, list):
+        for pair in zip(stored, now, strict=True):
+            assert_kept(*pair)
+    else:
+        assert now == (pytest.approx(stored, abs=1e-9) if isinstance(stored, float) else stored)
 
 
 def test_a_decoder_file_gives_the_scores_that_it_gave():
@@ -42,7 +50,7 @@ def test_a_decoder_file_gives_the_scores_that_it_gave():
 
 def test_an_output_folder_gives_the_summary_and_the_decoder_that_it_gave(out):
     stored, folder = summary(out), Folder.open(out)
-    assert rounded(folder.write_summary(folder.evaluate())) == rounded(stored)
+    assert_kept(stored, folder.write_summary(folder.evaluate()))
     exported, kept = (
         exported_decoder(folder, "sim01", "ensemble"),
         load_decoder(FIXTURES / "decoder.sweep"),

@@ -1,0 +1,62 @@
+"""Shin's classifier as a scikit-learn estimator."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import Tags
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from sweep.runtime.arrays import Floats
+from sweep.runtime.classifiers import class_residuals, sparse_codes, unit_rows
+
+
+class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
+    """Shin's classifier, on (trials, features) such as ``SparseCSP(features="power")`` gives.
+
+    A trial is written as the combination of training trials of least ℓ1 norm. The class whose
+    own trials leave the smallest residual wins. Where no combination is exact, the closest ones
+    stand in.
+
+    Attributes
+    ----------
+    dictionary_ : (training trials, features), each row of unit length
+    classes_ : the sorted labels
+    """
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        features, y = validate_data(self, X, y, dtype=np.float64)
+        check_classification_targets(y)
+        self.classes_, self._labels = np.unique(y, return_inverse=True)
+        self.dictionary_ = unit_rows(features)
+        return self
+
+    def coefficients(self, X: ArrayLike) -> Floats:
+        """(trials, training trials): x such that ``x @ dictionary_`` is the trial."""
+        features = self._validated(X)
+        lengths = np.linalg.norm(features, axis=1, keepdims=True)
+        return sparse_codes(self.dictionary_, unit_rows(features)) * lengths
+
+    def decision_function(self, X: ArrayLike) -> Floats:
+        """Minus each class's residual; for two classes, the first's less the second's."""
+        residuals = self._residuals(X)
+        return residuals[:, 0] - residuals[:, 1] if len(self.classes_) == 2 else -residuals
+
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
+        best = self._residuals(X).argmin(axis=1)
+        return self.classes_[best]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.poor_score = True  # it sees a trial's direction, not its length
+        return tags
+
+    def _residuals(self, X: ArrayLike) -> Floats:
+        features = self._validated(X)
+        return class_residuals(self.dictionary_, self._labels, len(self.classes_), features)
+
+    def _validated(self, X: ArrayLike) -> Floats:
+        check_is_fitted(self)
+        return validate_data(self, X, dtype=np.float64, reset=False)

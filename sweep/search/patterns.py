@@ -1,0 +1,59 @@
+"""A final model's filters and patterns, as the report draws them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sweep.runtime.arrays import Floats
+from sweep.search.cache import WHOLE, FitCache
+from sweep.search.refitting import fitted
+from sweep.search.results import SpatialFilter
+from sweep.search.space import Space, values_of
+from sweep.search.trials import Trials
+from sweep.steps.chain import up_to
+from sweep.steps.class_means import ClassMeans
+from sweep.steps.step import Point
+
+
+def spatial_filters(
+    trials: Trials, cache: FitCache, space: Space, keys: Point
+) -> list[SpatialFilter]:
+    """Tangent features use only their electrodes; where those did not come from filters, CSP's
+    first pair on them stands in for the picture. Patterns cover all of the subject's channels."""
+    n_channels, found = len(trials.channels), []
+    keys = keys | {"pairs": keys.get("pairs") or 1}
+    everywhere = tuple(range(n_channels))
+    whole_cap = replace(space, channels=everywhere, manual=everywhere).bands(keys)
+    centres = [
+        cache.output(up_to(steps, ClassMeans), WHOLE).classes.mean(axis=0) for steps in whole_cap
+    ]
+
+    def named(weights: Floats) -> dict[str, float]:
+        return {trials.channels[i]: float(weights[i]) for i in np.flatnonzero(weights)}
+
+    # Unmixed filters come in the numerator's order: each class's is where its power falls.
+    exchanged = "mixing" not in keys and values_of(space.dimensions["mixing"])[0] == "denominator"
+    bands = fitted(cache, space.bands(keys))
+    for place, (first, second) in enumerate(cache.class_pairs):
+        for band, centre in zip(bands, centres, strict=True):
+            filters = band.spatial.filters[place]
+            for index, each in enumerate(filters):
+                is_firsts = (2 * index < len(filters)) != exchanged
+                target, other = (first, second) if is_firsts else (second, first)
+                weights = np.zeros((2, n_channels))
+                own = each.weights.reshape(-1, len(band.channels)) / np.abs(each.weights).max()
+                weights[: len(own), band.channels] = own
+                pattern = (centre @ weights[: len(own)].ravel())[:n_channels]
+                found.append(
+                    SpatialFilter(
+                        target=trials.classes[target],
+                        other=trials.classes[other],
+                        band=band.projections[place].band_window.band,
+                        weights=named(weights[0]),
+                        delayed_weights=named(weights[1]),
+                        pattern=(pattern / np.abs(pattern).max()).round(4).tolist(),
+                        ratio=each.ratio,
+                        penalty=each.penalty,
+                    )
+                )
+    return found

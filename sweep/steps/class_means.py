@@ -1,0 +1,107 @@
+"""What filters are fitted on: the class means of one training set's covariances."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from sweep.runtime.arrays import Floats, Indices
+from sweep.runtime.features import matrix_function
+from sweep.solvers.pencil import live_channels
+from sweep.steps.band_pass import BandPass
+from sweep.steps.chain import Chain, Transform
+from sweep.steps.step import Key, Tried
+
+_GEOMETRIC_LOADING = 0.01
+"""A trial's logarithm needs full rank, so this share of its mean variance joins its diagonal."""
+
+_MEAN = Key(
+    Literal["arithmetic", "geometric"], ("geometric", "arithmetic"), ("arithmetic",), "arithmetic"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class ClassCovariances:
+    """Means of covariances that were each divided by their trial's mean variance."""
+
+    classes: Floats
+    """(classes, rows, rows)."""
+    norms: tuple[Floats, ...]
+    """For each class, (trials, rows): each row's ℓ2 norm, up to one common factor."""
+    power: float
+    """A typical trial's mean variance, in the signal's own unit."""
+    live: Indices
+    """The rows that are not flat."""
+
+    @property
+    def nbytes(self) -> int:
+        return self.classes.nbytes + sum(each.nbytes for each in self.norms)
+
+
+@dataclass(frozen=True)
+class ClassMeans(Transform[ClassCovariances]):
+    stage = "means"
+    mean: str = _MEAN.field("arithmetic")
+
+    def fit(self, before: Chain) -> ClassCovariances:
+        trials = _SoundTrials(before, self.mean)
+        members = trials.labels == np.arange(before.labels.max() + 1)[:, None]
+        if not members.any(axis=1).all():
+            raise np.linalg.LinAlgError("a class has no trial that is not flat")
+        return ClassCovariances(
+            classes=trials.means(trials.matrices, members / members.sum(axis=1, keepdims=True)),
+            norms=tuple(np.sqrt(trials.variances[member]) for member in members),
+            power=float(np.exp(np.log(trials.powers).mean())),
+            live=live_channels((trials.variances / trials.powers[:, None]).mean(axis=0)),
+        )
+
+    @classmethod
+    def covered(cls, tried: Tried) -> str | None:
+        return "geometric class means" if "geometric" in tried("mean") else None
+
+
+@dataclass(frozen=True)
+class RestMean(Transform[Floats]):
+    """(rows, rows) over the baselines of all classes, each divided as its trial is."""
+
+    stage = "means"
+
+    def fit(self, before: Chain) -> Floats:
+        trials = _SoundTrials(before, before.step(ClassMeans).mean)
+        rest = before.varied(BandPass, rest=True).output(BandPass)
+        return trials.means(rest.matrices, trials.everyone)[0]
+
+
+class _SoundTrials:
+    """The training trials that are not flat."""
+
+    def __init__(self, before: Chain, mean: str) -> None:
+        self.matrices, self._mean = before.output(BandPass).matrices, mean
+        variances = np.einsum("nii->ni", self.matrices)[before.train]
+        sound = variances.mean(axis=1) > 0
+        if not sound.any():
+            raise np.linalg.LinAlgError("every trial is flat")
+        self.train, self.labels = before.train[sound], before.labels[sound]
+        self.variances, self.powers = variances[sound], variances.mean(axis=1)[sound]
+        self.everyone = np.full((1, len(self.train)), 1 / len(self.train))
+
+    def means(self, matrices: Floats, shares: Floats) -> Floats:
+        """A mean for each row of ``shares``, which weigh the training trials."""
+        average = self._geometric if self._mean == "geometric" else self._arithmetic
+        means = average(matrices, shares)
+        return (means + means.swapaxes(-1, -2)) / 2
+
+    def _arithmetic(self, matrices: Floats, shares: Floats) -> Floats:
+        weights = np.zeros((len(shares), len(matrices)))
+        weights[:, self.train] = shares / self.powers
+        return np.tensordot(weights, matrices, axes=1)
+
+    def _geometric(self, matrices: Floats, shares: Floats) -> Floats:
+        """Means of logarithms, taken where the trials' mean is the identity: one step toward the
+        Riemannian mean. A burst in one trial moves it far less than the arithmetic mean."""
+        loading = _GEOMETRIC_LOADING * np.eye(matrices.shape[1])
+        root = matrix_function(self._arithmetic(self.matrices, self.everyone)[0] + loading, np.sqrt)
+        whitener = np.linalg.inv(root)
+        loaded = matrices[self.train] / self.powers[:, None, None] + loading
+        logarithms = matrix_function(whitener @ loaded @ whitener, np.log)
+        return root @ matrix_function(np.tensordot(shares, logarithms, axes=1), np.exp) @ root

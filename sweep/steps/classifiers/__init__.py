@@ -1,0 +1,1 @@
+"""Two-class classifiers, a file for each."""

@@ -1,0 +1,19 @@
+"""Shin's sparse representation classifier."""
+
+import numpy as np
+
+from sweep.runtime.arrays import Floats, Mask
+from sweep.runtime.classifiers import DictionaryClassifier, unit_rows
+from sweep.steps.classifiers.base import Classifier
+from sweep.steps.features import Features
+
+
+class SparseRepresentation(Classifier):
+    word, phrase, own_features = "src", "a sparse representation classifier", ("power",)
+
+    def fit(self, features: Floats, is_second: Mask) -> DictionaryClassifier:
+        return DictionaryClassifier(unit_rows(features), is_second.astype(np.int64))
+
+    def scaling(self, features: Floats, kind: Features) -> tuple[Floats, Floats]:
+        """It takes features as they are."""
+        return np.zeros(features.shape[1]), np.ones(features.shape[1])

@@ -1,0 +1,82 @@
+"""Support vector machines. Settings share one distance matrix, and those of one γ a kernel and
+a warm start."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+
+from sweep.runtime.arrays import Floats, Indices, Mask
+from sweep.runtime.classifiers import FittedClassifier, KernelClassifier, squared_distances
+from sweep.solvers.svm import solve_path
+from sweep.steps.classifiers.base import COST, SHIN_C, Classifier, linear, typical
+from sweep.steps.step import Key, Positive
+
+_SHIN_GAMMA = tuple(1 / (2 * sigma**2) for sigma in reversed(SHIN_C))
+
+
+@dataclass(frozen=True)
+class LinearSvm(Classifier):
+    word, phrase = "svm-linear", "a linear support vector machine"
+    C: float = COST.field()
+
+    def fit(self, features: Floats, is_second: Mask) -> FittedClassifier:
+        coefficients, bias = self._solve(features @ features.T, is_second)
+        return linear(coefficients @ features, bias, features)
+
+    @classmethod
+    def decide_each(
+        cls, settings: tuple[Self, ...], train: Floats, is_second: Mask, test: Floats
+    ) -> Floats:
+        both, size = np.concatenate([train, test]), len(train)
+        products, signs = cls._products(both, train), np.where(is_second, 1.0, -1.0)
+        decisions = np.empty((len(settings), len(both)))
+        for places, costs in _paths(settings):
+            gram = settings[places[0]]._kernel(products)
+            coefficients, biases = solve_path(gram[:size], signs, costs)
+            decisions[places] = coefficients @ gram.T + biases[:, None]
+        return decisions[:, size:] / typical(decisions[:, :size])[:, None]
+
+    def _solve(self, gram: Floats, is_second: Mask) -> tuple[Floats, float]:
+        costs = np.array([self.C], dtype=np.float64)
+        (coefficients,), (bias,) = solve_path(gram, np.where(is_second, 1.0, -1.0), costs)
+        return coefficients, bias
+
+    @staticmethod
+    def _products(left: Floats, right: Floats) -> Floats:
+        return left @ right.T
+
+    def _kernel(self, products: Floats) -> Floats:
+        return products
+
+
+@dataclass(frozen=True)
+class RbfSvm(LinearSvm):
+    word, phrase = "svm-rbf", "an RBF support vector machine"
+    gamma: float = Key(Positive, (0.02, 0.1), grid=0.25, coarse=_SHIN_GAMMA).field()
+
+    def fit(self, features: Floats, is_second: Mask) -> FittedClassifier:
+        gram = self._kernel(squared_distances(features, features))
+        coefficients, bias = self._solve(gram, is_second)
+        scale, used = float(typical(gram @ coefficients + bias)), coefficients != 0
+        return KernelClassifier(
+            features[used], coefficients[used] / scale, self.gamma, bias / scale
+        )
+
+    @staticmethod
+    def _products(left: Floats, right: Floats) -> Floats:
+        return squared_distances(left, right)
+
+    def _kernel(self, products: Floats) -> Floats:
+        return np.exp(np.maximum(-self.gamma * products, -300.0))  # subnormal numbers are slow
+
+
+@lru_cache(maxsize=64)
+def _paths(settings: tuple[LinearSvm, ...]) -> list[tuple[Indices, Floats]]:
+    """For each kernel, the places of its settings and their rising C."""
+    costs = np.array([each.C for each in settings], dtype=np.float64)
+    places: dict[float | None, list[int]] = {}
+    for place in np.argsort(costs).tolist():
+        places.setdefault(getattr(settings[place], "gamma", None), []).append(place)
+    return [(np.array(found), costs[found]) for found in places.values()]

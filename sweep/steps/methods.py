@@ -1,0 +1,171 @@
+"""The spatial filters of every pair of classes, by each method."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from sweep.runtime.arrays import Floats, Indices
+from sweep.solvers.scores import elbow, l1_scores, r2_scores, top_channels
+from sweep.solvers.sequence import FilterSequence
+from sweep.solvers.solver import Filter, Sparsity
+from sweep.steps.band_pass import BandPass, Bank
+from sweep.steps.chain import Chain, Transform
+from sweep.steps.class_means import ClassMeans
+from sweep.steps.contrasts import Contrasts, Pair
+from sweep.steps.step import Count, Key, NonNegative
+
+_PAIRS = Key(Count, (1, 2), grid=2)
+_CARDINALITY = Key(
+    Count, (5, 10), (2, 5), grid=5, when=lambda point: point.get("sparsity") != "lambda"
+)
+_PENALTY = Key(NonNegative, spelling="lambda", when=lambda point: point["sparsity"] == "lambda")
+
+
+@dataclass(frozen=True, eq=False)
+class SpatialFilters:
+    """Each list has an entry for every pair of classes."""
+
+    rows: list[Indices]
+    """Those in use."""
+    filters: list[list[Filter]]
+    """Those of the first class, then as many of the second, on all rows."""
+    cardinality: int | None
+
+    @property
+    def nbytes(self) -> int:
+        return sum(each.weights.nbytes + 256 for pair in self.filters for each in pair)
+
+
+@dataclass(frozen=True)
+class Method(Transform[SpatialFilters]):
+    stage = "filters"
+    chooses_by_filters: ClassVar[bool] = False
+    """Whether the channels that it keeps depend on its filters."""
+    pairs: int | None = _PAIRS.field()
+    """Filters for each of two classes; None where the features take the channels alone."""
+
+    def fit(self, before: Chain) -> SpatialFilters:
+        contrasts = self.narrowed(before.last, before)
+        filters = [self._on_all_rows(contrasts, pair) for pair in before.class_pairs]
+        rows = [
+            np.flatnonzero(np.any([f.weights for f in own], axis=0)) if own else contrasts.rows
+            for own in filters
+        ]
+        return SpatialFilters(rows, filters, getattr(self, "cardinality", None))
+
+    def narrowed(self, contrasts: Contrasts, before: Chain) -> Contrasts:
+        return contrasts
+
+    def solve(self, sequence: FilterSequence, count: int) -> list[Filter]:
+        return sequence.dense(count)
+
+    def _on_all_rows(self, contrasts: Contrasts, pair: Pair) -> list[Filter]:
+        found = []
+        for sequence in contrasts.sequences(pair) if self.pairs else ():
+            for each in self.solve(sequence, self.pairs or 0):
+                weights = np.zeros(contrasts.classes.shape[1])
+                weights[contrasts.rows] = each.weights
+                found.append(replace(each, weights=weights))
+        return found
+
+
+class Csp(Method):
+    word, phrase = "csp", "common spatial patterns (CSP)"
+
+
+class Manual(Method):
+    """Its channels are those of ``search.manual``."""
+
+    word, phrase = "manual", "CSP on a fixed list of channels"
+
+
+@dataclass(frozen=True)
+class Sparse(Method):
+    """Its word names its solver."""
+
+    chooses_by_filters = True
+    cardinality: int | None = _CARDINALITY.field()
+
+    def solve(self, sequence: FilterSequence, count: int) -> list[Filter]:
+        return sequence.sparse(self.word, Sparsity(self.cardinality), count)
+
+
+@dataclass(frozen=True)
+class SparseSpatialProjection(Sparse):
+    word, phrase = "ssp", "sparse spatial projection"
+    penalty: float | None = _PENALTY.field()
+    refit: bool = Key(bool, (True,)).field(True)
+
+    def solve(self, sequence: FilterSequence, count: int) -> list[Filter]:
+        sparsity = Sparsity(self.cardinality, self.penalty, self.refit)
+        return sequence.sparse(self.word, sparsity, count)
+
+
+class WeightElimination(Sparse):
+    word, phrase = "rwe", "recursive weight elimination"
+
+
+class BackwardElimination(Sparse):
+    word, phrase = "be", "backward elimination"
+
+
+class ForwardSelection(Sparse):
+    word, phrase = "fs", "forward selection"
+
+
+class OscillatingSearch(Sparse):
+    word, phrase = "os", "oscillating search"
+
+
+@dataclass(frozen=True)
+class Ranking(Method):
+    """CSP on the channels of the top score, summed over the pairs of classes."""
+
+    cardinality: int | None = _CARDINALITY.field()
+
+    def narrowed(self, contrasts: Contrasts, before: Chain) -> Contrasts:
+        scores = np.sum([self.scores(contrasts, pair, before) for pair in before.class_pairs], 0)
+        return contrasts.on(contrasts.rows[top_channels(scores, self.cardinality or len(scores))])
+
+    def scores(self, contrasts: Contrasts, pair: Pair, before: Chain) -> Floats:
+        raise NotImplementedError
+
+
+class R2(Ranking):
+    word, phrase = "r2", "CSP on the channels of the top γ² score"
+
+    def scores(self, contrasts: Contrasts, pair: Pair, before: Chain) -> Floats:
+        norms = before.output(ClassMeans).norms
+        return r2_scores(*(norms[label][:, contrasts.rows] for label in pair))
+
+
+class L1(Ranking):
+    word, phrase = "l1", "CSP on the channels of the top ℓ1 score"
+    chooses_by_filters = True
+
+    def scores(self, contrasts: Contrasts, pair: Pair, before: Chain) -> Floats:
+        ends = contrasts.sequences(pair)
+        dense = [each.weights for end in ends for each in end.untied(self.pairs or 1)]
+        return l1_scores(np.reshape(dense, (-1, len(contrasts.rows))))
+
+
+@dataclass(frozen=True)
+class Elbow(Transform[SpatialFilters]):
+    """A method at the cardinality where ρ of each class's first filter stops rising, averaged over
+    classes, pairs and the bank's bands."""
+
+    stage = "filters"
+    method: Sparse | Ranking
+    cardinalities: tuple[int, ...]
+    bank: Bank
+
+    def fit(self, before: Chain) -> SpatialFilters:
+        least = 2 * (self.method.pairs or 1) if isinstance(self.method, Ranking) else 1
+        cardinalities = [k for k in self.cardinalities if k >= least]
+        curve = []
+        for cardinality in cardinalities:
+            first = replace(self.method, cardinality=cardinality, pairs=1)
+            bands = [before.varied(BandPass, band=band).then(first) for band in self.bank]
+            curve.append(float(np.mean([f.ratio for b in bands for p in b.filters for f in p])))
+        return before.then(replace(self.method, cardinality=elbow(cardinalities, curve)))

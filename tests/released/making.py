@@ -1,0 +1,75 @@
+"""What the released commit stores, made by that commit itself from simulated recordings.
+
+python -m tests.released.making    writes the fixture for clones that lack the commit
+"""
+
+import shutil
+import signal
+import subprocess
+import tarfile
+import tempfile
+from pathlib import Path
+
+from tests.commands import write_config
+from tests.driver.faults import journal_studies, wait_until
+from tests.installs import ROOT, environment, uv
+
+COMMIT = "c4a9365"
+FIXTURE = ROOT / "tests" / "fixtures" / f"{COMMIT}.tar.xz"
+MODEL = "models:/released-sim01@champion"
+KEYS = {
+    "name": "released",
+    "data": {
+        "simulate": {"subjects": 1, "channels": 22, "runs": 2, "trials": 7, "strength": 0.6},
+        "window": [0.5, 2.0],
+        "baseline": [-1.0, 0.0],
+    },
+    "tracking": {"figures": False},
+}
+"""The default search, on a cap that has electrodes beside the eyes."""
+
+
+def has_commit():
+    command = ["git", "cat-file", "-e", f"{COMMIT}^{{commit}}"]
+    return subprocess.run(command, cwd=ROOT, capture_output=True).returncode == 0
+
+
+def install_release(scratch):
+    source, python = scratch / "source", environment(scratch / "venv")
+    subprocess.run(["git", "archive", "-o", scratch / "source.tar", COMMIT], cwd=ROOT, check=True)
+    shutil.unpack_archive(scratch / "source.tar", source, filter="data")
+    uv("pip", "install", "--python", python, "-c", source / "deploy" / "constraints.txt", source)
+    return python.with_name("sweep")
+
+
+def make(program, folder):
+    """A finished sweep with a registry, one that was interrupted, a decoder and its predictions."""
+
+    def sweep(*arguments):
+        return subprocess.check_output([program, *arguments], cwd=folder, text=True)
+
+    write_config(folder, KEYS)
+    sweep("run", "sweep.yaml", "--out", "finished", "--in-process")
+    sweep("promote", "finished", "--pick", "compact", "--force")
+    sweep("pull", MODEL, "--tracking-uri", "finished", "--to", "decoder.sweep")
+    sweep("simulate", "sweep.yaml", "--to", "recordings")
+    (folder / "predictions.csv").write_text(
+        sweep("predict", "decoder.sweep", "recordings/sim01/sim01_run1_raw.fif")
+    )
+    (folder / "leaderboard.json").write_text(sweep("best", "finished", "--json"))
+    shutil.rmtree(folder / "recordings")
+    command = [program, "run", "sweep.yaml", "--out", "half", "--in-process"]
+    with subprocess.Popen(command, cwd=folder) as process:
+        wait_until(lambda: journal_studies(folder / "half"))
+        process.send_signal(signal.SIGINT)
+    assert process.returncode == 130
+    for out in ("finished", "half"):
+        shutil.rmtree(folder / out / "logs")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        (made := Path(scratch, "made")).mkdir()
+        make(install_release(Path(scratch)), made)
+        with tarfile.open(FIXTURE, "x:xz") as archive:
+            archive.add(made, ".")
