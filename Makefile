@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 DEVELOPED := $(VENV)/.developed
 
-.PHONY: install demo test test-slow lint benchmark constraints
+.PHONY: install demo test test-slow lint mutants benchmark constraints
 
 install: $(INSTALLED)
 
@@ -33,6 +33,10 @@ lint: $(DEVELOPED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+mutants: $(DEVELOPED)
+	$(BIN)/python -m tests.mutation --planted
+	$(BIN)/python -m tests.mutation
 
 benchmark: $(DEVELOPED)
 	$(BIN)/python -m benchmarks.speed

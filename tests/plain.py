@@ -211,6 +211,17 @@ def classifier(keys, features, is_second):
 
         def decide(rows):
             return (rows - means.mean(axis=0)) @ direction + np.log(1 / np.mean(~is_second) - 1)
+    elif name == "logistic":
+        signs = np.where(is_second, 1, -1)
+
+        def loss(w):
+            misfit = np.logaddexp(0, -signs * (scaled @ w[1:] + w[0])).sum()
+            return keys["C"] * misfit + w[1:] @ w[1:] / 2
+
+        bias, *weights = optimize.minimize(loss, np.zeros(scaled.shape[1] + 1)).x
+
+        def decide(rows):
+            return rows @ weights + bias
     else:
         peer = SVC(C=keys["C"], kernel=name[4:], gamma=keys.get("gamma", 1), tol=1e-8)
         decide = peer.fit(scaled, is_second).decision_function

@@ -6,7 +6,7 @@ from typing import Literal, TypeVar
 from sweep.steps import features, methods
 from sweep.steps.band_pass import BandPass
 from sweep.steps.class_means import ClassMeans
-from sweep.steps.classifiers import lda, src, svm
+from sweep.steps.classifiers import lda, logistic, src, svm
 from sweep.steps.contrasts import Regularisation, SharedElectrodes
 from sweep.steps.step import Key, Step
 
@@ -37,6 +37,7 @@ CLASSIFIERS = _by_word(
     svm.LinearSvm,
     lda.Lda,
     src.SparseRepresentation,
+    logistic.Logistic,
 )
 
 

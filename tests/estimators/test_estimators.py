@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from mne.decoding import CSP
+from pyriemann.geometry.tangentspace import tangent_space
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -84,3 +85,48 @@ def test_the_three_kinds_of_feature():
     )
     shares = np.exp(model.set_params(features="log-share").transform(signals))
     np.testing.assert_allclose(shares, power / power.sum(axis=1, keepdims=True))
+
+
+@pytest.mark.parametrize("method", ["r2", "l1"])
+def test_a_ranking_keeps_one_set_of_channels_for_three_classes(method):
+    model = SparseCSP(method, cardinality=4, pairs=1).fit(*planted((2, 5, 7)))
+    assert len(model.electrodes_) == 4 and {2, 5, 7} < set(model.electrodes_)
+
+
+@pytest.mark.parametrize("classes", [(2, 5), (2, 5, 7)])
+def test_tangent_features_are_pyriemanns_on_the_chosen_channels(classes):
+    signals, labels = planted(classes)
+    signals /= np.sqrt((signals**2).mean(axis=(1, 2), keepdims=True))
+    model = SparseCSP("r2", cardinality=3, features="tangent").fit(signals, labels)
+    own = signals[:, model.electrodes_]
+    matrices = own @ own.swapaxes(1, 2) / 120
+    expected = tangent_space(matrices, matrices.mean(axis=0))
+    np.testing.assert_allclose(model.transform(signals), expected, atol=1e-3)
+    assert len(model.get_feature_names_out()) == 6
+
+
+@pytest.mark.parametrize(
+    ("keys", "mixing", "count"),
+    [
+        ({"method": "csp", "pairs": 3}, np.eye(8)[[2, 5, 6, 7]], 4),
+        ({"method": "ssp"}, np.eye(8)[[2, 5, 6]], 2),
+        ({"method": "csp"}, (np.eye(4) - 1 / 4) @ np.eye(8)[[2, 5, 6, 7]], 2),
+        ({"method": "r2", "cardinality": 2}, np.eye(8), 2),
+        ({"method": "r2", "cardinality": 1}, np.eye(8), 1),
+        ({"method": "manual", "channels": [2, 5]}, np.eye(8), 2),
+    ],
+)
+def test_more_pairs_than_the_channels_allow_give_no_redundant_feature(keys, mixing, count):
+    signals, labels = planted()
+    features = SparseCSP(**keys).fit_transform(mixing @ signals, labels)
+    assert features.shape[1] == count == np.linalg.matrix_rank(features - features.mean(axis=0))
+
+
+def test_a_channel_outside_channels_changes_nothing():
+    signals, labels = planted()
+    model = SparseCSP("be", 2, 1, channels=[5, 2, 3], delay=1)
+    before = model.fit_transform(signals, labels)
+    signals[::3, 0] *= 1000
+    np.testing.assert_array_equal(model.fit_transform(signals, labels), before)
+    rows = np.concatenate([signals[0, :, 1:], signals[0, :, :-1]])
+    np.testing.assert_allclose(before[0], np.log(((model.filters_ @ rows) ** 2).mean(axis=1)))

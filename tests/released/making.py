@@ -61,7 +61,10 @@ def make(program, folder):
     command = [program, "run", "sweep.yaml", "--out", "half", "--in-process"]
     with subprocess.Popen(command, cwd=folder) as process:
         wait_until(lambda: journal_studies(folder / "half"))
+        process.send_signal(signal.SIGSTOP)  # while MLflow's client, a process apart, begins
+        wait_until(lambda: list((folder / "half").glob("mlartifacts/**/config.json")))
         process.send_signal(signal.SIGINT)
+        process.send_signal(signal.SIGCONT)
     assert process.returncode == 130
     for out in ("finished", "half"):
         shutil.rmtree(folder / out / "logs")

@@ -10,7 +10,7 @@ from sweep import SweepError
 from sweep.search.plan import plan_subject
 from sweep.search.results import PICKS
 from sweep.search.study import run_study
-from sweep.steps.table import METHODS
+from sweep.steps.table import CLASSIFIERS, METHODS
 from tests.sweeps import GRID, decoder_of, final_study, own_channels, simulated, trials_of
 
 ECOG = {"modality": "ecog", "window": [0, 1], "baseline": [-0.5, 0]}
@@ -45,7 +45,7 @@ def check_export(config):
         assert [each.label for each in decisions] == decoder.predict(signals[:3]).tolist()
 
 
-@pytest.mark.parametrize("classifier", ["svm-rbf", "svm-linear", "lda", "src"])
+@pytest.mark.parametrize("classifier", CLASSIFIERS)
 @pytest.mark.parametrize("kind", KINDS, ids=str)
 def test_every_method_and_classifier_exports_and_streams(kind, classifier):
     search = GRID | {"cardinality": [2, 4], "classifier": classifier} | kind

@@ -8,6 +8,7 @@ import pytest
 
 from sweep.config.search import Search
 from sweep.search.study import run_study
+from sweep.steps.table import CLASSIFIERS, FEATURES, METHODS
 from tests import plain
 from tests.plain import Plain
 from tests.sweeps import decoder_of, own_channels, simulated, studies_of, trials_of
@@ -16,7 +17,7 @@ BASE = {"band": [8, 30], "window": [0.5, 2], "mean": "arithmetic", "shrinkage": 
 BASE |= {"method": "be", "cardinality": 3, "pairs": 1, "features": "log-energy"}
 BASE |= {"classifier": "lda"}
 BANK = [[8, 13], [13, 30]]
-SOME = ["C3", "C4", "Cz", "FC3", "Pz", "F3"]
+SOME = ["C3", "C4", "Cz", "FC3", "Fz", "CP4"]
 ELBOW = {"cardinality_by": "elbow", "cardinality": [2, 3, 4, 5, 6, 7]}
 
 CHANGES = [
@@ -27,6 +28,9 @@ CHANGES = [
     ({}, {"causal": False}),
     ({"causal": False}, {"window": [0.8, 1.6]}),
     ({}, {"delay": 0.0125}),
+    ({"delay": 0.0125, "mean": "geometric", "alpha": 0.5}, {"channels": SOME}),
+    ({"delay": 0.0125, "electrodes": 4, "features": "tangent"}, {"channels": SOME}),
+    ({"method": "csp", "channels": SOME}, {"method": "manual", "manual": ["C4", "CP3", "Cz"]}),
     ({}, {"mean": "geometric"}),
     ({}, {"shrinkage": 0.4}),
     ({}, {"alpha": 0.3}),
@@ -55,9 +59,12 @@ CHANGES = [
     ({"method": "r2", "delay": 0.0125, "band": [BANK]}, {"features": "tangent"}),
     ({}, {"classifier": "svm-linear", "C": 1}),
     ({"classifier": "svm-linear", "C": 1}, {"C": 0.03}),
+    ({}, {"classifier": "svm-rbf", "C": 1, "gamma": 0.1}),
     ({"classifier": "svm-rbf", "C": 1, "gamma": 0.1}, {"C": 30}),
     ({"classifier": "svm-rbf", "C": 1, "gamma": 0.1}, {"gamma": 1}),
     ({"classifier": "svm-rbf", "C": 1, "gamma": 0.1}, {"features": "tangent"}),
+    ({}, {"classifier": "logistic", "C": 0.05}),
+    ({"classifier": "logistic", "C": 0.01, "pairs": 2}, {"C": 100}),
     ({"features": "power", "pairs": 2}, {"classifier": "src"}),
 ]
 CLOSE = 5e-3
@@ -128,8 +135,10 @@ def test_a_key_does_what_it_does_in_the_plain_pipeline(trials, setting, change):
 
 def test_every_key_that_shapes_a_candidate_is_held_to_the_plain_pipeline():
     keys = {field.alias or name for name, field in Search.model_fields.items()}
-    covered = {key for _, change in CHANGES for key in change} | {"channels", "manual"}
+    covered = {key for _, change in CHANGES for key in change}
     assert keys - covered == {"sampler", "budget", "coarse_to_fine"}
+    words = {str(value) for _, change in [({}, BASE), *CHANGES] for value in change.values()}
+    assert {*METHODS, *FEATURES, *CLASSIFIERS} - words == set()
 
 
 @pytest.mark.parametrize(

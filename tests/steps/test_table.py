@@ -1,0 +1,68 @@
+"""A new classifier is one file and one entry in the table."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+from sweep.report.figures.landscape import svm_plane
+from tests.commands import SMALL, write_config
+from tests.installs import ROOT
+from tests.sweeps import GRID, final_study, simulated
+
+RIDGE = """
+from dataclasses import dataclass
+import numpy as np
+from sweep.steps.classifiers.base import Classifier, linear
+from sweep.steps.step import Key, Positive
+
+@dataclass(frozen=True)
+class Ridge(Classifier):
+    word, phrase = "ridge", "ridge regression"
+    damping: float = Key(Positive, (0.5, 50.0)).field()
+
+    def fit(self, features, is_second):
+        gram = features.T @ features + self.damping * np.eye(features.shape[1])
+        return linear(np.linalg.solve(gram, features.T @ (2 * is_second - 1)), 0, features)
+"""
+SCRIPT = """
+import json
+from sweep.config.loading import load_config
+from sweep.data.discovery.subjects import find_subjects
+from sweep.report.prose import method_paragraph
+from sweep.report.tables import CANDIDATE_COLUMNS
+from sweep.results.evaluation import SweepResults, evaluate_subject
+from tests.sweeps import whole_subject
+
+found = []
+for overrides in ([], ["search.damping={low: 1, high: 100, log: true, steps: 3}"]):
+    config = load_config("sweep.yaml", overrides)
+    result = whole_subject(config)
+    found.append([[row["classifier"], row.get("damping")] for row in result.final.candidates()])
+subject = evaluate_subject(result)
+method = method_paragraph(SweepResults(config, [subject]), result, "")
+print(json.dumps([found, method, CANDIDATE_COLUMNS[-1], subject.accuracy("best")]))
+"""
+
+
+def test_a_new_classifier_brings_its_key_its_default_its_column_and_its_phrase(tmp_path):
+    shutil.copytree(ROOT / "sweep", tmp_path / "sweep")
+    (tmp_path / "tests").symlink_to(ROOT / "tests")
+    steps = tmp_path / "sweep" / "steps"
+    (steps / "classifiers" / "ridge.py").write_text(RIDGE)
+    table = (steps / "table.py").read_text().replace("    lda.Lda,", "    lda.Lda, ridge.Ridge,")
+    (steps / "table.py").write_text(table.replace("import lda,", "import ridge, lda,"))
+    search = {"sampler": "grid", "method": "csp", "pairs": 1, "classifier": ["ridge", "lda"]}
+    write_config(tmp_path, SMALL | {"search": search})
+    printed = subprocess.check_output([sys.executable, "-c", SCRIPT], cwd=tmp_path)
+    (default, given), method, column, accuracy = json.loads(printed)
+    assert default == [["ridge", 0.5], ["ridge", 50], ["lda", None]]
+    assert given == [["ridge", 1], ["ridge", 10], ["ridge", 100], ["lda", None]]
+    assert "ridge regression or linear" in method and column == "damping" and accuracy > 0.8
+
+
+def test_logistic_regression_has_a_c_and_is_not_taken_for_an_svm():
+    search = GRID | {"classifier": "logistic", "C": [0.1, 1], "gamma": [1, 2]}
+    rows = list(final_study(simulated(search)).candidates())
+    assert [(row["C"], row.get("gamma")) for row in rows] == [(0.1, None), (1, None)]
+    assert svm_plane("S1", rows) is None
