@@ -10,27 +10,34 @@ import numpy as np
 from pyriemann.geometry.base import expm, invsqrtm, logm, sqrtm
 from pyriemann.geometry.tangentspace import tangent_space
 from scipy import linalg, optimize, signal
+from sklearn import metrics
 from sklearn.covariance import ledoit_wolf, shrunk_covariance
 from sklearn.preprocessing import StandardScaler, normalize
 from sklearn.svm import SVC
+from sklearn.utils.class_weight import compute_sample_weight
 
 from sweep import sparse_filter
 from tests.solvers import twins
 
 LEFT_OUT = {"causal": True, "delay": 0, "mixing": "numerator", "refit": True}
+LEFT_OUT |= {"notch": "auto", "reference": [], "reject": "auto", "scoring": "balanced_accuracy"}
 
 
 class Plain:
     """``keys`` are one candidate's, as a config spells them."""
 
     def __init__(self, keys, trials, train):
-        self.keys, self.labels = LEFT_OUT | keys, trials.labels[train]
+        self.keys = keys = LEFT_OUT | keys
         self.sfreq, self.lead_in, self.start = trials.sfreq, trials.lead_in, trials.window[0]
         self.bands = np.reshape(keys["band"], (-1, 2)).tolist()
         self.pairs = list(combinations(range(len(trials.classes)), 2))
         allowed = keys.get("manual" if keys["method"] == "manual" else "channels", trials.channels)
         self.used = [index for index, name in enumerate(trials.channels) if name in allowed]
-        signals = trials.signals[train]
+        named = trials.channels if keys["reference"] == "average" else keys["reference"]
+        self.reference = [index for index, name in enumerate(trials.channels) if name in named]
+        if keys["reject"] == "auto":
+            train = train[self.is_quiet(trials.signals[train], trials.labels[train])]
+        signals, self.labels = trials.signals[train], trials.labels[train]
         baselines = None if trials.baselines is None else trials.baselines[train]
         channels = list(range(len(self.used)))
         if keys.get("electrodes"):
@@ -44,9 +51,8 @@ class Plain:
             self.spatial(each, self.cardinality, keys.get("pairs")) for each in self.found
         ]
         rows = {row for band in self.filters for used, _ in band.values() for row in used}
-        self.electrodes = [
-            trials.channels[self.used[i]] for i in sorted({row % len(self.used) for row in rows})
-        ]
+        needed = {self.used[row % len(self.used)] for row in rows} | set(self.reference)
+        self.electrodes = [trials.channels[index] for index in sorted(needed)]
         self.classifiers = {}
         for pair in self.pairs:
             own = np.isin(self.labels, pair)
@@ -57,16 +63,44 @@ class Plain:
         decisions = [self.classifiers[pair](self.features(signals, pair)) for pair in self.pairs]
         return np.tanh(2 * np.transpose(decisions))
 
-    def covariances(self, signals, band, delay, window=None):
-        signals = signals[:, self.used] - signals[:, self.used, :1]
-        sections = signal.butter(4, band, "bandpass", fs=self.sfreq, output="sos")
-        if self.keys["causal"]:
-            filtered = signal.sosfilt(sections, signals)
-        else:
-            filtered = signal.sosfiltfilt(sections, signals, padlen=signals.shape[2] - 1)
+    def is_quiet(self, signals, labels):
+        span = self.keys.get("span", (np.min(self.bands), np.max(self.bands)))
+        powers = np.array([np.diag(m) for m in self.covariances(signals, span, 0, causal=True)])
+        usual = np.max([np.median(powers[labels == label], axis=0) for label in set(labels)], 0)
+        return (powers / usual).mean(axis=1) <= 10
+
+    def without_hum(self, piece):
+        """For bands whose upper edge is far below the first harmonic."""
+        lines = {"auto": (50, 60), "none": ()}.get(self.keys["notch"], (self.keys["notch"],))
+        if not lines:
+            return piece
+        times = np.arange(piece.shape[2]) / self.sfreq
+        degrees = range(3 if len(times) / self.sfreq * min(lines) >= 75 else 2)
+        waves = [
+            times**degree * wave(2 * np.pi * line * times)
+            for line in lines
+            for wave in (np.sin, np.cos)
+            for degree in degrees
+        ]
+        design = np.transpose([*waves, *(times**degree for degree in range(4))])
+        weights = linalg.lstsq(design, piece.reshape(-1, len(times)).T)[0][: len(waves)]
+        return piece - (weights.T @ waves).reshape(piece.shape)
+
+    def covariances(self, signals, band, delay, window=None, causal=None):
+        causal = causal or self.keys["causal"]
         times = np.arange(self.lead_in, signals.shape[2])
         if window:
             times = times[slice(*(round((t - self.start) * self.sfreq) for t in window))]
+        if self.reference:
+            signals = signals - signals[:, self.reference].mean(axis=1, keepdims=True)
+        signals = signals[:, self.used, : times[-1] + 1 if causal else None]
+        signals = np.dstack([self.without_hum(p) for p in np.dsplit(signals, [self.lead_in])])
+        signals = signals - signals[..., :1]
+        sections = signal.butter(4, band, "bandpass", fs=self.sfreq, output="sos")
+        if causal:
+            filtered = signal.sosfilt(sections, signals)
+        else:
+            filtered = signal.sosfiltfilt(sections, signals, padlen=signals.shape[2] - 1)
         lags = (0, round(delay * self.sfreq)) if delay else (0,)
         samples = np.concatenate([filtered[..., times - lag] for lag in lags], axis=1)
         return np.array([trial @ trial.T / len(times) for trial in samples])
@@ -197,7 +231,7 @@ class Plain:
 
 def classifier(keys, features, is_second):
     """A function from features to decisions."""
-    name = keys["classifier"]
+    name, weighting = keys["classifier"], None if keys["scoring"] == "accuracy" else "balanced"
     if name == "src":
         return lambda new: np.array([residual_contrast(features, is_second, row) for row in new])
     scaler = StandardScaler().fit(features)
@@ -207,15 +241,18 @@ def classifier(keys, features, is_second):
     if name == "lda":
         means = np.array([scaled[~is_second].mean(axis=0), scaled[is_second].mean(axis=0)])
         pooled = ledoit_wolf(scaled - means[is_second.astype(int)], assume_centered=True)[0]
+        prior = 0 if weighting else np.log(1 / np.mean(~is_second) - 1)
         direction = np.linalg.solve(pooled, means[1] - means[0])
 
         def decide(rows):
-            return (rows - means.mean(axis=0)) @ direction + np.log(1 / np.mean(~is_second) - 1)
+            return (rows - means.mean(axis=0)) @ direction + prior
     elif name == "logistic":
         signs = np.where(is_second, 1, -1)
 
         def loss(w):
-            misfit = np.logaddexp(0, -signs * (scaled @ w[1:] + w[0])).sum()
+            misfit = np.logaddexp(0, -signs * (scaled @ w[1:] + w[0])) @ compute_sample_weight(
+                weighting, signs
+            )
             return keys["C"] * misfit + w[1:] @ w[1:] / 2
 
         bias, *weights = optimize.minimize(loss, np.zeros(scaled.shape[1] + 1)).x
@@ -223,8 +260,23 @@ def classifier(keys, features, is_second):
         def decide(rows):
             return rows @ weights + bias
     else:
-        peer = SVC(C=keys["C"], kernel=name[4:], gamma=keys.get("gamma", 1), tol=1e-8)
-        decide = peer.fit(scaled, is_second).decision_function
+        peer = SVC(
+            C=keys["C"],
+            kernel=name[4:],
+            gamma=keys.get("gamma", 1),
+            tol=1e-8,
+            class_weight=weighting,
+        )
+        raw = peer.fit(scaled, is_second).decision_function
+        limits = keys["C"] * compute_sample_weight(weighting, is_second)
+        shift = 0
+        if np.abs(peer.dual_coef_).sum() > limits.sum() * (1 - 1e-9):
+            # With every trial at its limit the bias is free within a range. Take its middle.
+            shift = (raw(scaled)[is_second].max() + raw(scaled)[~is_second].min()) / 2
+
+        def decide(rows):
+            return raw(rows) - shift
+
     typical = np.sqrt(np.mean(decide(scaled) ** 2))
     return lambda new: decide(scaler.transform(new)) / typical
 
@@ -261,8 +313,8 @@ def inner_margins(keys, trials, study):
     return margins
 
 
-def score_and_margin(margins, labels):
-    """The share that is right, and the mean margin toward the true class."""
+def score_and_margin(margins, labels, scoring="balanced_accuracy"):
+    """The search score, and the mean margin toward the true class."""
     n_classes = labels.max() + 1
     pairs = list(combinations(range(n_classes), 2))
     toward = [
@@ -275,4 +327,15 @@ def score_and_margin(margins, labels):
         )
         for label, row in zip(labels, margins, strict=True)
     ]
-    return np.mean(class_scores(margins, n_classes).argmax(axis=1) == labels), np.mean(toward)
+    predicted = class_scores(margins, n_classes).argmax(axis=1)
+    if scoring == "accuracy":
+        return metrics.accuracy_score(labels, predicted), np.mean(toward)
+    margin = np.average(toward, weights=compute_sample_weight("balanced", labels))
+    if scoring == "balanced_accuracy":
+        return metrics.balanced_accuracy_score(labels, predicted), margin
+    areas = [
+        metrics.roc_auc_score(labels[own], column[own])
+        for pair, column in zip(pairs, margins.T, strict=True)
+        for own in [np.isin(labels, pair)]
+    ]
+    return np.mean(areas), margin

@@ -4,10 +4,11 @@ from functools import cache
 
 from sweep.config.loading import load_config
 from sweep.data.discovery.subjects import find_subjects
+from sweep.data.epoching.electrodes import Screening
 from sweep.data.epoching.loading import load_trials
 from sweep.runtime.file import decoder_from_bytes
 from sweep.search.plan import plan_subject
-from sweep.search.results import SubjectResult, TrialMetadata
+from sweep.search.results import SubjectResult
 from sweep.search.scoring import held_out_margins
 from sweep.search.study import run_study
 
@@ -22,7 +23,7 @@ def simulated(search=GRID, simulate=(), data=(), **keys):
 
 
 def trials_of(config):
-    return load_trials(config.data, find_subjects(config.data)[0])
+    return load_trials(config.data, find_subjects(config.data)[0], Screening(config.named_channels))
 
 
 def physionet_data(recordings, subject):
@@ -62,7 +63,8 @@ def whole_subject(config, trials=None):
     trials = trials_of(config) if trials is None else trials
     plan = plan_subject(config, trials)
     studies = [run_study(trials, study) for study in plan.studies]
-    return SubjectResult(trials.subject, "ok", None, TrialMetadata.of(trials, plan.notes), studies)
+    shuffles = [run_study(trials, study) for study in plan.shuffles]
+    return SubjectResult(trials.subject, "ok", None, plan.metadata, studies, shuffles)
 
 
 def decoder_of(result, pick="best"):

@@ -15,6 +15,7 @@ from sweep.search.ranking import rank
 from sweep.search.refitting import apply_decoder, fitted, refit_decoder
 from sweep.search.results import GroupResult
 from sweep.search.scoring import NUMERICAL_FAULTS
+from sweep.search.space import Space
 from sweep.search.trials import Trials
 from sweep.steps.features import BandFeatures
 from sweep.steps.step import Point as Keys
@@ -66,9 +67,15 @@ class HeldOutFold:
     def random(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([self.study.seed, self.study.index, stream])
 
+    def space(self, candidate: Keys) -> Space:
+        """Dense CSP keeps every electrode, as the sweep's reference does."""
+        study = self.study
+        is_dense = candidate | {"pairs": study.reference["pairs"]} == study.reference
+        return study.reference_space if is_dense else study.space
+
     def bands(self, candidate: Keys) -> list[BandFeatures]:
         """What it fits in each band, on the fold's training trials."""
-        return fitted(self.cache, self.study.space.bands(candidate))
+        return fitted(self.cache, self.space(candidate).bands(candidate))
 
     def fit(
         self, candidates: Mapping[Key, Keys], train: Indices | None = None
@@ -79,7 +86,7 @@ class HeldOutFold:
         for key, candidate in candidates.items():
             with suppress(*NUMERICAL_FAULTS):
                 decoders[key] = refit_decoder(
-                    self.trials, cache, [self.study.space.candidate(candidate)]
+                    self.trials, cache, [self.space(candidate).candidate(candidate)]
                 )
         return decoders
 

@@ -11,7 +11,7 @@ from sweep.analysis.capacity import at_each_cardinality, sparse_contenders
 from sweep.analysis.curves import ACCURACY, ERROR, Curve, Point
 from sweep.analysis.held_out_fold import DENSE, HeldOutFold
 from sweep.runtime.arrays import Floats
-from sweep.runtime.signal import BandWindow, design_band_pass, without_offset
+from sweep.runtime.signal import BandWindow, design_band_pass
 
 _SNR = "SNR, dB"
 ONE_CHANNEL = Curve("noise_in_one_channel", "Noise in one test channel", "NSNR, dB", ACCURACY)
@@ -139,7 +139,7 @@ def _gain(fold: HeldOutFold, noise: Noise) -> float:
     train = fold.study.fold.train
     signals = trials.signals[train[:: max(len(train) // _POWER_TRIALS, 1)]]
     wanted, given = (
-        (band_window.samples(without_offset(each), sections) ** 2).mean()
+        (band_window.samples(each, sections) ** 2).mean()
         for each in (signals, noise(_POWER_TRIALS))
     )
     return float(np.sqrt(wanted / given))

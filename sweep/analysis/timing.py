@@ -27,7 +27,7 @@ _REPEATS = 5
 
 
 def solver_time(fold: HeldOutFold) -> Iterator[Point]:
-    (steps,) = fold.study.space.bands(fold.contenders[DENSE])
+    (steps,) = fold.study.reference_space.bands(fold.contenders[DENSE])
     means = fold.cache.output(up_to(steps, ClassMeans), WHOLE)
     size = len(means.live)
     for count in [*(n for n in _CHANNELS if n < size), size]:

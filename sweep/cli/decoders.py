@@ -31,6 +31,8 @@ def export(
     decoder = exported_decoder(Folder.open(folder), subject, pick.value)
     write_decoder(to, decoder_to_bytes(decoder))
     say(f"Wrote {shown(to)}: {len(decoder.channels)} electrodes; {_accuracy(decoder)}.")
+    for line in _warnings(decoder):
+        say(line)
 
 
 def inspect(
@@ -63,6 +65,8 @@ def inspect(
         "Checksum": f"SHA-256 {info['file']['sha256']}",
     }
     say("\n".join(f"{name:<11}{value}" for name, value in lines.items()))
+    for line in _warnings(decoder):
+        say(line)
 
 
 def predict(
@@ -105,6 +109,12 @@ def _markers(classes: list[str] | None) -> dict[str, list[str]] | None:
             raise SweepError(f"--classes: {pair!r} is not CLASS=MARKER. Write left=T1,right=T2.")
         markers.setdefault(name.strip(), []).append(marker.strip())
     return markers or None
+
+
+def _warnings(decoder: "Decoder") -> list[str]:
+    return [
+        f"Warning [{each['code']}]: {each['text']}" for each in decoder.info.get("warnings", ())
+    ]
 
 
 def _accuracy(decoder: "Decoder") -> str:

@@ -11,6 +11,7 @@ from sweep.cli.options import Address, ConfigPath, InProcess, Overrides, Workers
 from sweep.cli.results import print_results
 from sweep.cli.terminal import complain, print_table, progress_bar, say, shown
 from sweep.runtime.errors import SweepError
+from sweep.runtime.wording import first_few
 
 if TYPE_CHECKING:
     from sweep.driver.running import Finished
@@ -69,6 +70,7 @@ def check(config: ConfigPath, overrides: Overrides = None) -> None:
     loaded = load_config(config, overrides or ())
     subjects, rows, remarks, faults = find_subjects(loaded.data), [], [], []
     space: list[str] = []
+    electrodes: dict[str, list[str]] = {}
     with progress_bar() as show:
         for count, subject in enumerate(subjects):
             show("Reading recordings", count, len(subjects))
@@ -81,17 +83,22 @@ def check(config: ConfigPath, overrides: Overrides = None) -> None:
             trials, plan = prepared.trials, prepared.plan
             classes = ", ".join(f"{name} {n}" for name, n in trials.class_counts.items())
             sizes = (len(set(trials.runs)), len(trials.channels), f"{trials.sfreq:g}", len(trials))
-            search = (len(plan.studies), f"{plan.proposals:,}", f"{plan.candidates:,}")
+            search = (prepared.admission.n_studies, f"{plan.proposals:,}", f"{plan.candidates:,}")
             rows.append(
                 [subject.name, *map(str, (*sizes, classes, sum(trials.dropped.values()), *search))]
             )
             drops = [f"dropped {n}: {why}." for why, n in trials.dropped.items()]
-            notes = prepared.admission.overview.notes
+            names = " ".join(trials.channels)
+            electrodes.setdefault(names, []).append(subject.name)
+            doubts = (f"warning [{each.code}]: {each.text}" for each in plan.metadata.doubts)
+            notes = (*plan.metadata.notes, *doubts)
             remarks += [f"{subject.name}: {remark}" for remark in (*drops, *notes)]
             space = space or [f"The search, as it fits {subject.name}:", *plan.describe()]
     columns = ["Subject", "Runs", "Channels", "Hz", "Trials", "Classes", "Dropped"]
     print_table([*columns, "Studies", "Proposals", "Candidates"], rows)
-    say("\n".join(["", "Proposals and candidates are the most for each study.", *space, *remarks]))
+    say("\nProposals and candidates are the most for each study.")
+    caps = [f"Electrodes of {first_few(own, 6)}: {names}" for names, own in electrodes.items()]
+    say("\n".join([*caps, *space, *remarks]))
     for fault in faults:
         complain(fault)
     raise typer.Exit(2 if len(faults) == len(subjects) else int(bool(faults)))

@@ -7,6 +7,9 @@ from sweep.cli.terminal import print_table, say
 if TYPE_CHECKING:
     from sweep.results.evaluation import SubjectEvaluation, SweepResults
 
+_UNEQUAL = 1.2
+"""The commonest class's share, over an equal one."""
+
 
 def print_results(review: "SweepResults", subjects: list["SubjectEvaluation"]) -> None:
     """A row for each of ``subjects``, their mean, and what is missing."""
@@ -18,8 +21,8 @@ def print_results(review: "SweepResults", subjects: list["SubjectEvaluation"]) -
             f"{100 * cohorts[p].accuracy:.1f}" if p in cohorts else "–" for p in (*PICKS, REFERENCE)
         )
         best, *others = means
-        rows.append(["mean", "", best, "", *others, ""])
-    columns = ["Subject", "Trials", "Best", "95%", "Compact", "Ensemble", "CSP+LDA"]
+        rows.append(["mean", "", best, "", *others, "", ""])
+    columns = ["Subject", "Trials", "Best", "95%", "Compact", "Ensemble", "CSP+LDA", "Warnings"]
     print_table([*columns, "Compact's electrodes"], rows)
     say()
     if cohorts:
@@ -28,7 +31,15 @@ def print_results(review: "SweepResults", subjects: list["SubjectEvaluation"]) -
         say("No accuracy was measured, because validation.outer is none.")
     if review.is_simulated:
         say("These recordings are simulated.")
-    for sentence in review.missing:
+    for subject in subjects:
+        metrics = subject.metrics("best")
+        if metrics and metrics.chance >= _UNEQUAL / len(subject.classes):
+            low, high = metrics.balanced_interval
+            say(
+                f"{subject.name} has unequal classes, so judge it by best's balanced accuracy: "
+                f"{metrics.balanced_accuracy:.1%} ({low:.0%} to {high:.0%})."
+            )
+    for sentence in (*review.missing, *(f"Warning for {line}" for line in review.warning_lines())):
         say(sentence)
 
 
@@ -49,5 +60,6 @@ def _row(subject: "SubjectEvaluation") -> list[str]:
         accuracy("best"),
         f"{100 * best.interval[0]:.0f}–{100 * best.interval[1]:.0f}" if best else "–",
         *map(accuracy, ("compact", "ensemble", "reference")),
+        " ".join(each.code for each in subject.doubts) or "–",
         " ".join(compact.electrodes) if compact else "–",
     ]

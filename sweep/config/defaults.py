@@ -24,6 +24,10 @@ class Defaults(Section):
     """The cardinalities among which it chooses."""
     shared_sizes: tuple[int, ...]
     """Shared sets of these sizes, beside the budget of the compact pick, trace out the front."""
+    avoids_eyes: bool
+    """Whether a search that names no channels stays off the electrodes beside the eyes."""
+    screens_runs: bool
+    """Whether reading leaves out loud channels, those off the cap, and trials with a brief gap."""
 
 
 def _search(values: dict[str, Any]) -> Search:
@@ -41,4 +45,6 @@ TODAY = Defaults(
     budget=400,
     elbow=(1, 2, 5, 10, 15, 20, 30, 40),
     shared_sizes=(4, 6, 20),
+    avoids_eyes=True,
+    screens_runs=True,
 )

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 from sweep.config.base import Section
 from sweep.config.data import Data
 from sweep.config.defaults import TODAY, Defaults
-from sweep.config.search import Search
+from sweep.config.search import Choices, Search
 
 S = TypeVar("S", bound=Section)
 
@@ -16,11 +16,30 @@ class HeldOutGroup(Section):
     test: str
 
 
+class Preprocess(Section):
+    notch: Literal["auto", "50", "60", "none"] = "auto"
+    reference: Choices[str] = ("none",)
+    """``none``, ``average``, or the channels whose mean is the reference."""
+    reject: Literal["auto", "none"] = "auto"
+
+    @field_validator("notch", mode="before")
+    @classmethod
+    def _read_frequency(cls, value: Any) -> Any:
+        return f"{value:g}" if type(value) in (int, float) else value
+
+    @property
+    def reference_word(self) -> str | None:
+        """None for a list of channels."""
+        word = " ".join(self.reference).lower()
+        return word if word in ("none", "average") else None
+
+
 class Validation(Section):
     outer: Literal["runs", "leave-one-out", "none"] | int | HeldOutGroup | None = None
     """Left out: ``runs``, or 5 folds for a single run."""
     repeats: int = Field(1, ge=1, le=100)
     inner: int = Field(5, ge=2, le=1000)
+    permutations: int = Field(0, ge=0, le=10_000)
 
     @field_validator("outer", mode="before")
     @classmethod
@@ -40,15 +59,18 @@ class Validation(Section):
         )
 
     @model_validator(mode="after")
-    def _repeats_need_a_fold_count(self) -> Self:
+    def _need_outer_folds(self) -> Self:
         if self.repeats > 1 and not isinstance(self.outer, int):
             raise ValueError("repeats need a fold count: set validation.outer to a number")
+        if self.permutations and self.outer == "none":
+            raise ValueError("permutations need held-out trials: change validation.outer")
         return self
 
 
 class Selection(Section):
     max_electrodes: int = Field(10, ge=1)
     ensemble_size: int = Field(20, ge=1, le=200)
+    scoring: Literal["balanced_accuracy", "accuracy", "roc_auc"] = "balanced_accuracy"
 
 
 class Tracking(Section):
@@ -71,10 +93,17 @@ class Procedure(Section):
     """All that decides what comes of a subject's trials."""
 
     seed: int = Field(0, ge=0, lt=2**32)
+    preprocess: Preprocess = Preprocess()
     search: Search = Search()
     validation: Validation = Validation()
     selection: Selection = Selection()
     _defaults: Defaults | None = None
+
+    @property
+    def named_channels(self) -> tuple[str, ...]:
+        """Those that it asks for by name, which are read whatever their kind."""
+        reference = () if self.preprocess.reference_word else self.preprocess.reference
+        return (*(self.search.channels or ()), *(self.search.manual or ()), *reference)
 
     @property
     def defaults(self) -> Defaults:

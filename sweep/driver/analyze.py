@@ -100,7 +100,8 @@ class _Work:
 
     def run(self, placement: Placement, show: ShowStage) -> dict[str, list[Point]]:
         """Each subject's points, pooled over its folds. One with a failed fold gives none."""
-        total = sum(self._folder.journal[name].n_studies - 1 for name in self._names)
+        rounds = 1 + self._config.validation.permutations
+        total = sum((self._folder.journal[name].n_studies - 1) // rounds for name in self._names)
         folds: dict[str, dict[int, list[Point]]] = {name: {} for name in self._names}
         shares: dict[object, float] = {}
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from sweep.config.schema import Config
 from sweep.data.discovery.subjects import Subject, fingerprint
+from sweep.data.epoching.electrodes import Screening
 from sweep.data.epoching.loading import load_trials
 from sweep.data.epoching.prediction import describe_reading
 from sweep.results.journal import Journal, SubjectManifest
 from sweep.runtime.errors import SweepError
 from sweep.search.plan import Plan, plan_subject
-from sweep.search.results import TrialMetadata
 from sweep.search.trials import Trials
 
 
@@ -23,14 +23,16 @@ class Prepared:
 
 def prepare(config: Config, subject: Subject) -> Prepared:
     files = fingerprint(config.data, subject)
-    trials = load_trials(config.data, subject)
+    trials = load_trials(
+        config.data, subject, Screening(config.named_channels, config.defaults.screens_runs)
+    )
     plan = plan_subject(config, trials)
     admission = SubjectManifest(
         fingerprint=files,
         digest=_digest(plan),
-        n_studies=len(plan.studies),
+        n_studies=len(plan.studies) + len(plan.shuffles),
         reading=describe_reading(config.data, subject),
-        overview=TrialMetadata.of(trials, plan.notes),
+        overview=plan.metadata,
     )
     return Prepared(trials, plan, admission)
 
@@ -46,7 +48,7 @@ def continues(journal: Journal, prepared: Prepared) -> bool:
         before.digest in (None, now.digest)
         and before.overview.model_dump(include=read) == now.overview.model_dump(include=read)
         and all(
-            test == prepared.plan.studies[index].fold.test.tolist()
+            test == prepared.plan.study(index).fold.test.tolist()
             for index, test in journal.tested(name).items()
         )
     )

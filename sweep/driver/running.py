@@ -61,7 +61,10 @@ def run_sweep(
     or that the sweep had to stop. Warnings go to the logger ``sweep``.
     """
     loaded, placement = load_config(config, overrides), Placement(workers, address, in_process)
-    return run_pending(loaded, output_path(loaded, out), placement).summary
+    finished = run_pending(loaded, output_path(loaded, out), placement)
+    for line in finished.review.warning_lines():
+        logger.warning("%s", line)
+    return finished.summary
 
 
 def output_path(config: Config, out: str | os.PathLike[str] | None) -> Path:

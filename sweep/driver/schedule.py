@@ -67,11 +67,12 @@ class Schedule:
             except SweepError as error:
                 self._fail(name, Failure(error=str(error)))
                 continue
+            unfinished = self._journal[name].unfinished
             # The final study has the most trials, so it starts first.
-            for index in reversed(self._journal[name].unfinished):
+            for index in sorted(unfinished, key=lambda index: abs(index - len(plan.studies) + 1)):
                 if not self._left[name]:
                     break
-                study, most = plan.studies[index], plan.proposals // _LEAST_PROPOSALS_IN_A_SLICE
+                study, most = plan.study(index), plan.proposals // _LEAST_PROPOSALS_IN_A_SLICE
                 spare = pool.capacity // max(sum(self._left.values()), 1)
                 if (parts := min(spare, most) if study.can_be_sliced else 1) <= 1:
                     yield self._task(WorkItem(name, index), run_study, study)

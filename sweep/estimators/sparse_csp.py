@@ -18,20 +18,21 @@ from sweep.runtime.features import PROJECTIONS, side_by_side
 from sweep.runtime.signal import BandWindow, covariances
 from sweep.search.cache import WHOLE, FitCache
 from sweep.solvers.solve import check_share, checked_sparsity
-from sweep.steps.band_pass import BandPass, Channels
-from sweep.steps.chain import Signals
+from sweep.steps.band_pass import BandPass
+from sweep.steps.chain import Chain, Signals
 from sweep.steps.class_means import ClassCovariances, ClassMeans
 from sweep.steps.contrasts import Regularisation
 from sweep.steps.features import BandFeatures
 from sweep.steps.methods import Method, Ranking
+from sweep.steps.preprocessing import Channels
 from sweep.steps.table import FEATURES, KEYS, METHODS
 
 
 class _AlreadyFiltered(BandPass):
     """Its delay counts samples."""
 
-    def band_window(self, signals: Signals) -> BandWindow:
-        return BandWindow((0.0, 0.0), int(self.delay), signals.length(), int(self.delay))
+    def band_window(self, before: Chain) -> BandWindow:
+        return BandWindow((0.0, 0.0), int(self.delay), before.signals.length(), int(self.delay))
 
     def sections(self, signals: Signals) -> Floats:
         return np.empty((0, 6))

@@ -10,6 +10,7 @@ from sweep.report.figures.gallery import cohort_figures, subject_figures
 from sweep.report.prose import method_paragraph, verdict
 from sweep.report.tables import candidate_name
 from sweep.results.evaluation import SweepResults
+from sweep.runtime.wording import first_few
 from sweep.search.results import PICKS, SubjectResult
 
 _SUBJECT_FIGURES = ("filters_best", "filters_compact", "electrodes", "front", "confusion")
@@ -28,6 +29,7 @@ def report_page(
         "points": lambda share: f"{100 * share:+.1f}",
         "figure": lambda value, form: "–" if value is None else format(value, form),
         "png": lambda content: "data:image/png;base64," + base64.b64encode(content).decode(),
+        "first_few": first_few,
         "candidate_name": candidate_name,
     }
     template = resources.files("sweep.report").joinpath("page.html.jinja").read_text("utf-8")

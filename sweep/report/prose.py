@@ -7,9 +7,21 @@ from sweep.config.schema import Config, HeldOutGroup
 from sweep.report.tables import Row, band_name
 from sweep.results.evaluation import SweepResults
 from sweep.results.statistics import LEVEL
-from sweep.runtime.wording import counted, listed
+from sweep.runtime.wording import counted, first_few, listed
 from sweep.search.results import REFERENCE, SubjectResult
 from sweep.steps.table import CLASSIFIERS, COMMON, FEATURES, METHODS
+
+_MOST_NAMES = 6
+_CONTROLS = {
+    "eyes": "the slow potentials at the eyes",
+    "muscle": "the power above the searched bands",
+    "before_cue": "the baseline",
+}
+_SCORINGS = {
+    "accuracy": "accuracy",
+    "balanced_accuracy": "balanced accuracy",
+    "roc_auc": "ROC-AUC",
+}
 
 
 def verdict(review: SweepResults) -> list[str]:
@@ -23,6 +35,11 @@ def verdict(review: SweepResults) -> list[str]:
         f"{best.above_chance} of {counted(best.subjects, 'subject')} "
         f"{'is' if best.above_chance == 1 else 'are'} above chance."
     ]
+    if doubtful := [each.name for each in review.subjects if each.standing == "doubtful"]:
+        sentences.append(
+            f"The accuracy of {first_few(doubtful, _MOST_NAMES)} is in doubt, for the reasons "
+            "under Subjects."
+        )
     if compact := cohorts.get("compact"):
         sentences.append(
             f"On {compact.electrodes:.1f} electrodes, compact ones reach {compact.accuracy:.1%}."
@@ -55,13 +72,16 @@ def method_paragraph(review: SweepResults, example: SubjectResult, version: str)
         f"Each trial was cut from {data.window[0]:g} to {data.window[1]:g} s after its marker, and "
         f"band-passed by itself with a {'causal' if config.search.causal else 'zero-phase'} "
         "fourth-order Butterworth filter.",
+        *_preprocessing(config),
         *_space(config, list(example.final.candidates())),
+        *_restrictions(config, example),
         f"Each search scored about {counted(example.final.n_candidates, 'candidate')} by "
-        f"{config.validation.inner}-fold cross-validation, and ranked them by score and margin "
+        f"{config.validation.inner}-fold cross-validation, and ranked them by "
+        f"{_SCORINGS[config.selection.scoring]} and margin "
         f"(seed {config.seed}). It gave the top candidate, the top one on at most "
         f"{config.selection.max_electrodes} electrodes, and a vote of up to "
         f"{config.selection.ensemble_size} top candidates.",
-        _validation(review, example),
+        *_validation(review, example),
     ]
     if (reference := example.final.picks[REFERENCE]) and example.outer:
         sentences.append(
@@ -71,6 +91,29 @@ def method_paragraph(review: SweepResults, example: SubjectResult, version: str)
             "uncorrected."
         )
     return " ".join(sentences)
+
+
+def _preprocessing(config: Config) -> Iterator[str]:
+    steps = config.preprocess
+    if steps.reference_word != "none":
+        to = "the average" if steps.reference_word else listed(steps.reference)
+        yield f"Signals were re-referenced to {to}."
+    if steps.notch != "none":
+        lines = "50 and 60" if steps.notch == "auto" else steps.notch
+        yield f"Mains hum at {lines} Hz was first regressed out of each trial."
+    if steps.reject != "none":
+        yield (
+            "Trials of over ten times the training set's usual power were left out of training, "
+            "and never out of testing."
+        )
+
+
+def _restrictions(config: Config, example: SubjectResult) -> Iterator[str]:
+    assert example.overview is not None
+    if example.overview.avoids_eyes:
+        yield "The search stayed off the electrodes beside the eyes, and the reference did not."
+    elif (named := config.search.channels) and [name.lower() for name in named] != ["all"]:
+        yield f"Filters could use {len(named)} named channels."
 
 
 def _space(config: Config, rows: Sequence[Row]) -> Iterator[str]:
@@ -98,16 +141,17 @@ def _space(config: Config, rows: Sequence[Row]) -> Iterator[str]:
         further.insert(0, f"the windows {listed(windows)}")
     if further:
         yield f"It also covered {'; '.join(further)}."
-    if config.search.channels:
-        yield f"Filters could use {len(config.search.channels)} named channels."
+    if config.selection.scoring != "accuracy":
+        yield "The classes were weighted equally."
     if len(data.class_names) > 2:
         yield "Each pair of classes had its own filters and classifier, and the pairs voted."
 
 
-def _validation(review: SweepResults, example: SubjectResult) -> str:
+def _validation(review: SweepResults, example: SubjectResult) -> Iterator[str]:
     validation = review.config.validation
     if not example.outer:
-        return "No trials were held out from the search, so no accuracy was measured."
+        yield "No trials were held out from the search, so no accuracy was measured."
+        return
     folds = "holding out one run, or group of runs, at a time"
     if isinstance(validation.outer, HeldOutGroup):
         folds = f"holding out the group {validation.outer.test}"
@@ -116,13 +160,31 @@ def _validation(review: SweepResults, example: SubjectResult) -> str:
     elif isinstance(validation.outer, int) or example.outer[0].fold == "fold 1":
         repeats = f"{validation.repeats} × " if validation.repeats > 1 else ""
         folds = f"in {repeats}{len(example.outer) // validation.repeats} folds"
-    return (
+    checks = {each.overlap_check for each in review.subjects if each.status == "ok"}
+    apart = ""
+    if checks == {"times"}:
+        apart = ", and no sample on both sides of a fold"
+    elif None not in checks:
+        apart = "; trials that came already cut were searched for shared stretches of signal, and "
+        apart += "those that were found stayed on one side of every fold"
+    yield (
         f"Accuracy was measured by nested cross-validation, {folds}, with the whole search "
-        "repeated on each training set, and no sample on both sides of a fold. "
-        "Intervals are Wilson's at 95%, and a subject counts as "
-        "above chance where a one-sided binomial test against the commonest class's share "
-        f"gives p < {LEVEL}."
+        f"repeated on each training set{apart}."
     )
+    halved = ", with each trial counted as half of one because folds share their trials"
+    test = f"a one-sided binomial test of its balanced accuracy gives p < {LEVEL}"
+    if validation.permutations:
+        test = (
+            f"its balanced accuracy has p ≤ {LEVEL} among {validation.permutations} repeats of the "
+            "whole search on shuffled labels"
+        )
+    yield (
+        f"Intervals are Wilson's at 95%{halved if len(example.outer) > 1 else ''}, and a subject "
+        f"counts as above chance where {test}."
+    )
+    made = {name for each in review.subjects for name, found in each.controls.items() if found}
+    if controls := [phrase for name, phrase in _CONTROLS.items() if name in made]:
+        yield f"As controls, we decoded {listed(controls)} on the same folds."
 
 
 def _span(values: Iterable[int]) -> str:

@@ -15,7 +15,7 @@ Row = Mapping[str, Any]
 LEADERBOARD_COLUMNS = (
     *("subject", "status", "pick", "accuracy", "interval_low", "interval_high", "chance"),
     *("at_chance", "balanced_accuracy", "kappa", "roc_auc", "reference_accuracy", "search_score"),
-    *("trials", "n_electrodes", "electrodes", "decoder", "error"),
+    *("trials", "n_electrodes", "electrodes", "decoder", "error", "warnings"),
 )
 _RELEASED_COLUMNS = (
     *("fold", "search_score", "margin", "n_electrodes", "method", "cardinality", "cardinality_by"),
@@ -61,6 +61,7 @@ def leaderboard(review: SweepResults, picks: Sequence[str] = PICKS) -> list[Row]
         reference = subject.metrics(REFERENCE)
         for name in picks:
             row = empty | {"pick": name, "trials": subject.trials}
+            row["warnings"] = [each["code"] for each in subject.warnings(name)]
             row["reference_accuracy"] = reference and reference.accuracy
             if pick := subject.picks[name]:
                 row["search_score"], row["decoder"] = pick.search_score, candidate_name(pick.params)

@@ -32,6 +32,7 @@ def subject_decoders(folder: Folder, result: SubjectResult) -> dict[str, Decoder
             "interval": metrics and metrics.interval,
             "chance": metrics and metrics.chance,
             "at_chance": metrics and metrics.at_chance,
+            "warnings": review.warnings(name),
             "params": pick.params,
             "recordings": admission.fingerprint,
             "reading": admission.reading,

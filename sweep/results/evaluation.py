@@ -8,9 +8,28 @@ from typing import Any
 import numpy as np
 
 from sweep.config.schema import Config
-from sweep.results.statistics import Comparison, Metrics, compare, held_out_metrics, mean_interval
+from sweep.results.doubts import DOUBTFUL, Control, Evidence, counts
+from sweep.results.statistics import (
+    FOLD_DEPENDENCE,
+    LEVEL,
+    Comparison,
+    Metrics,
+    by_permutation,
+    compare,
+    held_out_metrics,
+    mean_interval,
+)
 from sweep.runtime.wording import counted, first_few
-from sweep.search.results import PICKS, REFERENCE, REFUSED, Pick, SubjectResult, TrialMetadata
+from sweep.search.results import (
+    PICKS,
+    REFERENCE,
+    REFUSED,
+    Pick,
+    StudyResult,
+    SubjectResult,
+    TrialMetadata,
+)
+from sweep.search.trials import Doubt
 
 _MOST_NAMES = 6
 
@@ -48,6 +67,23 @@ class SubjectEvaluation:
     picks: dict[str, EvaluatedPick | None] = field(default_factory=dict)
     """``PICKS`` and ``REFERENCE``."""
     front: list[FrontPoint] = field(default_factory=list)
+    controls: dict[str, Control | None] = field(default_factory=dict)
+    doubts: list[Doubt] = field(default_factory=list)
+    overlap_check: str | None = None
+
+    def warnings(self, pick: str | None = None) -> list[dict[str, str]]:
+        """Those that concern one pick, or all of them."""
+        own = (each for each in self.doubts if not pick or pick in (each.picks or [pick]))
+        return [{"code": each.code, "text": each.text} for each in own]
+
+    @property
+    def standing(self) -> str:
+        """Whether the accuracy can be believed, in a word or two."""
+        if any(each.code in DOUBTFUL for each in self.doubts):
+            return "doubtful"
+        if (best := self.metrics("best")) is None:
+            return "not measured"
+        return "at chance" if best.at_chance else "sound"
 
     @property
     def trials(self) -> int:
@@ -124,6 +160,16 @@ class SweepResults:
                 notes.setdefault(note, []).append(subject.name)
         return notes
 
+    def warning_lines(self) -> list[str]:
+        texts: dict[tuple[str, str], list[str]] = {}
+        for subject in self.subjects:
+            for each in subject.doubts:
+                texts.setdefault((each.code, each.text), []).append(subject.name)
+        return [
+            f"{first_few(names, _MOST_NAMES)} [{code}]: {text}"
+            for (code, text), names in texts.items()
+        ]
+
     def note_lines(self) -> list[str]:
         notes = self.shared_notes().items()
         return [f"{first_few(names, _MOST_NAMES)}: {note}" for note, names in notes]
@@ -133,50 +179,97 @@ def evaluate_subject(result: SubjectResult) -> SubjectEvaluation:
     overview = result.overview
     if overview is None:
         return SubjectEvaluation(result.name, result.status, result.error)
-    counts = Counter(overview.labels)
+    sizes = Counter(overview.labels)
     known: dict[str, Any] = {
-        "classes": {name: counts[label] for label, name in enumerate(overview.classes)},
+        "classes": {name: sizes[label] for label, name in enumerate(overview.classes)},
         "dropped": overview.dropped,
     }
     if result.status != "ok":
         return SubjectEvaluation(
             result.name, result.status, result.error, notes=overview.notes, **known
         )
-    picks: dict[str, EvaluatedPick | None] = {}
-    for name, pick in result.final.picks.items():
-        metrics = _held_out(result, overview, [study.picks[name] for study in result.outer])
-        picks[name] = None
-        if pick:
-            picks[name] = EvaluatedPick(pick.params, pick.electrodes, pick.search_score, metrics)
+    held_out = {name: _pick_metrics(result, overview, name) for name in result.final.picks}
+    controls = [study.controls for study in result.outer]
+    evidence = Evidence(
+        result,
+        overview,
+        held_out,
+        eyes=_metrics(result.outer, overview, [each.eyes for each in controls]),
+        muscle={
+            name: _metrics(result.outer, overview, [each.muscle.get(name) for each in controls])
+            for name in PICKS
+        },
+        before_cue=_metrics(result.outer, overview, [each.before_cue for each in controls]),
+    )
+    shown = {
+        "eyes": evidence.eyes,
+        "muscle": evidence.muscle["best"],
+        "before_cue": evidence.before_cue,
+    }
     return SubjectEvaluation(
         name=result.name,
         status="ok",
-        notes=[*overview.notes, *_search_notes(result)],
+        notes=[*overview.notes, *_search_notes(result), *evidence.notes()],
         candidates=sum(study.n_candidates for study in result.studies),
         folds=len(result.outer),
-        picks=picks,
+        picks={
+            name: EvaluatedPick(pick.params, pick.electrodes, pick.search_score, held_out[name])
+            if pick
+            else None
+            for name, pick in result.final.picks.items()
+        },
         front=_front(result, overview),
+        controls={
+            name: Control(m.accuracy, m.p_value, not counts(m)) if m else None
+            for name, m in shown.items()
+        },
+        doubts=evidence.doubts(),
+        overlap_check=overview.overlap_check,
         **known,
     )
 
 
+def _pick_metrics(result: SubjectResult, overview: TrialMetadata, name: str) -> Metrics | None:
+    def of(studies: Sequence[StudyResult]) -> Metrics | None:
+        return _held_out(studies, overview, [study.picks[name] for study in studies])
+
+    metrics, folds = of(result.outer), len(result.outer)
+    if metrics is None or not result.shuffles:
+        return metrics
+    shuffles = (of(result.shuffles[i : i + folds]) for i in range(0, len(result.shuffles), folds))
+    # A shuffle that has no such pick counts against the real one.
+    return by_permutation(metrics, [each.balanced_accuracy if each else 1.0 for each in shuffles])
+
+
 def _held_out(
-    result: SubjectResult, overview: TrialMetadata, picks: Sequence[Pick | None]
+    studies: Sequence[StudyResult], overview: TrialMetadata, picks: Sequence[Pick | None]
 ) -> Metrics | None:
-    if not picks or not all(picks):
+    predicted = [label for pick in picks if pick for label in pick.predicted]
+    refused = [place for place, label in enumerate(predicted) if label == REFUSED]
+    return _metrics(studies, overview, [pick.scores if pick else None for pick in picks], refused)
+
+
+def _metrics(
+    studies: Sequence[StudyResult],
+    overview: TrialMetadata,
+    scores: Sequence[list[list[float]] | None],
+    refused: Sequence[int] = (),
+) -> Metrics | None:
+    """None unless every study has scores."""
+    if not scores or not all(scores):
         return None
-    tested = [trial for study in result.outer for trial in study.test]
-    scores = np.concatenate([pick.scores for pick in picks if pick])
-    predicted = np.concatenate([pick.predicted for pick in picks if pick])
-    refused = np.flatnonzero(predicted == REFUSED).tolist()
-    return held_out_metrics(np.array(overview.labels)[tested], scores, len(set(tested)), refused)
+    tested = [trial for study in studies for trial in study.test]
+    labels = [study.shuffled or [overview.labels[i] for i in study.test] for study in studies]
+    worth = overview.worth(tested) / (FOLD_DEPENDENCE if len(studies) > 1 else 1)
+    rows = np.concatenate([each for each in scores if each])
+    return held_out_metrics(np.concatenate(labels), rows, len(set(tested)), refused, worth)
 
 
 def _front(result: SubjectResult, overview: TrialMetadata) -> list[FrontPoint]:
     points = []
     for budget in result.final.front:
         picks = [study.front.get(budget) for study in result.outer]
-        if metrics := _held_out(result, overview, picks):
+        if metrics := _held_out(result.outer, overview, picks):
             used = float(np.mean([len(pick.electrodes) for pick in picks if pick]))
             points.append(FrontPoint(budget, used, metrics.accuracy))
     return points
@@ -201,6 +294,11 @@ def _search_notes(result: SubjectResult) -> list[str]:
                 f"The {name} decoder would refuse {counted(len(causes), 'held-out trial')}, "
                 f"counted as wrong. The first: {causes[0]}"
             )
+    if result.shuffles and (count := len(result.shuffles) // len(result.outer)) + 1 < 1 / LEVEL:
+        notes.append(
+            f"With {counted(count, 'permutation')} no p can be under {1 / (count + 1):.2g}, so "
+            "every pick is called at chance. Raise validation.permutations to 19 or more."
+        )
     failures: Counter[str] = Counter()
     for group in (group for study in result.studies for group in study.groups):
         if group.error:

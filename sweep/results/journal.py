@@ -105,12 +105,14 @@ class Journal:
 
     def result(self, subject: str) -> SubjectResult:
         entry, admission = self[subject], self.admission(subject)
+        studies = list(self._studies(entry)) if entry.status == "ok" else []
         return SubjectResult(
             name=subject,
             status=entry.status,
             error=entry.failure.error if entry.failure and entry.status == "failed" else None,
             overview=admission.overview if admission else None,
-            studies=list(self._studies(entry)) if entry.status == "ok" else [],
+            studies=[each for each in studies if each.shuffled is None],
+            shuffles=[each for each in studies if each.shuffled is not None],
         )
 
     def _studies(self, entry: Entry) -> Iterator[StudyResult]:

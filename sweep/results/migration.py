@@ -17,14 +17,15 @@ _BOTH = {
 _FORMAT_1_DEFAULTS = {
     "keys": {
         "seed": 0,
+        "preprocess": {"notch": "none", "reference": "none", "reject": "none"},
         "search": {
             "sampler": "tpe",
             "causal": True,
             "cardinality_by": "cross-validation",
             "coarse_to_fine": False,
         },
-        "validation": {"repeats": 1, "inner": 5},
-        "selection": {"max_electrodes": 10, "ensemble_size": 20},
+        "validation": {"repeats": 1, "inner": 5, "permutations": 0},
+        "selection": {"max_electrodes": 10, "ensemble_size": 20, "scoring": "accuracy"},
     },
     "spaces": {
         "eeg": _BOTH
@@ -65,6 +66,8 @@ _FORMAT_1_DEFAULTS = {
     "budget": 400,
     "elbow": [1, 2, 5, 10, 15, 20, 30, 40],
     "shared_sizes": [4, 6, 20],
+    "avoids_eyes": False,
+    "screens_runs": False,
 }
 
 

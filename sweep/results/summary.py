@@ -28,6 +28,8 @@ def _subject(subject: SubjectEvaluation) -> dict[str, Any]:
         "classes": subject.classes,
         "dropped": subject.dropped,
         "notes": subject.notes,
+        "warnings": subject.warnings(),
+        "controls": {name: each and _plain(each) for name, each in subject.controls.items()},
         "candidates": subject.candidates,
         "picks": {name: _pick(subject.picks[name]) for name in PICKS},
         "reference": _pick(subject.picks[REFERENCE]),

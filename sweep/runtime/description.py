@@ -10,6 +10,7 @@ from .arrays import Floats, Indices
 from .classifiers import DictionaryClassifier, FittedClassifier, KernelClassifier, LinearClassifier
 from .decoder import Decoder
 from .features import PROJECTIONS, Projection
+from .mains import MOST_LINES, Mains
 from .model import Model, PairClassifier
 from .signal import BandWindow
 from .signal_check import SignalCheck
@@ -45,7 +46,7 @@ def to_description(decoder: Decoder) -> tuple[Json, Floats]:
         return {
             "features": part.projections[0].word,
             "projections": [
-                asdict(each.band_window)
+                {key: value for key, value in asdict(each.band_window).items() if value is not None}
                 | {"rows": each.rows.tolist(), "weights": put(each.weights)}
                 | {"loading": each.loading}
                 for each in part.projections
@@ -70,6 +71,7 @@ def to_description(decoder: Decoder) -> tuple[Json, Floats]:
         "unit": decoder.unit,
         "amplitudes": put(decoder._check.usual),
         **({"cut_samples": decoder._cut_samples} if is_shortened else {}),
+        **({"reference": model.reference} if model.reference else {}),
         "info": {key: value for key, value in decoder.info.items() if key != "file"},
         "band_passes": [
             {"band": band, "sections": put(sections)}
@@ -95,7 +97,9 @@ def from_description(description: Json, numbers: Floats, file: Json) -> Decoder:
     members = tuple(tuple(map(reader.head, member)) for member in description["members"])
     n_pairs = len(classes) * (len(classes) - 1) // 2
     _require({len(member) for member in members} == {n_pairs}, "a pair of classes has no head")
-    model = Model(len(channels), len(classes), band_passes, members)
+    reference = tuple(map(_whole, description.get("reference", ())))
+    _require(max(reference, default=0) < len(channels), "an electrode is unknown")
+    model = Model(len(channels), len(classes), band_passes, members, reference)
     bands = {part.band_window.band for part in model.projections()}
     _require(bands <= band_passes.keys(), "a band has no filter")
     amplitudes = reader.array(description["amplitudes"], len(channels))
@@ -144,7 +148,10 @@ class _Reader:
         _require(delay <= start < stop <= self.n_samples, "a window lies outside the trial")
         rows: Indices = np.array([_whole(row) for row in entry["rows"]], dtype=np.int64)
         _require(rows.max() < self.n_channels * (2 if delay else 1), "an electrode is unknown")
-        view = BandWindow(_interval(entry["band"]), start, stop, delay, bool(entry["causal"]))
+        mains = _mains(entry["mains"]) if "mains" in entry else None
+        view = BandWindow(
+            _interval(entry["band"]), start, stop, delay, bool(entry["causal"]), mains
+        )
         weights = self.array(entry["weights"], None, len(rows))
         return kind(view, rows, weights, _real(entry["loading"]))
 
@@ -173,6 +180,12 @@ class _Reader:
         return DictionaryClassifier(
             atoms, (self.array(entry["labels"], len(atoms)) > 0).astype(np.int64)
         )
+
+
+def _mains(entry: Json) -> Mains:
+    frequencies = tuple(map(_positive, entry["frequencies"]))
+    _require(0 < len(frequencies) <= MOST_LINES and max(frequencies) < 0.5, "a notch is impossible")
+    return Mains(frequencies, _whole(entry["lead_in"]))
 
 
 def _require(condition: object, fault: str) -> None:

@@ -17,7 +17,8 @@ from .description import from_description, to_description
 from .errors import SweepError
 from .storage import write_whole
 
-FORMAT = 1
+FORMAT = 2
+"""A decoder without preprocessing is still written in format 1, which older releases read."""
 MAX_BYTES = 1 << 30
 
 _DESCRIPTION, _NUMBERS, _CHECKSUM = "decoder.json", "numbers.npy", "sha256.txt"
@@ -44,7 +45,13 @@ def write_decoder(path: Path, content: bytes) -> None:
 def decoder_to_bytes(decoder: Decoder) -> bytes:
     """The same decoder always gives the same bytes."""
     description, numbers = to_description(decoder)
-    text = json.dumps({"format": FORMAT, **description}, ensure_ascii=False, allow_nan=False)
+    model = decoder._model
+    preprocesses = model.reference or any(part.band_window.mains for part in model.projections())
+    text = json.dumps(
+        {"format": FORMAT if preprocesses else 1, **description},
+        ensure_ascii=False,
+        allow_nan=False,
+    )
     array = io.BytesIO()
     np.lib.format.write_array(array, numbers.astype("<f8"), version=(1, 0), allow_pickle=False)
     parts = {_DESCRIPTION: text.encode(), _NUMBERS: array.getvalue()}
@@ -74,7 +81,8 @@ def decoder_from_bytes(content: bytes, name: str) -> Decoder:
             raise ValueError("its numbers are not in the .npy format 1.0")
         start = header.tell() + 2 + int.from_bytes(header.read(2), "little")
         numbers = np.frombuffer(array, dtype="<f8", offset=start).astype(np.float64)
-        return from_description(description, numbers, {"format": FORMAT, "sha256": checksum})
+        file = {"format": description["format"], "sha256": checksum}
+        return from_description(description, numbers, file)
     except SweepError:
         raise
     except Exception as error:  # a damaged archive can fail in any way

@@ -41,6 +41,8 @@ class Model:
     n_classes: int
     band_passes: dict[Band, Floats]
     members: tuple[Member, ...]
+    reference: tuple[int, ...] = ()
+    """The channels whose mean is subtracted from all."""
 
     def projections(self) -> Iterator[Projection]:
         return (part for member in self.members for pair in member for part in pair.projections)
@@ -57,6 +59,8 @@ class Model:
     def _margins(self, trials: Floats) -> Floats:
         """(trials, pairs) from raw (trials, channels, samples)."""
         trials = without_offset(trials)
+        if self.reference:
+            trials -= trials[:, self.reference].mean(axis=1, keepdims=True)
         features: dict[Projection, Floats] = {}
         for readers in self._readers:
             features |= readers.apply(trials, self.band_passes[readers.band_window.band])

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import signal
 
 from .arrays import Floats
+from .mains import Mains
 
 Band = tuple[float, float]
 
@@ -22,11 +23,15 @@ class BandWindow:
     delay: int = 0
     """CSSP: stack the channels on a copy of themselves from this many samples before."""
     causal: bool = True
+    mains: Mains | None = None
 
     def samples(self, trials: Floats, sections: Floats) -> Floats:
-        """(trials, rows, samples) of trials without offset. Each is filtered by itself."""
+        """(trials, rows, samples) of raw trials. Each is filtered by itself."""
+        trials = without_offset(trials[..., : self.stop] if self.causal else trials)
+        if self.mains:
+            trials = without_offset(self.mains.removed(trials))
         if self.causal:
-            return self.cut(signal.sosfilt(sections, trials[..., : self.stop]))
+            return self.cut(signal.sosfilt(sections, trials))
         return self.cut(signal.sosfiltfilt(sections, trials, padlen=trials.shape[-1] - 1))
 
     def cut(self, filtered: Floats) -> Floats:

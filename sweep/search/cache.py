@@ -12,7 +12,7 @@ from cachetools import LRUCache
 
 from sweep.runtime.arrays import Indices
 from sweep.runtime.vote import class_pairs
-from sweep.steps.chain import Chain, Signals, Steps
+from sweep.steps.chain import Chain, Selection, Signals, Steps
 
 CACHE_BYTES = {"covariances": 192 << 20, "means": 48 << 20, "features": 96 << 20, "other": 64 << 20}
 """Apart, so that large features that are used once do not push out what is dear to make."""
@@ -47,7 +47,7 @@ class FitCache:
         cache = self._caches.get(step.stage, self._caches["other"])
         key = (steps, split if learns else None)
         if (value := cache.get(key)) is None:
-            train = self.splits[split] if learns else self.splits[split][:0]
+            train = self._train(steps[:-1], split) if learns else self.splits[split][:0]
             outputs = partial(self.output, split=split)
             with self.timing(step.stage):
                 value = step.fit(
@@ -55,6 +55,13 @@ class FitCache:
                 )
             cache[key] = value
         return value
+
+    def _train(self, steps: Steps, split: int) -> Indices:
+        train = self.splits[split]
+        for place, step in enumerate(steps):
+            if isinstance(step, Selection):
+                train = train[self.output(steps[: place + 1], split)]
+        return train
 
     @contextmanager
     def timing(self, stage: str) -> Iterator[None]:

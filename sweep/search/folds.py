@@ -7,10 +7,11 @@ import numpy as np
 from sweep.config.schema import HeldOutGroup, Validation
 from sweep.runtime.arrays import Indices
 from sweep.runtime.errors import SweepError
+from sweep.search.overlaps import Overlaps
 from sweep.search.trials import Trials
 
 _SINGLE_RUN_FOLDS = 5
-_OUTER, _INNER = 0, 1
+_OUTER, _INNER, _SHUFFLE = 0, 1, 2
 """Random streams."""
 
 
@@ -22,11 +23,11 @@ class Fold:
 
 
 class Splitter:
-    """Folds of one subject's trials. They depend on labels, times and the seed, not on signals."""
+    """Folds of one subject's trials. They depend on labels, overlaps and the seed alone."""
 
-    def __init__(self, trials: Trials, seed: int) -> None:
+    def __init__(self, trials: Trials, overlaps: Overlaps, seed: int) -> None:
         self._trials, self._seed = trials, seed
-        self._overlaps = _overlapping_pairs(trials)
+        self._in_time, self._overlaps = overlaps.in_time, overlaps.pairs
 
     def outer(self, validation: Validation) -> list[Fold]:
         trials, everyone = self._trials, np.arange(len(self._trials))
@@ -71,8 +72,9 @@ class Splitter:
         """Each class is shuffled and dealt out evenly. Where trials overlap, folds are stretches
         of time, so that few must be left out of training; each repeat cuts them elsewhere."""
         random = np.random.default_rng([self._seed, *stream])
-        labels = self._trials.labels[chosen]
         in_stretches = np.isin(self._overlaps, chosen).all(axis=1).any()
+        chosen = self._in_time(chosen) if in_stretches else chosen
+        labels = self._trials.labels[chosen]
         shift = random.integers(len(chosen)) if stream[0] == _OUTER and stream[-1] else 0
         assigned = np.roll(np.arange(len(chosen)) * count // len(chosen), shift)
         if not in_stretches or len(set(zip(assigned, labels, strict=True))) < count * len(
@@ -86,7 +88,7 @@ class Splitter:
                 assigned[members] = (
                     np.roll(np.sort(turns), shift) if in_stretches else random.permutation(turns)
                 )
-        return [chosen[assigned == index] for index in range(count)]
+        return [np.sort(chosen[assigned == index]) for index in range(count)]
 
     def _apart(self, chosen: Indices, test: Indices) -> Indices:
         """The chosen trials that share no sample with a test trial."""
@@ -104,16 +106,13 @@ class Splitter:
             )
 
 
-def _overlapping_pairs(trials: Trials) -> Indices:
-    """(pairs, 2): trials of one run that read some sample in common."""
-    pairs = []
-    owners = np.repeat(np.arange(len(trials)), trials.spans.shape[1])
-    spans = trials.spans.reshape(-1, 2)
-    for run in np.unique(trials.runs):
-        pieces = np.flatnonzero((trials.runs[owners] == run) & np.isfinite(spans).all(axis=1))
-        pieces = pieces[np.argsort(spans[pieces, 0], kind="stable")]
-        reach = np.searchsorted(spans[pieces, 0], spans[pieces, 1] - 0.5 / trials.sfreq)
-        for index, piece in enumerate(pieces):
-            others = owners[pieces[index + 1 : reach[index]]]
-            pairs += [(owners[piece], other) for other in others if other != owners[piece]]
-    return np.array(pairs, dtype=np.int64).reshape(-1, 2)
+def shuffled_labels(trials: Trials, overlaps: Overlaps, seed: int, number: int) -> Indices:
+    """Shuffled within each group of runs. Overlapping trials of one class, such as the crops of one
+    cue, keep a common label."""
+    random, labels = np.random.default_rng([seed, _SHUFFLE, number]), trials.labels.copy()
+    mixed = overlaps.clusters[trials.labels != trials.labels[overlaps.clusters]]
+    units = np.where(np.isin(overlaps.clusters, mixed), np.arange(len(trials)), overlaps.clusters)
+    for group in np.unique(trials.groups):
+        firsts = np.unique(units[trials.groups[units] == group])
+        labels[firsts] = random.permutation(labels[firsts])
+    return labels[units]

@@ -23,7 +23,7 @@ def spatial_filters(
     n_channels, found = len(trials.channels), []
     keys = keys | {"pairs": keys.get("pairs") or 1}
     everywhere = tuple(range(n_channels))
-    whole_cap = replace(space, channels=everywhere, manual=everywhere).bands(keys)
+    whole_cap = replace(space, channels=everywhere, manual=everywhere, rejects=False).bands(keys)
     centres = [
         cache.output(up_to(steps, ClassMeans), WHOLE).classes.mean(axis=0) for steps in whole_cap
     ]

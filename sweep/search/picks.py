@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from sweep.runtime.errors import SweepError
 from sweep.runtime.file import decoder_to_bytes
 from sweep.search.cache import FitCache
 from sweep.search.candidate import spelt
+from sweep.search.controls import run_controls
 from sweep.search.patterns import spatial_filters
 from sweep.search.plan import Study
 from sweep.search.ranking import Ranked, ensemble, front_budgets, rank, top_within
@@ -35,28 +37,35 @@ def select_and_test(
     picker, n_channels = _Picker(trials, cache, study), len(trials.channels)
     with cache.timing("picks"):
         compact = top_within(ranking, selection.max_electrodes)
-        picks = {
+        picks: dict[str, Pick | None] = {
             "best": picker.single(ranking[0]),
-            "compact": compact and picker.single(compact),
+            "compact": picker.single(compact) if compact else None,
             "ensemble": picker.vote(ensemble(ranking, selection.ensemble_size)),
             REFERENCE: None,
         }
         with suppress(*NUMERICAL_FAULTS):
-            picks[REFERENCE] = picker.pick([study.reference], spelt(study.reference), None)
+            picks[REFERENCE] = picker.reference()
         front = {
             budget: picker.single(leader, exported=False)
             for budget in front_budgets(n_channels, selection.max_electrodes)
             if (leader := top_within(ranking, budget))
         }
-    return StudyResult(
+    result = StudyResult(
         index=study.index,
         fold=study.fold.name,
         test=study.fold.test.tolist(),
         groups=groups,
-        stage_seconds=cache.seconds,
+        stage_seconds={},
         picks=picks,
         front=front,
     )
+    further: dict[str, Any] = {}
+    if study.labels is not None:  # only the test trials' classes and predictions matter
+        further = {"groups": [], "front": {}, "shuffled": study.labels[study.fold.test].tolist()}
+    elif len(study.fold.test):
+        with cache.timing("controls"):
+            further = {"controls": run_controls(trials, study, picks, ranking[0].keys)}
+    return result.model_copy(update=further | {"stage_seconds": dict(cache.seconds)})
 
 
 class _Picker:
@@ -70,13 +79,18 @@ class _Picker:
         pick = self._made[id(leader)]
         return pick if exported else pick.model_copy(update={"filters": [], "decoder": None})
 
+    def reference(self) -> Pick:
+        study = self._study
+        picker = _Picker(self._trials, self._cache, replace(study, space=study.reference_space))
+        return picker.pick([study.reference], spelt(study.reference), None)
+
     def vote(self, members: Sequence[Ranked]) -> Pick:
         cache, study = self._cache, self._study
         margins = [
             held_out_margins(cache, study.inner, each.bands, (each.classifier,))
             for each in (study.space.candidate(member.keys) for member in members)
         ]
-        (score,), _ = search_scores(np.mean(margins, axis=0), cache.labels)
+        (score,), _ = search_scores(np.mean(margins, axis=0), cache.labels, study.space.scoring)
         params = {"members": [member.params for member in members]}
         return self.pick([member.keys for member in members], params, float(score))
 

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, replace
+from itertools import count, islice
 
 import numpy as np
 
@@ -12,10 +12,14 @@ from sweep.config.search import MAX_CANDIDATES, MAX_PROPOSALS, Range
 from sweep.runtime.arrays import Indices
 from sweep.runtime.errors import SweepError
 from sweep.search.cache import FitCache
-from sweep.search.folds import Fold, Splitter
-from sweep.search.resolve import broad_band, resolve_space
+from sweep.search.dirt import signal_doubts
+from sweep.search.folds import Fold, Splitter, shuffled_labels
+from sweep.search.overlaps import Overlaps
+from sweep.search.resolve import allowed_channels, broad_band, resolve_space, signal_rank
+from sweep.search.results import TrialMetadata
 from sweep.search.space import LATTICE, Space, values_of
 from sweep.search.trials import Trials
+from sweep.steps.preprocessing import Channels
 from sweep.steps.step import Point
 from sweep.steps.table import CLASSIFIERS, FEATURES, KEYS, spelling
 
@@ -35,8 +39,15 @@ class Study:
     seed: int
     selection: Selection
     reference: Point
+    reference_space: Space
+    """It keeps the electrodes beside the eyes."""
     exhaustive: bool
     """Whether it tries every point: a grid, or a budget that covers the space."""
+    labels: Indices | None = None
+    """Shuffled ones, in place of the trials' own."""
+
+    def relabelled(self, trials: Trials) -> Trials:
+        return trials if self.labels is None else replace(trials, labels=self.labels)
 
     @property
     def can_be_sliced(self) -> bool:
@@ -53,10 +64,16 @@ class Study:
 class Plan:
     studies: list[Study]
     """One for each outer fold, then the final one."""
+    shuffles: list[Study]
+    """The outer studies again, for each of ``validation.permutations``."""
     proposals: int
     candidates: int
     """At most, for each study, before any fine grid."""
-    notes: list[str]
+    metadata: TrialMetadata
+
+    def study(self, index: int) -> Study:
+        real = len(self.studies)
+        return self.studies[index] if index < real else self.shuffles[index - real]
 
     def describe(self) -> list[str]:
         """A line for the sampler, and one for each key."""
@@ -90,18 +107,23 @@ def plan_subject(procedure: Procedure, trials: Trials) -> Plan:
         distinct = {group for point in points for group in space.groups(point)}
         candidates = sum(len(group.classifiers) for group in distinct)
 
-    splitter, everyone = Splitter(trials, procedure.seed), np.arange(len(trials))
+    overlaps = Overlaps.of(trials)
+    splitter, everyone = Splitter(trials, overlaps, procedure.seed), np.arange(len(trials))
     outer = splitter.outer(procedure.validation)
     if left_out := max((len(trials) - len(f.train) - len(f.test) for f in outer), default=0):
         notes.append(
             f"Up to {left_out} trials share samples with an outer fold's test trials, and are "
             "left out of that fold's training."
         )
+    allowed = allowed_channels(procedure.search, trials)
+    reference_space = replace(
+        space, channels=allowed, rank=signal_rank(trials, Channels(allowed, space.reference))
+    )
     reference = {
         "band": (broad_band(procedure.defaults, trials),),
         "window": trials.window,
         **{"delay": 0.0, "mean": "arithmetic", "shrinkage": 0.0, "alpha": 1.0, "method": "csp"},
-        "pairs": max(min(_REFERENCE_PAIRS, space.rank // 2), 1),
+        "pairs": max(min(_REFERENCE_PAIRS, reference_space.rank // 2), 1),
         **{"features": "log-energy", "classifier": "lda"},
     }
     studies = [
@@ -113,11 +135,35 @@ def plan_subject(procedure: Procedure, trials: Trials) -> Plan:
             seed=procedure.seed,
             selection=procedure.selection,
             reference=reference,
+            reference_space=reference_space,
             exhaustive=exhaustive,
         )
         for index, fold in enumerate([*outer, Fold(FINAL, everyone, everyone[:0])])
     ]
-    return Plan(studies, proposals, candidates, notes)
+    novelty = overlaps.novelty(trials.signals.shape[2] - trials.lead_in)
+    metadata = TrialMetadata.of(
+        trials,
+        notes,
+        doubts=signal_doubts(trials, space, studies[-1].cache(trials, everyone)),
+        is_average_referenced=trials.is_average_referenced and not space.reference,
+        avoids_eyes=space.channels != allowed,
+        novelty=novelty.tolist() if novelty.min() < 1 else None,
+    )
+    shuffles = list(_shuffles(procedure, trials, overlaps, studies))
+    return Plan(studies, shuffles, proposals, candidates, metadata)
+
+
+def _shuffles(
+    procedure: Procedure, trials: Trials, overlaps: Overlaps, real: list[Study]
+) -> Iterator[Study]:
+    """Folds follow labels, so each shuffle has its own."""
+    validation, indices = procedure.validation, count(len(real))
+    for number in range(validation.permutations):
+        labels = shuffled_labels(trials, overlaps, procedure.seed, number)
+        splitter = Splitter(replace(trials, labels=labels), overlaps, procedure.seed)
+        for fold in splitter.outer(validation):
+            inner = splitter.inner(fold, validation.inner)
+            yield replace(real[0], index=next(indices), fold=fold, inner=inner, labels=labels)
 
 
 def _survey(space: Space, procedure: Procedure, notes: list[str]) -> list[Point]:

@@ -14,6 +14,7 @@ from sweep.search.candidate import Bands, Candidate
 from sweep.search.scoring import pair_problems
 from sweep.search.trials import Trials
 from sweep.steps.features import BandFeatures
+from sweep.steps.preprocessing import Channels
 
 _AMPLITUDE_TRIALS = 40
 _BATCH = 16
@@ -23,23 +24,29 @@ def fitted(cache: FitCache, bands: Bands) -> list[BandFeatures]:
     return [cache.output(steps, WHOLE) for steps in bands]
 
 
-def electrodes_of(bands: Sequence[BandFeatures]) -> Indices:
-    return np.unique(np.concatenate([band.electrodes for band in bands]))
+def electrodes_of(cache: FitCache, bands: Bands) -> Indices:
+    """Those that the features read, and those that their reference is made of."""
+    used = [band.electrodes for band in fitted(cache, bands)]
+    return np.unique(np.concatenate([*used, np.array(_reference(bands), dtype=int)]))
+
+
+def _reference(bands: Bands) -> tuple[int, ...]:
+    return next(step.reference for step in bands[0] if isinstance(step, Channels))
 
 
 def refit_decoder(trials: Trials, cache: FitCache, candidates: Sequence[Candidate]) -> Decoder:
     """A decoder that reads only the electrodes and samples that the candidates need, and averages
     their margins. Of ``trials`` it takes the header alone."""
     needs = [
-        (band.electrodes, band.projections[0].band_window, band.sections)
+        (band.projections[0].band_window, band.sections)
         for candidate in candidates
         for band in fitted(cache, candidate.bands)
     ]
-    kept = np.unique(np.concatenate([electrodes for electrodes, _, _ in needs]))
+    kept = np.unique(np.concatenate([electrodes_of(cache, each.bands) for each in candidates]))
     names, whole = [trials.channels[index] for index in kept], cache.signals.length()
-    n_samples = max(each.stop if each.causal else whole for _, each, _ in needs)
+    n_samples = max(each.stop if each.causal else whole for each, _ in needs)
     end = trials.window[0] + (n_samples - trials.lead_in) / trials.sfreq
-    band_passes = {each.band: sections for _, each, sections in needs}
+    band_passes = {each.band: sections for each, sections in needs}
     return Decoder(
         channels=names,
         classes=list(trials.classes),
@@ -55,6 +62,7 @@ def refit_decoder(trials: Trials, cache: FitCache, candidates: Sequence[Candidat
             n_classes=len(trials.classes),
             band_passes=dict(sorted(band_passes.items(), key=lambda item: item[0])),
             members=tuple(_member(cache, candidate, kept) for candidate in candidates),
+            reference=tuple(np.searchsorted(kept, _reference(candidates[0].bands)).tolist()),
         ),
     )
 

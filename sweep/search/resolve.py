@@ -8,29 +8,35 @@ from typing import Any
 import numpy as np
 
 from sweep.config.defaults import Defaults
-from sweep.config.schema import Procedure
+from sweep.config.schema import Preprocess, Procedure
 from sweep.config.search import Range, Search
-from sweep.runtime.channels import find_channels
+from sweep.runtime.channels import channel_key, find_channels
 from sweep.runtime.errors import SweepError
 from sweep.runtime.signal import Band
 from sweep.search.space import Dimension, Space, is_whole, values_of
 from sweep.search.trials import Trials
 from sweep.steps.methods import Ranking
+from sweep.steps.preprocessing import MAINS, Channels, Notch
 from sweep.steps.table import CLASSIFIER_KEYS, CLASSIFIERS, KEYS, METHODS
 
 _HIGHEST_SHARE_OF_RATE = 0.45
 _RANK_TRIALS = 20
+_LEAST_OFF_THE_EYES = 8
+_NOTCHES = {"auto": MAINS, "50": (50.0,), "60": (60.0,), "none": ()}
 
 
 def resolve_space(procedure: Procedure, trials: Trials) -> tuple[Space, list[str]]:
     """The space, and a sentence for each thing that had to be assumed."""
-    search, defaults, notes = procedure.search, procedure.defaults, []
-    channels = _channels("channels", search.channels or trials.channels, trials)
+    search, defaults, notes = procedure.search, procedure.defaults, list[str]()
     given = {name: _dimension(name, value) for name, value in search.given().items()}
+    reference = _reference(procedure.preprocess, trials)
+    channels = allowed_channels(search, trials)
     _check_against_recordings(given, trials, len(channels))
+    if defaults.avoids_eyes and search.sampler != "grid" and not (search.channels or search.manual):
+        channels = _off_the_eyes(channels, trials, given, notes)
     is_open = search.sampler != "grid" and not {"method", "cardinality", "penalty"} & given.keys()
     is_open = is_open and search.manual is None and search.cardinality_by != "elbow"
-    rank = _rank(trials, channels)
+    rank = signal_rank(trials, Channels(channels, reference))
     keys = _left_out(search, defaults, trials, len(channels), rank, is_open) | given
 
     if trials.baselines is None:
@@ -69,14 +75,48 @@ def resolve_space(procedure: Procedure, trials: Trials) -> tuple[Space, list[str
             for word in classifiers
         },
         channels=channels,
-        manual=_channels("manual", search.manual, trials) if search.manual else (),
+        manual=_channels("search.manual", search.manual, trials) if search.manual else (),
         rank=rank,
+        window=trials.window,
+        notch=Notch(_NOTCHES[procedure.preprocess.notch]),
+        reference=reference,
+        rejects=procedure.preprocess.reject == "auto",
+        scoring=procedure.selection.scoring,
         causal=search.causal,
         coarse_to_fine=search.coarse_to_fine,
         elbow=elbow,
         compact_size=compact,
     )
     return space, notes
+
+
+def allowed_channels(search: Search, trials: Trials) -> tuple[int, ...]:
+    """Those of ``search.channels``, or else every electrode that was read."""
+    if search.channels and [name.lower() for name in search.channels] != ["all"]:
+        return _channels("search.channels", search.channels, trials)
+    return tuple(range(len(trials.channels)))
+
+
+def _off_the_eyes(
+    channels: tuple[int, ...], trials: Trials, given: dict[str, Dimension], notes: list[str]
+) -> tuple[int, ...]:
+    others = tuple(index for index in channels if index not in trials.beside_the_eyes)
+    needed = max(_LEAST_OFF_THE_EYES, *(2 * pairs for pairs in values_of(given.get("pairs", (1,)))))
+    if len(others) == len(channels) or len(others) < needed:
+        return channels
+    names = ", ".join(trials.channels[index] for index in trials.beside_the_eyes)
+    notes.append(
+        f"The search stays off the electrodes beside the eyes: {names}. "
+        "To let it use them, set search.channels to all."
+    )
+    return others
+
+
+def _reference(preprocess: Preprocess, trials: Trials) -> tuple[int, ...]:
+    if preprocess.reference_word is None:
+        return _channels("preprocess.reference", preprocess.reference, trials)
+    electrodes = (i for i, name in enumerate(trials.channels) if name not in trials.not_electrodes)
+    return tuple(electrodes) if preprocess.reference_word == "average" else ()
 
 
 def broad_band(defaults: Defaults, trials: Trials) -> Band:
@@ -164,16 +204,20 @@ def _check_against_recordings(given: dict[str, Dimension], trials: Trials, n_cha
 
 
 def _channels(key: str, names: tuple[str, ...], trials: Trials) -> tuple[int, ...]:
+    """One that was left out for being loud is passed over, unless all are."""
+    loud = set(map(channel_key, trials.loud_channels))
+    names = tuple(name for name in names if channel_key(name) not in loud) or names
     try:
         return tuple(sorted(set(find_channels(names, trials.channels))))
     except SweepError as error:
-        raise SweepError(f"{trials.runs[0]}: search.{key}: {error} Correct the list.") from error
+        raise SweepError(f"{trials.runs[0]}: {key}: {error} Correct the list.") from error
 
 
-def _rank(trials: Trials, channels: tuple[int, ...]) -> int:
-    scatter = np.zeros((len(channels), len(channels)))
-    for trial in trials.signals[:: max(len(trials) // _RANK_TRIALS, 1)]:
-        steps = np.diff(trial[list(channels)].astype(np.float64))
+def signal_rank(trials: Trials, channels: Channels) -> int:
+    scatter = np.zeros((len(channels.channels),) * 2)
+    some = trials.unlabelled(np.arange(len(trials))).every(max(len(trials) // _RANK_TRIALS, 1))
+    for trial in (trial for chunk in channels.chunks(some) for trial in chunk):
+        steps = np.diff(trial)
         scatter += steps @ steps.T
     sizes = np.sqrt(np.where(scatter.diagonal() > 0, scatter.diagonal(), 1.0))
     return int(np.linalg.matrix_rank(scatter / np.outer(sizes, sizes), tol=1e-9, hermitian=True))

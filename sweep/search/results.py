@@ -1,14 +1,14 @@
 """What a study leaves behind. These are stored as JSON in the output folder's journal."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from sweep.search.candidate import spelt
-from sweep.search.trials import Trials
+from sweep.search.trials import Doubt, Trials
 from sweep.steps.step import Point
 
 PICKS = ("best", "compact", "ensemble")
@@ -46,7 +46,7 @@ class GroupResult(Stored):
     proposal: FlatKeys
     settings: list[FlatKeys]
     scores: list[float] = []
-    """The share of inner-fold trials that were right. It is not an accuracy: the search saw it."""
+    """By ``selection.scoring``, on the inner folds. It is not an accuracy: the search saw it."""
     margins: list[float] = []
     electrodes: int | None = None
     cardinality: int | None = None
@@ -106,6 +106,15 @@ class Pick(Stored):
         ]
 
 
+class Controls(Stored):
+    """Each control's scores, as a pick's; None or absent where it cannot be made."""
+
+    eyes: list[list[float]] | None = None
+    muscle: dict[str, list[list[float]]] = {}
+    """On the electrodes of each pick."""
+    before_cue: list[list[float]] | None = None
+
+
 class StudyResult(SliceResult):
     index: int
     fold: str
@@ -115,6 +124,9 @@ class StudyResult(SliceResult):
     """``PICKS`` and ``REFERENCE``."""
     front: dict[int, Pick]
     """The top candidate within each electrode budget that some candidate meets."""
+    controls: Controls = Controls()
+    shuffled: list[int] | None = None
+    """In a study of shuffled labels, those of ``test``."""
 
     @property
     def n_candidates(self) -> int:
@@ -147,9 +159,26 @@ class TrialMetadata(Stored):
     modality: str
     dropped: dict[str, int]
     notes: list[str]
+    doubts: list[Doubt] = []
+    """Those that are known before the search."""
+    near_the_eyes: list[str] = []
+    """The electrodes beside the eyes, and any EOG among ``channels``."""
+    avoids_eyes: bool = False
+    not_electrodes: list[str] = []
+    is_average_referenced: bool = False
+    """And not referenced anew by ``preprocess.reference``."""
+    overlap_check: str | None = None
+    """By ``times``, or also by ``signal``. Format 1 did not say."""
+    novelty: list[float] | None = None
+    """Where windows overlap, the share of each that no earlier one holds."""
+
+    def worth(self, trials: Iterable[int]) -> float:
+        """How many distinct trials without overlap hold as much signal as these."""
+        distinct = set(trials)
+        return max(sum(self.novelty[i] for i in distinct), 1) if self.novelty else len(distinct)
 
     @classmethod
-    def of(cls, trials: Trials, notes: list[str]) -> Self:
+    def of(cls, trials: Trials, notes: list[str], **further: Any) -> Self:
         unknown = np.full((len(trials.channels), 3), np.nan)
         places = unknown if trials.positions is None else trials.positions
         return cls(
@@ -163,6 +192,14 @@ class TrialMetadata(Stored):
             modality=trials.modality,
             dropped=trials.dropped,
             notes=[*trials.notes, *notes],
+            near_the_eyes=[
+                name
+                for index, name in enumerate(trials.channels)
+                if index in trials.beside_the_eyes or trials.not_electrodes.get(name) == "eog"
+            ],
+            not_electrodes=list(trials.not_electrodes),
+            overlap_check="signal" if trials.came_cut else "times",
+            **further,
         )
 
 
@@ -176,6 +213,8 @@ class SubjectResult:
     """None where the recordings could not be read."""
     studies: list[StudyResult]
     """Once the status is ``ok``: one for each outer fold, then the final one."""
+    shuffles: list[StudyResult] = field(default_factory=list)
+    """The outer studies again, for each shuffle of the labels in turn."""
 
     @property
     def final(self) -> StudyResult:

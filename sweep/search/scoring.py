@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import rankdata
 
 from sweep.runtime.arrays import Floats, Indices, Mask
 from sweep.runtime.features import side_by_side
-from sweep.runtime.vote import class_scores, pair_signs, squash
+from sweep.runtime.vote import class_pairs, class_scores, pair_signs, squash
 from sweep.search.cache import FitCache
 from sweep.search.candidate import Bands
 from sweep.search.folds import Fold
@@ -34,7 +35,7 @@ def pair_problems(
     """What a classifier is given, for each pair of classes."""
     fitted, kind = [cache.output(steps, split) for steps in bands], bands[0][-1]
     assert isinstance(kind, Features)
-    train = cache.splits[split]
+    train = fitted[0].train
     labels = cache.labels[train]
     for index, (first, second) in enumerate(cache.class_pairs):
         features = side_by_side([band.values[index] for band in fitted])
@@ -60,10 +61,24 @@ def held_out_margins(
     return squash(decisions)
 
 
-def search_scores(margins: Floats, labels: Indices) -> tuple[Floats, Floats]:
-    """For each setting, the share of trials that are right, and their mean margin toward the
-    true class. Rounding keeps candidates that are equal in all but arithmetic noise tied."""
-    n_classes = labels.max() + 1
-    right = class_scores(margins, n_classes).argmax(axis=-1) == labels
-    toward_truth = (margins * pair_signs(n_classes).T[labels]).sum(axis=-1) / (n_classes - 1)
-    return right.mean(axis=-1), toward_truth.mean(axis=-1).round(6)
+def search_scores(margins: Floats, labels: Indices, scoring: str) -> tuple[Floats, Floats]:
+    """For each setting, its score, and the trials' mean margin toward the true class. Rounding
+    keeps candidates that are equal in all but arithmetic noise tied."""
+    counts = np.bincount(labels)
+    right = class_scores(margins, len(counts)).argmax(axis=-1) == labels
+    toward_truth = (margins * pair_signs(len(counts)).T[labels]).sum(axis=-1) / (len(counts) - 1)
+    if scoring == "accuracy":
+        return right.mean(axis=-1), toward_truth.mean(axis=-1).round(6)
+    shares = 1 / (len(counts) * counts[labels])
+    scores = _roc_auc(margins, labels) if scoring == "roc_auc" else right @ shares
+    return scores.round(12), (toward_truth @ shares).round(6)
+
+
+def _roc_auc(margins: Floats, labels: Indices) -> Floats:
+    """The mean over the pairs of classes."""
+    areas = []
+    for index, pair in enumerate(class_pairs(labels.max() + 1)):
+        first, second = (margins[:, labels == label, index] for label in pair)
+        ranks, count = rankdata(np.hstack([second, first]), axis=1), second.shape[1]
+        areas.append((ranks[:, :count].mean(axis=1) - (count + 1) / 2) / first.shape[1])
+    return np.mean(areas, axis=0)

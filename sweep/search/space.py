@@ -1,18 +1,22 @@
 """One subject's search space: which keys apply where, and the candidates at each point."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from sweep.config.search import Range
+from sweep.runtime.signal import Band
 from sweep.search.candidate import Bands, Candidate, CandidateGroup, is_by_elbow
-from sweep.steps.band_pass import Channels
+from sweep.steps.band_pass import BandPass
 from sweep.steps.classifiers.base import Classifier
 from sweep.steps.contrasts import SharedElectrodes
 from sweep.steps.methods import Csp, Elbow, Manual, Ranking
+from sweep.steps.preprocessing import Channels, Notch
+from sweep.steps.rejection import Rejection
 from sweep.steps.step import Count, Point
 from sweep.steps.table import (
     CLASSIFIER_KEYS,
@@ -57,6 +61,12 @@ class Space:
     """Those that a method may choose from."""
     manual: tuple[int, ...]
     rank: int
+    window: tuple[float, float]
+    """The whole of the trials'."""
+    notch: Notch = field(default_factory=Notch)
+    reference: tuple[int, ...] = ()
+    rejects: bool = False
+    scoring: str = "accuracy"
     causal: bool = True
     coarse_to_fine: bool = False
     elbow: tuple[int, ...] = ()
@@ -67,6 +77,16 @@ class Space:
     @property
     def is_finite(self) -> bool:
         return not any(isinstance(each, Range) for each in self.dimensions.values())
+
+    @cached_property
+    def span(self) -> Band:
+        """From the lowest frequency that is searched to the highest."""
+        edges = [edge for bank in values_of(self.dimensions["band"]) for b in bank for edge in b]
+        return min(edges), max(edges)
+
+    @property
+    def _weighting(self) -> Point:
+        return {"balanced": self.scoring != "accuracy"}
 
     def dimension(self, name: str, point: Point) -> Dimension | None:
         """What a key may be, given the keys before it; None where it does not apply."""
@@ -115,18 +135,24 @@ class Space:
         ]
 
     def candidate(self, keys: Point) -> Candidate:
-        return Candidate(self.bands(keys), CLASSIFIERS[keys["classifier"]].of(keys))
+        return Candidate(
+            self.bands(keys), CLASSIFIERS[keys["classifier"]].of(keys | self._weighting)
+        )
 
     def bands(self, proposal: Point) -> Bands:
         method: Any = METHODS[proposal["method"]].of(proposal)
-        channels = Channels(self.manual if isinstance(method, Manual) else self.channels)
+        channels = Channels(
+            self.manual if isinstance(method, Manual) else self.channels, self.reference
+        )
         if is_by_elbow(proposal):
             method = Elbow(method, self.elbow, proposal["band"])
         values = proposal | {"bank": proposal["band"], "causal": self.causal}
-        common = [k for k in COMMON if k is not SharedElectrodes or proposal.get("electrodes")]
-        features = FEATURES[proposal["features"]]()
+        _, *learnt = (k for k in COMMON if k is not SharedElectrodes or proposal.get("electrodes"))
+        later = (*(kind.of(values) for kind in learnt), method, FEATURES[proposal["features"]]())
+        if self.rejects:
+            later = (Rejection(self.span, self.window), *later)
         return tuple(
-            (channels, *(kind.of(values | {"band": band}) for kind in common), method, features)
+            (channels, self.notch, BandPass.of(values | {"band": band}), *later)
             for band in proposal["band"]
         )
 
@@ -182,7 +208,8 @@ class Space:
 
         names = list(kind.hyperparameters())[::-1]
         return tuple(
-            kind.of(dict(zip(names, each, strict=True))) for each in product(*map(values, names))
+            kind.of(dict(zip(names, each, strict=True)) | self._weighting)
+            for each in product(*map(values, names))
         )
 
 

@@ -62,7 +62,9 @@ def join_slices(
 def _cache(trials: Trials, study: Study) -> Iterator[FitCache]:
     """One BLAS thread is fastest on matrices this small, and sums in the same order anywhere."""
     with threadpool_limits(1), np.errstate(all="ignore"):
-        yield study.cache(trials, study.fold.train, [fold.train for fold in study.inner])
+        yield study.cache(
+            study.relabelled(trials), study.fold.train, [fold.train for fold in study.inner]
+        )
 
 
 def _score_slice(
@@ -101,7 +103,7 @@ def _score(cache: FitCache, study: Study, group: CandidateGroup) -> GroupResult:
 
     def add(settings: tuple[Classifier, ...]) -> None:
         margins = held_out_margins(cache, study.inner, group.bands, settings)
-        scores, mean_margins = search_scores(margins, cache.labels)
+        scores, mean_margins = search_scores(margins, cache.labels, study.space.scoring)
         result.scores.extend(scores.tolist())
         result.margins.extend(mean_margins.tolist())
 
@@ -119,7 +121,7 @@ def _score(cache: FitCache, study: Study, group: CandidateGroup) -> GroupResult:
         pairs = zip(*(band.spatial.filters for band in bands), strict=True)
         penalties = (each.penalty for pair in pairs for band in pair for each in band)
         outcome = {
-            "electrodes": len(electrodes_of(bands)),
+            "electrodes": len(electrodes_of(cache, group.bands)),
             "cardinality": bands[0].spatial.cardinality,
             "penalties": [float(f"{each:.6g}") for each in penalties if each is not None],
         }

@@ -12,6 +12,16 @@ LEAD_IN_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
+class Doubt:
+    """Something that makes an accuracy doubtful. Users know it as a warning."""
+
+    code: str
+    text: str
+    picks: tuple[str, ...] = ()
+    """Those that it concerns, if not all."""
+
+
+@dataclass(frozen=True)
 class Trials:
     """Unfiltered trials in the order recorded, in the unit in which the files were read."""
 
@@ -46,6 +56,24 @@ class Trials:
     """How many trials were dropped, for each reason."""
     notes: tuple[str, ...] = ()
     """Whatever else was left out, assumed or suspicious, a sentence each."""
+    baseline: tuple[float, float] | None = None
+    """Seconds from the marker."""
+    shared: Indices = field(default_factory=lambda: np.empty((0, 3), dtype=np.int64))
+    """(pairs, 3): two trials whose signals were found to share a stretch, and by how many samples
+    the second's marker follows the first's."""
+    came_cut: bool = False
+    """Whether some came already cut, so that ``spans`` cannot be relied on."""
+    eog: Floats | None = None
+    """(trials, EOG channels, lead-in + window samples). Only a control reads them."""
+    beside_the_eyes: dict[int, int] = field(default_factory=dict)
+    """Those of ``channels``, each with its side: −1 for the left, 1 for the right, or 0."""
+    not_electrodes: dict[str, str] = field(default_factory=dict)
+    """The kind of each of ``channels`` that was read only because the config names it."""
+    loud_channels: dict[str, str] = field(default_factory=dict)
+    """Those that were left out for it, with how loud and where."""
+    hum: dict[float, float] = field(default_factory=dict)
+    """At each mains frequency, its amplitude over that of the rhythms from 8 to 30 Hz."""
+    is_average_referenced: bool = False
 
     def __len__(self) -> int:
         return len(self.labels)

@@ -14,12 +14,13 @@ _MAX_STEPS = 1_000_000
 
 
 @kernel
-def solve_path(gram: Floats, signs: Floats, costs: Floats) -> tuple[Floats, Floats]:
-    """Coefficients yᵢαᵢ, (costs, trials), and biases, for rising ``costs`` C and ``signs`` ±1.
+def solve_path(gram: Floats, limits: Floats, costs: Floats) -> tuple[Floats, Floats]:
+    """Coefficients yᵢαᵢ, (costs, trials), and biases, for rising ``costs`` C.
 
-    Each C starts from the last one's solution, scaled up where that is closer.
+    A trial's limit is its sign y times its weight, which multiplies C. Each C starts from the
+    last one's solution, scaled up where that is closer.
     """
-    size = len(signs)
+    size, signs = len(limits), np.sign(limits)
     coefficients, biases = np.empty((len(costs), size)), np.empty(len(costs))
     beta, slack = np.zeros(size), signs.copy()  # slack is the dual's gradient, y − Kβ
     low, high, diagonal = np.empty(size), np.empty(size), np.empty(size)
@@ -33,11 +34,11 @@ def solve_path(gram: Floats, signs: Floats, costs: Floats) -> tuple[Floats, Floa
             quadratic = linear - dot(beta, slack, size)
             if (growth + 1) * quadratic < 2 * linear:
                 for i in range(size):
-                    at_bound = abs(beta[i]) == costs[index - 1]
-                    beta[i] = signs[i] * cost if at_bound else beta[i] * growth
+                    at_bound = abs(beta[i]) == abs(limits[i]) * costs[index - 1]
+                    beta[i] = limits[i] * cost if at_bound else beta[i] * growth
                     slack[i] = signs[i] - growth * (signs[i] - slack[i])
         for i in range(size):
-            low[i], high[i] = min(0.0, signs[i] * cost), max(0.0, signs[i] * cost)
+            low[i], high[i] = min(0.0, limits[i] * cost), max(0.0, limits[i] * cost)
         biases[index] = _ascend(gram, diagonal, low, high, beta, slack)
         for i in range(size):
             coefficients[index, i] = beta[i]

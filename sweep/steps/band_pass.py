@@ -4,31 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sweep.runtime.arrays import Floats, Indices
-from sweep.runtime.signal import Band, BandWindow, covariances, design_band_pass, without_offset
+from sweep.runtime.arrays import Floats
+from sweep.runtime.signal import Band, BandWindow, covariances, design_band_pass
 from sweep.steps.chain import Chain, Signals, Transform
+from sweep.steps.preprocessing import Channels, Notch
 from sweep.steps.step import Key, NonNegative, Tried
 
 Bank = tuple[Band, ...]
 
-_THETA, _MU, _HIGH_MU, _BETA = (4.0, 8.0), (8.0, 13.0), (10.0, 15.0), (13.0, 30.0)
-_BANK = (_THETA, _MU, _HIGH_MU, (13.0, 20.0), (18.0, 28.0))
+_MU, _HIGH_MU, _BETA = (8.0, 13.0), (10.0, 15.0), (13.0, 30.0)
+_BANK = (_MU, _HIGH_MU, (13.0, 20.0), (18.0, 28.0))
 _BANDS = Key(
     None,
     default=(_BANK, (_HIGH_MU,), (_MU,), (_MU, _BETA), (_BETA,), ((8.0, 30.0),)),
     ecog=(((65.0, 200.0),), ((65.0, 110.0), (110.0, 200.0))),
 )
-
-
-@dataclass(frozen=True)
-class Channels(Transform[Indices]):
-    """The channels that later steps see. Their rows count within these."""
-
-    stage, learns = "covariances", False
-    channels: tuple[int, ...]
-
-    def fit(self, before: Chain) -> Indices:
-        return np.array(self.channels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,30 +46,32 @@ class BandPass(Transform[Covariances]):
     """Whether to take each trial's whole baseline, in place of its window."""
 
     def fit(self, before: Chain) -> Covariances:
-        signals, channels = before.signals, before.output(Channels)
-        band_window, sections = self.band_window(signals), self.sections(signals)
+        signals, channels = before.signals, before.step(Channels)
+        band_window, sections = self.band_window(before), self.sections(signals)
         if self.rest:
             start = max(signals.lead_in, band_window.delay)
             band_window = replace(band_window, start=start, stop=signals.length(rest=True))
         matrices = [
             covariances(self.samples(chunk, band_window, sections))
-            for chunk in signals.chunks(channels, self.rest)
+            for chunk in channels.chunks(signals, self.rest)
         ]
         return Covariances(band_window, sections, np.concatenate(matrices))
 
-    def band_window(self, signals: Signals) -> BandWindow:
+    def band_window(self, before: Chain) -> BandWindow:
+        signals = before.signals
         start, stop = (
             min(signals.lead_in + round((t - signals.start) * signals.sfreq), signals.length())
             for t in self.window
         )
         delay = max(round(self.delay * signals.sfreq), 1) if self.delay else 0
-        return BandWindow(self.band, start, stop, delay, self.causal)
+        mains = before.step(Notch).mains(self.band, signals)
+        return BandWindow(self.band, start, stop, delay, self.causal, mains)
 
     def sections(self, signals: Signals) -> Floats:
         return design_band_pass(self.band, signals.sfreq)
 
     def samples(self, trials: Floats, band_window: BandWindow, sections: Floats) -> Floats:
-        return band_window.samples(without_offset(trials), sections)
+        return band_window.samples(trials, sections)
 
     @classmethod
     def covered(cls, tried: Tried) -> str | None:

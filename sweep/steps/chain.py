@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
-from sweep.runtime.arrays import Floats, Indices
+from sweep.runtime.arrays import Floats, Indices, Mask
 from sweep.runtime.vote import class_pairs
 from sweep.steps.step import Step
 
@@ -62,6 +62,10 @@ class Transform(Step, Generic[T]):
 
     def fit(self, before: "Chain") -> T:
         raise NotImplementedError
+
+
+class Selection(Transform[Mask]):
+    """It marks the training trials that later steps may learn from."""
 
 
 Steps = tuple[Transform[Any], ...]

@@ -9,9 +9,10 @@ from sweep.runtime.arrays import Floats, Indices
 from sweep.solvers.greedy import joint_elimination
 from sweep.solvers.pencil import Pencil, mix_baseline, shrink
 from sweep.solvers.sequence import FilterSequence
-from sweep.steps.band_pass import BandPass, Bank, Channels
+from sweep.steps.band_pass import BandPass, Bank
 from sweep.steps.chain import Chain, Transform
 from sweep.steps.class_means import ClassMeans, RestMean
+from sweep.steps.preprocessing import Channels
 from sweep.steps.step import Key, Share, Tried
 
 Pair = tuple[int, int]

@@ -10,11 +10,12 @@ from sweep.runtime.arrays import Floats, Indices
 from sweep.runtime.features import Projection, matrix_function
 from sweep.solvers.pencil import shrink
 from sweep.solvers.solver import Filter
-from sweep.steps.band_pass import BandPass, Channels
+from sweep.steps.band_pass import BandPass
 from sweep.steps.chain import Chain, Transform
 from sweep.steps.class_means import ClassMeans
 from sweep.steps.contrasts import Regularisation
 from sweep.steps.methods import SpatialFilters
+from sweep.steps.preprocessing import Channels
 
 _LEAST_TANGENT_LOADING = 1e-4
 _TANGENT_VARIANCE = 4.0
@@ -28,6 +29,8 @@ class BandFeatures:
 
     channels: Indices
     """Those that the projections' rows count within."""
+    train: Indices
+    """The trials that it was learnt from, and that a classifier may be."""
     sections: Floats
     spatial: SpatialFilters
     projections: list[Projection]
@@ -72,7 +75,9 @@ class Features(Transform[BandFeatures]):
             if not np.isfinite(values[-1]).all():
                 raise np.linalg.LinAlgError("the features are not finite")
         channels = before.output(Channels)
-        return BandFeatures(channels, covariances.sections, spatial, projections, values)
+        return BandFeatures(
+            channels, before.train, covariances.sections, spatial, projections, values
+        )
 
     def weights(self, before: Chain, rows: Indices, filters: list[Filter]) -> tuple[Floats, float]:
         """Those of the projection, and its loading."""

@@ -59,6 +59,13 @@ def subject_contents(
         contents.tags["decoder"] = candidate_name(best.params)
     if metrics := review.metrics("best"):
         contents.tags["verdict"] = "at chance" if metrics.at_chance else "above chance"
+    contents.tags["standing"] = review.standing
+    contents.tags["warnings"] = ", ".join(each.code for each in review.doubts) or "none"
+    contents.tags.update({f"warning.{each.code}": each.text for each in review.doubts})
+    for name, control in review.controls.items():
+        if control:
+            contents.metrics.append((f"control_{name}_accuracy", control.accuracy, 0))
+            contents.metrics.append((f"control_{name}_p_value", control.p_value, 0))
     notes = {"dropped": review.dropped, "notes": review.notes}
     contents.tags.update({key: value for key, value in notes.items() if value})
     contents.files.update(

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sweep.results.doubts import NOT_THE_BRAIN
 from sweep.runtime.decoder import Decoder
 from sweep.runtime.errors import SweepError
 from sweep.runtime.file import decoder_from_bytes
@@ -148,6 +149,7 @@ def _version_of(client: mlflow.MlflowClient, name: str, run: Run, decoder: Decod
     tags = {key: info[key] for key in ("subject", "pick", "accuracy", "at_chance", "simulated")}
     tags |= {"electrodes": ", ".join(decoder.channels), "n_electrodes": len(decoder.channels)}
     tags |= {"classes": decoder.classes, "source_run": run.info.run_id, _MODEL: logged.model_id}
+    tags["warnings"] = ", ".join(_warnings(decoder)) or "none"
     created = client.create_model_version(
         name,
         f"models:/{logged.model_id}",
@@ -158,8 +160,14 @@ def _version_of(client: mlflow.MlflowClient, name: str, run: Run, decoder: Decod
     return str(created.version)
 
 
+def _warnings(decoder: Decoder) -> list[str]:
+    return [each["code"] for each in decoder.info["warnings"]]
+
+
 def _objection(decoder: Decoder, holder: dict[str, str] | None) -> str | None:
     accuracy = decoder.info["accuracy"]
+    if codes := [code for code in _warnings(decoder) if code in NOT_THE_BRAIN]:
+        return f"it may not be reading the brain ({', '.join(codes)})"
     if accuracy is None:
         return "it has no held-out accuracy"
     if decoder.info["at_chance"]:

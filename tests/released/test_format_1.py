@@ -31,10 +31,22 @@ def signals(decoder):
 
 
 def assert_kept(stored, now):
-    """Every stored value is still there. A later release may add keys."""
+    """Every stored value is still there. A later release may add keys. Format 1's intervals
+    were too narrow, and its p too small: those are corrected."""
     if isinstance(stored, dict):
         for key, value in stored.items():
-            assert_kept(value, now[key])
+            if key == "interval" and "tested" in stored:
+                assert now[key][0] < value[0] and value[1] <= now[key][1]
+            elif key == "interval_low":
+                assert now[key] < value
+            elif key == "interval_high" or (key == "p_value" and value < 0.5):
+                assert now[key] >= value
+            elif key == "at_chance":
+                assert now[key] or not value
+            elif key == "above_chance":
+                assert now[key] <= value
+            elif key != "p_value":
+                assert_kept(value, now[key])
     elif isinstance(stored, list):
         for pair in zip(stored, now, strict=True):
             assert_kept(*pair)

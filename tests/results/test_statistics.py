@@ -27,8 +27,9 @@ def test_metrics_are_scikit_learns_and_scipys(n_classes):
     assert found.interval == pytest.approx(
         stats.binomtest(right, 60).proportion_ci(method="wilson")
     )
-    test = stats.binomtest(right, 60, np.bincount(labels).max() / 60, alternative="greater")
-    assert found.p_value == pytest.approx(test.pvalue)
+    even = held_out_metrics(np.arange(60) % n_classes, scores, 60)
+    test = stats.binomtest(round(60 * even.accuracy), 60, 1 / n_classes, alternative="greater")
+    assert even.p_value == pytest.approx(test.pvalue)
 
 
 def test_guessing_the_commoner_class_is_at_chance_however_high_it_scores():

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from sweep import SweepError, load_decoder
-from sweep.runtime.file import decoder_from_bytes, decoder_to_bytes
+from sweep.runtime.file import decoder_from_bytes, decoder_to_bytes, write_decoder
 from tests.sweeps import GRID, final_study, simulated
 
 ROOT = Path(__file__).parents[2]
@@ -46,13 +46,13 @@ def rewritten(content, change):
 def test_a_file_is_text_and_numbers_and_survives_a_round_trip(content):
     with np.load(io.BytesIO(content), allow_pickle=False) as archive:
         assert archive["numbers"].dtype == np.float64
-        assert json.loads(archive["decoder.json"])["format"] == 1
+        assert json.loads(archive["decoder.json"])["format"] == 2
     assert decoder_to_bytes(decoder_from_bytes(content, "file")) == content
 
 
 def test_faults_of_a_file_are_named(content, tmp_path):
     cases = {
-        "newer than the format 1": rewritten(content, lambda keys: keys.update(format=2)),
+        "newer than the format 2": rewritten(content, lambda keys: keys.update(format=3)),
         "damaged": content[:-40],
         "not a decoder file": b"onset,label\n",
     }
@@ -145,3 +145,8 @@ def test_the_runtime_and_the_help_load_no_heavy_library(content, tmp_path):
         modules = set(loaded.splitlines()[-1].split())
         assert "sweep.runtime.errors" in modules
         assert not modules & {"ray", "mlflow", "mne", "sklearn", "optuna", *further}
+
+
+def test_a_decoder_is_written_into_folders_that_are_not_there_yet(content, tmp_path):
+    write_decoder(path := tmp_path / "new" / "newer" / "decoder.sweep", content)
+    assert path.read_bytes() == content

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sweep.config.schema import Preprocess
 from sweep.config.search import Search
 from sweep.search.study import run_study
 from sweep.steps.table import CLASSIFIERS, FEATURES, METHODS
@@ -66,6 +67,15 @@ CHANGES = [
     ({}, {"classifier": "logistic", "C": 0.05}),
     ({"classifier": "logistic", "C": 0.01, "pairs": 2}, {"C": 100}),
     ({"features": "power", "pairs": 2}, {"classifier": "src"}),
+    ({}, {"notch": "none"}),
+    ({}, {"notch": 60}),
+    ({}, {"reference": "average"}),
+    ({"channels": SOME, "features": "tangent"}, {"reference": ["CP3", "FC4"]}),
+    ({"alpha": 0.5}, {"reject": "none"}),
+    ({}, {"scoring": "accuracy"}),
+    ({"classifier": "svm-rbf", "C": 0.3, "gamma": 0.1}, {"scoring": "accuracy"}),
+    ({"classifier": "logistic", "C": 0.3}, {"scoring": "accuracy"}),
+    ({"scoring": "accuracy"}, {"scoring": "roc_auc"}),
 ]
 CLOSE = 5e-3
 """The SVM stops at a tolerance."""
@@ -82,22 +92,29 @@ def keys_of(search):
 
 @pytest.fixture(scope="module")
 def trials():
-    """Classes of unequal size, and trials of unequal power."""
+    """Classes of unequal size, trials of unequal power, some loud ones, and a little hum."""
     whole = trials_of(simulated(simulate={"channels": 8, "trials": 11, "strength": 0.5}))
     gains = np.random.default_rng(0).uniform(0.8, 1.25, (len(whole), 1, 1))
     labels = np.where(np.arange(len(whole)) % 11 == 0, 0, whole.labels)
-    return replace(whole, signals=gains * whole.signals, labels=labels)
+    gains[[5, 30]] = 6
+    hum = 5e-5 * np.sin(np.arange(320) * 2 * np.pi * 50 / 160 + np.arange(8)[:, None])
+    return replace(
+        whole, signals=gains * whole.signals + hum * gains[::-1].clip(0, 1.3) ** 3, labels=labels
+    )
 
 
 def check_one_candidate(search, trials):
-    keys, config = keys_of(search), simulated(search | {"sampler": "grid"})
+    keys, search = keys_of(search), search | {"sampler": "grid"}
+    preprocess = {key: search.pop(key) for key in Preprocess.model_fields if key in search}
+    scoring = search.pop("scoring", "balanced_accuracy")
+    config = simulated(search, preprocess=preprocess, selection={"scoring": scoring})
     held_out, *_, final = studies_of(config, trials)
     train, test, n_classes = held_out.fold.train, held_out.fold.test, len(trials.classes)
 
     result = run_study(trials, held_out)
     (row,) = result.candidates()
     expected = plain.score_and_margin(
-        plain.inner_margins(keys, trials, held_out), trials.labels[train]
+        plain.inner_margins(keys, trials, held_out), trials.labels[train], scoring
     )
     assert (row["search_score"], row["margin"]) == pytest.approx(expected, abs=CLOSE / 5)
 
@@ -134,7 +151,10 @@ def test_a_key_does_what_it_does_in_the_plain_pipeline(trials, setting, change):
 
 
 def test_every_key_that_shapes_a_candidate_is_held_to_the_plain_pipeline():
-    keys = {field.alias or name for name, field in Search.model_fields.items()}
+    keys = {
+        field.alias or name
+        for name, field in (Search.model_fields | Preprocess.model_fields).items()
+    }
     covered = {key for _, change in CHANGES for key in change}
     assert keys - covered == {"sampler", "budget", "coarse_to_fine"}
     words = {str(value) for _, change in [({}, BASE), *CHANGES] for value in change.values()}
@@ -147,7 +167,7 @@ def test_every_key_that_shapes_a_candidate_is_held_to_the_plain_pipeline():
         {"alpha": 0.5, "mixing": "denominator", "cardinality": 1},
         {"method": "r2", "classifier": "svm-rbf", "C": 1, "gamma": 0.2},
         {"method": "l1", "features": "tangent"},
-        {"method": "csp", "electrodes": 4},
+        {"method": "csp", "electrodes": 4, "scoring": "roc_auc"},
     ],
     ids=str,
 )
@@ -169,6 +189,7 @@ def test_candidates_that_share_work_and_the_picks_among_them_are_the_plain_pipel
     )
     candidates = []
     for row in result.candidates():
+        row["span"] = 8, 30
         inner = plain.inner_margins(row, trials, study)
         score, margin = plain.score_and_margin(inner, labels)
         assert (row["search_score"], row["margin"]) == pytest.approx((score, margin), abs=CLOSE / 5)

@@ -27,7 +27,10 @@ SPACES = [
 
 @pytest.fixture(scope="module")
 def trials():
-    return trials_of(simulated(simulate={"strength": 0.4}))
+    """A few are just loud enough to be left out, unless held-out trials raise the threshold."""
+    trials = trials_of(simulated(simulate={"strength": 0.4, "channels": 22}))
+    trials.signals[::7] *= 3.4
+    return trials
 
 
 def tampered(trials, chosen):
@@ -39,14 +42,14 @@ def tampered(trials, chosen):
     )
     labels[chosen] = 1 - labels[chosen]
     signals[chosen] = 3 * signals[chosen][..., ::-1]
-    signals[chosen, -1 - labels[chosen]] *= 30
+    signals[chosen, 7 + labels[chosen]] *= 30
     baselines[chosen] = 7 * baselines[chosen][:, ::-1]
     return replace(trials, signals=signals, baselines=baselines, labels=labels)
 
 
 @pytest.mark.parametrize("space", SPACES, ids=str)
 def test_a_held_out_trial_changes_no_other_trials_margin_in_its_inner_fold(trials, space):
-    study = studies_of(simulated(BASE | space), trials)[-1]
+    study = studies_of(simulated(BASE | space, preprocess={"reference": "Oz"}), trials)[-1]
     before = inner_margins(trials, study)
     for fold in study.inner:
         witness, *others = fold.test
@@ -74,4 +77,8 @@ def test_an_outer_folds_trials_change_nothing_but_their_own_scores(trials, searc
     for result in (before, after):
         for pick in filter(None, (*result["picks"].values(), *result["front"].values())):
             pick["scores"] = np.round(pick["scores"][0], 9).tolist()
+            pick["refused"] = pick["refused"].get(0)
+    for controls in (before["controls"], after["controls"]):
+        for scores in (controls["eyes"], controls["before_cue"], *controls["muscle"].values()):
+            scores[:] = np.round(scores[0], 9)
     assert before == after

@@ -111,6 +111,9 @@ def test_the_fine_grid_lies_around_the_best_of_shins_coarse_one():
     assert {row["C"] for row in rows[:49]} == {10.0**power for power in range(-3, 4)}
     best = max(rows[:49], key=lambda row: row["search_score"] + row["margin"] / 2)
     assert 8 <= len(rows[49:]) <= 24
+    assert all(
+        4 * np.log10(row["C"]) == pytest.approx(round(4 * np.log10(row["C"]))) for row in rows
+    )
     assert all(abs(np.log10(row["C"] / best["C"])) < 0.501 for row in rows[49:])
     assert all(abs(np.log10(row["gamma"] / best["gamma"])) < 1.001 for row in rows[49:])
 
@@ -247,13 +250,17 @@ def test_a_bank_larger_than_the_cache_is_still_filtered_once(monkeypatch):
     passes, filtering = [], BandWindow.samples
     monkeypatch.setattr(cache, "CACHE_BYTES", dict.fromkeys(cache.CACHE_BYTES, 60_000))
     monkeypatch.setattr(BandWindow, "samples", lambda *a: passes.append(a[0]) or filtering(*a))
-    final_study(simulated(GRID | {"band": [[[4, 8], [8, 13], [13, 30]]], "cardinality": [2, 3]}))
-    assert len(passes) == len(set(passes)) == 3 + 1  # and the reference's band
+    config = simulated(GRID | {"band": [[[4, 8], [8, 13], [13, 30]]], "cardinality": [2, 3]})
+    trials = trials_of(config)
+    study = plan_subject(config, trials).studies[-1]
+    passes.clear()
+    run_study(trials, study)
+    assert len(passes) == len(set(passes)) == 3 + 2  # and the reference's band, and the loudness's
 
 
 @pytest.mark.parametrize(("channels", "is_tried"), [(64, True), (65, False)])
 def test_the_default_search_tries_tangent_features_on_at_most_64_channels(channels, is_tried):
-    config = simulated({}, {"channels": channels, "trials": 3})
+    config = simulated({"channels": "all"}, {"channels": channels, "trials": 3})
     space = plan_subject(config, trials_of(config)).studies[0].space
     proposals = [group.proposal for point in space.points() for group in space.groups(point)]
     kinds = {
@@ -262,3 +269,11 @@ def test_the_default_search_tries_tangent_features_on_at_most_64_channels(channe
         if each["features"] == "tangent"
     }
     assert (("csp", None) in kinds) == is_tried and ("csp", 10) in kinds
+
+
+def test_default_pairs_that_one_method_cannot_have_are_skipped_and_no_error():
+    search = {"method": ["r2", "csp"], "cardinality": 2, "band": [8, 30], "classifier": "lda"}
+    rows = final_study(simulated(search)).candidates()
+    assert {(row["method"], row["pairs"]) for row in rows} == {("r2", 1), ("csp", 1), ("csp", 2)}
+    rows = final_study(simulated(search | {"method": "r2"})).candidates()
+    assert {row["pairs"] for row in rows} == {1}

@@ -1,14 +1,15 @@
 import numpy as np
 
 from sweep.search.cache import WHOLE, FitCache
-from sweep.steps.band_pass import BandPass, Channels
+from sweep.steps.band_pass import BandPass
 from sweep.steps.chain import Signals
 from sweep.steps.class_means import ClassMeans
+from sweep.steps.preprocessing import Channels, Notch
 
 
 def first_class(signals, mean):
     cache = FitCache(Signals(signals, None, np.arange(20), sfreq=100), np.arange(20) % 2)
-    steps = (Channels(tuple(range(8))), BandPass((8, 30), (0, 10)), ClassMeans(mean))
+    steps = (Channels(tuple(range(8))), Notch(), BandPass((8, 30), (0, 10)), ClassMeans(mean))
     return cache.output(steps, WHOLE).classes[0]
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import signal
 
 from sweep.config.data import SIMULATED_CLASSES, Data
-from sweep.data.epoching.electrodes import standard_positions
+from sweep.data.epoching.cap import standard_positions
 from sweep.data.guard import quietly
 from sweep.data.recording import Marker, Recording, array_reader, check_whole_size
 from sweep.runtime.arrays import Floats

@@ -37,7 +37,9 @@ def _class_follows_time(trials: Trials) -> str | None:
     """The Wald-Wolfowitz test, for any number of classes: does the class change too seldom?"""
     sorted_runs = []
     for run in dict.fromkeys(trials.runs.tolist()):
-        labels = trials.labels[trials.runs == run]
+        labels, windows = trials.labels[trials.runs == run], trials.spans[trials.runs == run, 0]
+        is_crop = np.abs(np.diff(windows[:, 0])) < np.diff(windows[1:])[:, 0] / 2
+        labels = labels[np.append(True, ~is_crop)]  # the crops of one cue count as one trial
         counts, n = np.bincount(labels).astype(float), len(labels)
         if np.count_nonzero(counts) < 2 or n < 8:
             continue
@@ -65,6 +67,21 @@ def _overlapping_windows(trials: Trials) -> str | None:
     return f"The windows of {count} trials overlap the one before, lead-in included."
 
 
+def _shared_stretches(trials: Trials) -> str | None:
+    if not (count := len(np.unique(trials.shared[:, :2]))):
+        return None
+    return (
+        f"{count} trials that came already cut share a stretch of signal with another, and stay "
+        "on one side of every fold with it."
+    )
+
+
 def find_confounds(trials: Trials) -> list[str]:
-    checks = (_unequal_classes, _class_follows_run, _class_follows_time, _overlapping_windows)
+    checks = (
+        _unequal_classes,
+        _class_follows_run,
+        _class_follows_time,
+        _overlapping_windows,
+        _shared_stretches,
+    )
     return [note for check in checks if (note := check(trials))]

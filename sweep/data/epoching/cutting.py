@@ -16,6 +16,8 @@ MAX_TRIAL_BYTES = 4_000_000_000
 """For one subject's trials and baselines, as they are stored."""
 DROPOUT_SECONDS = 0.5
 """When every channel stands still for longer than this, the amplifier was not recording."""
+BRIEF_SECONDS = 0.02
+"""So it was for longer than this, unless the signal is coarse enough to stand still by chance."""
 NOT_FINITE = "NaN or infinite samples"
 NO_SIGNAL = "no signal (zero or constant on every channel)"
 
@@ -64,6 +66,10 @@ class Cut:
     """(trials,)."""
     reflected: Mask
     """(trials,): some lead-in was made by reflection."""
+
+    def only(self, trials: Mask) -> "Cut":
+        masks = (self.finite, self.flat, self.silent, self.reflected)
+        return Cut(tuple(each[trials] for each in self.signals), *(m[trials] for m in masks))
 
     def spoiled(self, channels: Sequence[int]) -> list[str | None]:
         """Why each trial cannot be used on these channels, or None where it can."""
@@ -156,10 +162,18 @@ def _with_lead_in(samples: Floats, segment: Segment) -> tuple[Floats, bool]:
     return whole, bool(missing or mendable.any())
 
 
-def _stands_still(samples: Floats, longest: int) -> bool:
-    moving = np.flatnonzero((np.abs(np.diff(samples)) > 0).any(axis=0))
-    stretches = np.diff(moving, prepend=-1, append=samples.shape[1] - 1)
-    return not len(moving) or bool(stretches.max() > longest)
+def _stuck(samples: Floats, lead_in: int, sfreq: float, brief_gaps: bool) -> Mask:
+    """The samples of each stretch in which every channel stays at one value."""
+    first = 0 if brief_gaps else lead_in
+    moving = np.flatnonzero((np.abs(np.diff(samples[:, first:])) > 0).any(axis=0))
+    count = samples.shape[1] - first
+    lengths = np.diff(moving, prepend=-1, append=count - 1)
+    are_gaps = (lengths > round(DROPOUT_SECONDS * sfreq)) | (lengths == count)
+    if brief_gaps and lengths.max() > (least := max(BRIEF_SECONDS * sfreq, 3)):
+        # A step's chance, from the other standstills; the root allows for likelier values.
+        by_chance = np.sqrt((np.count_nonzero(lengths > 1) - 1) / len(lengths))
+        are_gaps |= (lengths > least) & (count * by_chance ** (lengths - 1.0) < 1e-3)
+    return np.concatenate([np.zeros(first, bool), np.repeat(are_gaps, lengths)])
 
 
 def _flat(samples: Floats) -> Mask:
@@ -180,6 +194,7 @@ def cut(
     picks: Sequence[int],
     segments: Sequence[Segment],
     compact: bool = False,
+    brief_gaps: bool = True,
 ) -> Cut:
     """Read the placed trials one by one, so that the recording is never held whole."""
     shape = (len(placements), len(picks))
@@ -189,16 +204,18 @@ def cut(
     )
     finite, flat = np.ones(shape, bool), np.zeros(shape, bool)
     silent, reflected = np.zeros(len(placements), bool), np.zeros(len(placements), bool)
-    longest = round(DROPOUT_SECONDS * recording.sfreq)
     for trial, placement in enumerate(placements):
         for segment, held, store in zip(segments, placement.lead_ins, signals, strict=True):
             start = placement.cue.marker.sample + segment.offset
             samples = recording.read(picks, start - held, start + segment.length)
+            stuck = _stuck(samples, held, recording.sfreq, brief_gaps)
+            if stuck[:held].any() and not stuck[held:].any():
+                samples = np.where(stuck, np.nan, samples)
             whole, was_reflected = _with_lead_in(samples, segment)
             store[trial] = compacted(whole) if compact else whole
             reflected[trial] |= was_reflected
             finite[trial] &= np.isfinite(store[trial]).all(axis=1)
-            silent[trial] |= _stands_still(samples[:, held:], longest)
+            silent[trial] |= stuck[held:].any()
             if segment is segments[0]:
                 flat[trial] = _flat(samples[:, held:])
     return Cut(signals, finite, flat, silent, reflected)

@@ -3,20 +3,18 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
-import mne
 import numpy as np
 
 from sweep.config.data import Data
+from sweep.data.epoching.cap import strangers, tidy_name
 from sweep.data.recording import Recording
-from sweep.runtime.arrays import Floats
 from sweep.runtime.channels import channel_key, find_channels
 from sweep.runtime.errors import SweepError
 
 _BRAIN_KINDS = {"eeg": {"eeg", "csd"}, "ecog": {"ecog", "seeg", "dbs"}}
 _KINDS_BY_NAME = {
-    "eog": r".*eog.*|(loc|roc)(-.*)?",
+    "eog": r".*eog.*|(loc|roc|[hv]eo[lrud]?)(-.*)?",
     "emg": r".*emg.*",
     "ecg": r".*(ecg|ekg).*",
     "stim": r"(sti|stim|stimulus|status|trig|trigger|trg|marker|mrk|mkidx|event|ttl)s?(?![a-z]).*",
@@ -26,31 +24,29 @@ _KINDS_BY_NAME = {
 }
 
 
+_OFF_THE_CAP = "no place on the cap"
+
+
+@dataclass(frozen=True)
+class Screening:
+    """What a sweep asks of the reading, beyond its ``data`` section."""
+
+    named: tuple[str, ...] = ()
+    """Channels to read, although they have no place on the cap or are of another kind."""
+    is_strict: bool = True
+    """Whether to leave out loud channels, those off the cap, and trials with a brief gap."""
+
+
 @dataclass(frozen=True)
 class Electrodes:
     picks: tuple[int, ...]
     """Indices among the recording's channels."""
     names: tuple[str, ...]
     notes: tuple[str, ...]
-
-
-@cache
-def _standard_montage() -> dict[str, tuple[str, Floats]]:
-    montage = mne.channels.make_standard_montage("colin27_1005")
-    places = mne.channels.transform_to_head(montage).get_positions()["ch_pos"]
-    return {name.casefold(): (name, place) for name, place in places.items()}
-
-
-def tidy_name(name: str, modality: str) -> str:
-    """The 10-05 spelling where there is one: ``Cp4.`` gives ``CP4``."""
-    standard = _standard_montage().get(channel_key(name)) if modality == "eeg" else None
-    return standard[0] if standard else name.strip().rstrip(". ") or name
-
-
-def standard_positions(names: Sequence[str]) -> Floats:
-    """(channels, 3) in the head frame, with NaN for a name outside the 10-05 system."""
-    unknown = ("", np.full(3, np.nan))
-    return np.array([_standard_montage().get(channel_key(name), unknown)[1] for name in names])
+    not_electrodes: dict[str, str]
+    """The kind of each of ``names`` that is there only because the config names it."""
+    eog: dict[str, int]
+    """The recording's EOG channels, by key."""
 
 
 def channel_kinds(recording: Recording) -> list[str]:
@@ -70,38 +66,55 @@ def _excluded(channels: Sequence[str], exclude: Sequence[str]) -> set[str]:
     return {name for name in channels if name in exclude or channel_key(name) in loose}
 
 
-def _by_type(recording: Recording, data: Data, stim: str | None) -> tuple[list[int], list[str]]:
+def _other_kinds(
+    recording: Recording, data: Data, stim: str | None, is_strict: bool
+) -> dict[int, str]:
+    """The kind of each channel that is no electrode on the brain."""
     kinds = channel_kinds(recording)
     for index, name in enumerate(recording.channels):
         if stim is not None and channel_key(name) == channel_key(stim):
             kinds[index] = "stim"
     choices = (_BRAIN_KINDS[data.modality], set().union(*_BRAIN_KINDS.values()), {"misc"})
     usable = next((choice for choice in choices if choice & set(kinds)), set())
-    picks, others, bad = [], [], []
-    for index, (name, kind) in enumerate(zip(recording.channels, kinds, strict=True)):
-        if kind not in usable:
-            others.append(f"{name} ({kind})")
-        elif name in recording.bad_channels:
-            bad.append(tidy_name(name, data.modality))
-        else:
+    others = {index: kind for index, kind in enumerate(kinds) if kind not in usable}
+    rest = np.array([index for index in range(len(kinds)) if index not in others], dtype=int)
+    if is_strict and data.modality == "eeg":
+        positions = None if recording.positions is None else np.asarray(recording.positions)[rest]
+        off = strangers([recording.channels[index] for index in rest], positions)
+        others |= dict.fromkeys(rest[off].tolist(), _OFF_THE_CAP)
+    return dict(sorted(others.items()))
+
+
+def _sound(
+    recording: Recording, others: dict[int, str], modality: str
+) -> tuple[list[int], list[str]]:
+    picks, bad, notes = [], [], []
+    for index, name in enumerate(recording.channels):
+        if index not in others and name in recording.bad_channels:
+            bad.append(tidy_name(name, modality))
+        elif index not in others:
             picks.append(index)
-    notes = []
     if others:
-        notes.append(f"Channels of other types were left out: {', '.join(others)}.")
+        listing = ", ".join(f"{recording.channels[i]} ({kind})" for i, kind in others.items())
+        notes.append(f"Channels that are not electrodes were left out: {listing}.")
     if bad:
         notes.append(f"Channels marked bad were left out: {', '.join(bad)}.")
     return picks, notes
 
 
-def choose_electrodes(recording: Recording, data: Data, stim: str | None) -> Electrodes:
+def choose_electrodes(
+    recording: Recording, data: Data, stim: str | None, screening: Screening
+) -> Electrodes:
     """``data.channels``, or else every sound brain channel; in either case less ``exclude``."""
     channels = recording.channels
     excluded = _excluded(channels, data.exclude or ())
-    notes: list[str] = []
+    others, notes = _other_kinds(recording, data, stim, screening.is_strict), list[str]()
     if data.channels:
         picks = list(dict.fromkeys(find_channels(data.channels, channels)))
     else:
-        picks, notes = _by_type(recording, data, stim)
+        named = set(map(channel_key, screening.named))
+        unwanted = {i: kind for i, kind in others.items() if channel_key(channels[i]) not in named}
+        picks, notes = _sound(recording, unwanted, data.modality)
     picks = [index for index in picks if channels[index] not in excluded]
     keys = set(map(channel_key, channels))
     if absent := [name for name in data.exclude or () if channel_key(name) not in keys]:
@@ -121,4 +134,12 @@ def choose_electrodes(recording: Recording, data: Data, stim: str | None) -> Ele
                 "data.channel_names."
             )
     names = tuple(tidy_name(channels[index], data.modality) for index in picks)
-    return Electrodes(tuple(picks), names, tuple(notes))
+    kinds = {name: others.get(index) for name, index in zip(names, picks, strict=True)}
+    brain = set().union(*_BRAIN_KINDS.values())
+    return Electrodes(
+        picks=tuple(picks),
+        names=names,
+        notes=tuple(notes),
+        not_electrodes={name: kind for name, kind in kinds.items() if kind and kind not in brain},
+        eog={channel_key(channels[i]): i for i, kind in others.items() if kind == "eog"},
+    )

@@ -2,17 +2,16 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from sweep.data.epoching.copies import DUPLICATE
 from sweep.data.epoching.runs import RunTrials
 from sweep.runtime.arrays import Floats
 from sweep.runtime.channels import channel_key, find_channels
 from sweep.runtime.errors import SweepError
-
-DUPLICATE = "a copy of another trial"
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,9 @@ def _dead_channels(run: RunTrials) -> dict[str, str]:
     }
 
 
-def shared_channels(runs: Sequence[RunTrials], notes: list[str]) -> tuple[str, ...]:
+def shared_channels(
+    runs: Sequence[RunTrials], loud: Mapping[str, str], notes: list[str]
+) -> tuple[str, ...]:
     """The electrodes that are sound in every run, in the first run's order."""
     names = {channel_key(name): name for run in reversed(runs) for name in run.channels}
     lost: dict[str, str] = {}
@@ -56,6 +57,7 @@ def shared_channels(runs: Sequence[RunTrials], notes: list[str]) -> tuple[str, .
         faults = dict.fromkeys(absent, "missing or marked bad") | _dead_channels(run)
         for name, fault in faults.items():
             lost.setdefault(channel_key(name), f"{name} ({fault} in {run.source.name})")
+    lost |= {channel_key(name): f"{name} ({how})" for name, how in loud.items()}
     if lost:
         notes.append(f"Channels were left out of every run: {', '.join(lost.values())}.")
     channels = tuple(name for name in runs[0].channels if channel_key(name) not in lost)
@@ -72,17 +74,6 @@ def _changes(window: Floats) -> Floats:
     return np.diff(window.astype(np.float64), axis=-1)
 
 
-def _is_copy(share: Share, other: Share) -> bool:
-    """Whether two runs are one recording, perhaps saved in two formats or units."""
-    if not share.trials or len(share.trials) != len(other.trials):
-        return False
-    for index in range(len(share.trials)):
-        ours, theirs = (_changes(side.window(index)).ravel() for side in (share, other))
-        if ours.shape != theirs.shape or not np.corrcoef(ours, theirs)[0, 1] > 0.9999:
-            return False
-    return True
-
-
 def sound_shares(
     runs: Sequence[RunTrials], channels: Sequence[str], dropped: Counter[str], notes: list[str]
 ) -> list[Share]:
@@ -93,13 +84,6 @@ def sound_shares(
         reasons = run.cut.spoiled(picks := find_channels(channels, run.channels))
         dropped.update(filter(None, reasons))
         sound = Share(run, [trial for trial, why in enumerate(reasons) if why is None], picks)
-        if original := next((other for other in shares if _is_copy(sound, other)), None):
-            dropped[DUPLICATE] += len(sound.trials)
-            notes.append(
-                f"{run.source.name} holds the same signal as {original.run.source.name}, "
-                "and was left out."
-            )
-            continue
         kept = []
         for index, trial in enumerate(sound.trials):
             digest = hashlib.sha256(sound.window(index).tobytes()).digest()

@@ -9,42 +9,93 @@ import numpy as np
 from sweep.config.data import Data
 from sweep.data.discovery.subjects import Subject
 from sweep.data.epoching import cutting, joining
+from sweep.data.epoching.cap import beside_the_eyes, standard_positions
 from sweep.data.epoching.confounds import find_confounds
-from sweep.data.epoching.electrodes import standard_positions
+from sweep.data.epoching.copies import without_copies
+from sweep.data.epoching.electrodes import Screening
 from sweep.data.epoching.joining import Share
+from sweep.data.epoching.overlaps import shared_stretches
 from sweep.data.epoching.rest import load_rest
 from sweep.data.epoching.runs import RunTrials, cut_run, sources
+from sweep.data.epoching.screening import hum, is_average_referenced, loud_channels
 from sweep.data.guard import quietly, reading_file
 from sweep.data.resampling import same_rate
-from sweep.runtime.arrays import Floats
+from sweep.runtime.arrays import Floats, Indices
 from sweep.runtime.errors import SweepError
 from sweep.search.trials import Trials
 
 __all__ = ["load_rest", "load_trials"]
 
+_SCREENED_TRIALS = 16
 _PLAUSIBLE_VOLTS = (1e-9, 5e-3)
 """For a brain signal's change from one sample to the next."""
 
 
-def load_trials(data: Data, subject: Subject) -> Trials:
+def load_trials(data: Data, subject: Subject, screening: Screening | None = None) -> Trials:
     """Cut every trial of a subject. A fault is a SweepError that starts with the file's name."""
-    notes: list[str] = []
-    runs: list[RunTrials] = []
+    screening, notes, runs = screening or Screening(), list[str](), list[RunTrials]()
     for source in sources(data, subject, notes):
         with reading_file(source.name):
-            runs.append(cut_run(source, data, sum(run.n_values for run in runs)))
-            _check_rate(runs[-1], runs[0])
+            runs.append(cut_run(source, data, screening, sum(run.n_values for run in runs)))
     with quietly():
         _check_markers(runs, data)
-        notes += _notes_of_runs(runs)
-        dropped = sum((run.dropped for run in runs), Counter[str]())
-        channels = joining.shared_channels(runs, notes)
-        shares = joining.sound_shares(runs, channels, dropped, notes)
-        _check_classes(shares, data, subject, dropped)
         compact = runs[-1].cut.signals[0].dtype == np.float32
+        dropped = sum((run.dropped for run in runs), Counter[str]())
+        runs = without_copies(runs, data.modality, dropped, notes)
+        notes += _notes_of_runs(runs)
+        filled = [run for run in runs if run.placements] or runs
+        for run in filled:
+            with reading_file(run.source.name):
+                _check_rate(run, filled[0])
+        notes += [f"No trial of {r.source.name} was kept." for r in runs if not r.placements]
+        others = {name: kind for run in filled for name, kind in run.not_electrodes.items()}
+        loud = loud_channels(filled, exempt=others) if screening.is_strict else {}
+        channels = joining.shared_channels(filled, loud, notes)
+        shares = joining.sound_shares(filled, channels, dropped, notes)
+        _check_classes(shares, data, subject, dropped)
         trials = _join(shares, data, subject, channels, compact, notes)
+        if trials.came_cut:
+            trials = replace(trials, shared=_shared(trials, shares))
         notes += find_confounds(trials)
-    return replace(trials, dropped=dict(dropped), notes=tuple(dict.fromkeys(notes)))
+        electrodes = [index for index, name in enumerate(channels) if name not in others]
+        some = trials.signals[:: max(len(trials) // _SCREENED_TRIALS, 1), electrodes or slice(None)]
+        return replace(
+            trials,
+            dropped=dict(dropped),
+            notes=tuple(dict.fromkeys(notes)),
+            not_electrodes={name: others[name] for name in channels if name in others},
+            loud_channels=loud,
+            hum=hum(some[..., trials.lead_in :], trials.sfreq),
+            is_average_referenced=is_average_referenced(some),
+        )
+
+
+def _shared(trials: Trials, shares: Sequence[Share]) -> Indices:
+    """Windows and baselines are searched alike, without any lead-in that was made by reflection."""
+    placed = [share.run.placements[trial] for share in shares for trial in share.trials]
+    pieces, owners, starts = [], [], []
+    for index, segment in enumerate(shares[0].run.segments):
+        stored = (trials.signals, trials.baselines)[index]
+        assert stored is not None
+        for trial, cue in enumerate(placed):
+            pieces.append(stored[trial, :, segment.lead_in - cue.lead_ins[index] :])
+            owners.append(trial)
+            starts.append(segment.offset - cue.lead_ins[index])
+    first, second, lags = shared_stretches(pieces, trials.sfreq).T
+    lags = lags + np.take(starts, first) - np.take(starts, second)
+    links = np.column_stack([np.take(owners, first), np.take(owners, second), lags])
+    return links[links[:, 0] != links[:, 1]]
+
+
+def _eog(shares: Sequence[Share], factors: Sequence[float]) -> Floats | None:
+    """The EOG channels that every run has."""
+    keys = [key for key in shares[0].run.eog if all(key in share.run.eog for share in shares)]
+    traces = [
+        factor * np.stack([share.run.eog[key][share.trials] for key in keys], axis=1)
+        for share, factor in zip(shares, factors, strict=True)
+        if keys
+    ]
+    return np.concatenate(traces, dtype=np.float64) if np.any([t.any() for t in traces]) else None
 
 
 def _check_rate(run: RunTrials, first: RunTrials) -> None:
@@ -154,6 +205,7 @@ def _join(
         )
     kept = [(s.run.source, s.run.placements[trial]) for s in shares for trial in s.trials]
     index = {name: label for label, name in enumerate(data.class_names)}
+    positions = _positions(shares, channels, data.modality)
     return Trials(
         subject=subject.name,
         signals=_stack(shares, factors, 0, compact),
@@ -170,5 +222,9 @@ def _join(
         spans=cutting.spans([placed for _, placed in kept], first.segments, first.sfreq),
         modality=data.modality,
         unit=first.unit,
-        positions=_positions(shares, channels, data.modality),
+        positions=positions,
+        baseline=data.baseline,
+        came_cut=any(share.run.is_cut for share in shares),
+        eog=_eog(shares, factors),
+        beside_the_eyes=beside_the_eyes(channels, positions) if data.modality == "eeg" else {},
     )

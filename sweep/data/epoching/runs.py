@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -11,12 +12,12 @@ from sweep.config.data import Data
 from sweep.data.datasets import simulation
 from sweep.data.discovery.subjects import Subject, fetch_hint, reading_of
 from sweep.data.epoching import cutting
-from sweep.data.epoching.electrodes import choose_electrodes
+from sweep.data.epoching.electrodes import Screening, choose_electrodes
 from sweep.data.events.markers import describe_markers, find_cues
 from sweep.data.readers.opening import open_recording
 from sweep.data.recording import Recording
 from sweep.data.resampling import resampled
-from sweep.runtime.arrays import Floats
+from sweep.runtime.arrays import Floats, Mask
 from sweep.runtime.errors import SweepError
 from sweep.search.trials import LEAD_IN_SECONDS
 
@@ -51,6 +52,18 @@ class RunTrials:
     markers: str
     """A sentence that lists every marker, for messages."""
     notes: tuple[str, ...]
+    eog: dict[str, Floats]
+    """For each EOG channel's key, (trials, lead-in + window samples)."""
+    not_electrodes: dict[str, str]
+    is_cut: bool
+
+    def only(self, trials: Mask) -> "RunTrials":
+        return replace(
+            self,
+            placements=tuple(compress(self.placements, trials)),
+            cut=self.cut.only(trials),
+            eog={key: each[trials] for key, each in self.eog.items()},
+        )
 
 
 def sources(data: Data, subject: Subject, notes: list[str]) -> Iterator[Source]:
@@ -97,10 +110,10 @@ def sources(data: Data, subject: Subject, notes: list[str]) -> Iterator[Source]:
             )
 
 
-def cut_run(source: Source, data: Data, values_so_far: int) -> RunTrials:
+def cut_run(source: Source, data: Data, screening: Screening, values_so_far: int) -> RunTrials:
     """``values_so_far`` counts the samples that the subject's earlier runs hold."""
     recording = resampled(source.open(), data.resample)
-    electrodes = choose_electrodes(recording, data, source.stim)
+    electrodes = choose_electrodes(recording, data, source.stim, screening)
     labels = {marker: name for name, markers in source.classes.items() for marker in markers}
     cues, marker_notes = find_cues(recording.markers, labels)
     listing = describe_markers(recording.markers)
@@ -123,7 +136,12 @@ def cut_run(source: Source, data: Data, values_so_far: int) -> RunTrials:
     n_values = cutting.count_values(len(placements), len(electrodes.picks), segments)
     cutting.check_size(4 * (values_so_far + n_values))
     compact = 8 * (values_so_far + n_values) > COMPACT_ABOVE_BYTES
-    positions = recording.positions
+    positions, eog = recording.positions, np.empty(0)
+    if electrodes.eog:
+        eyes = cutting.cut(
+            recording, placements, [*electrodes.eog.values()], segments, brief_gaps=False
+        )
+        eog = np.nan_to_num(cutting.compacted(eyes.signals[0]), posinf=0, neginf=0).swapaxes(0, 1)
     return RunTrials(
         source=source,
         sfreq=recording.sfreq,
@@ -132,7 +150,12 @@ def cut_run(source: Source, data: Data, values_so_far: int) -> RunTrials:
         positions=None if positions is None else np.asarray(positions)[list(electrodes.picks)],
         segments=segments,
         placements=tuple(placements),
-        cut=cutting.cut(recording, placements, electrodes.picks, segments, compact),
+        cut=cutting.cut(
+            recording, placements, electrodes.picks, segments, compact, screening.is_strict
+        ),
+        eog=dict(zip(electrodes.eog, eog, strict=True)),
+        not_electrodes=electrodes.not_electrodes,
+        is_cut=recording.is_cut,
         n_values=n_values,
         dropped=+dropped,
         marked=frozenset(cue.label for cue in labelled),

@@ -45,8 +45,10 @@ def from_epochs(epochs: mne.BaseEpochs, event_rate: float | None = None) -> Reco
     sfreq, length = float(epochs.info["sfreq"]), len(epochs.times)
     names = {code: marker_text(name) for name, code in epochs.event_id.items()}
     samples, _, codes = epochs.events.T
-    # Epochs made from an array are numbered 0, 1, 2 and so on, which are no times.
-    timed = event_rate is not None and (np.diff(np.sort(samples)) > 0.1 * event_rate).all()
+    # Epochs made from an array are numbered 0, 1, 2 and so on, or by tens, which are no times.
+    gaps = np.diff(np.sort(samples))
+    is_uneven = gaps.size > 1 and 1 < gaps.min() < gaps.max() / 2
+    timed = event_rate is not None and (is_uneven or (gaps > 0.1 * event_rate).all())
     onsets = (samples / event_rate).tolist() if timed else None
     named = trial_markers([names[code] for code in codes], length, sfreq, epochs.tmin, onsets)
     coded = tuple(

@@ -4,7 +4,7 @@ Decisions are divided by their root mean square on the training trials, so that 
 different classifiers can be ranked and averaged.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
 import numpy as np
@@ -23,6 +23,8 @@ COST = Key(Positive, (1.0, 10.0), grid=1.0, coarse=SHIN_C)
 class Classifier(Step):
     own_features: ClassVar[tuple[str, ...]] = ()
     """Its features where ``search.features`` is left out, if not the default's."""
+    balanced: bool = field(default=False, kw_only=True)
+    """Whether the two classes weigh the same, however many trials each has."""
 
     def fit(self, features: Floats, is_second: Mask) -> FittedClassifier:
         """``is_second`` marks the training trials of the pair's second class."""
@@ -34,6 +36,13 @@ class Classifier(Step):
     ) -> Floats:
         """(settings, test trials). A classifier whose settings can share work overrides this."""
         return np.array([each.fit(train, is_second).decide(test) for each in settings])
+
+    def trial_weights(self, is_second: Mask) -> Floats:
+        """Their mean is 1."""
+        if not self.balanced:
+            return np.ones(len(is_second))
+        seconds = np.count_nonzero(is_second)
+        return len(is_second) / 2 / np.where(is_second, seconds, len(is_second) - seconds)
 
     def scaling(self, features: Floats, kind: Features) -> tuple[Floats, Floats]:
         """The centre and spread of training features, which are taken out before ``fit``."""

@@ -27,5 +27,5 @@ class Lda(Classifier):
         else:  # Woodbury's identity keeps the system as small as the trials are few
             inner = np.linalg.solve(system, residuals @ difference)
             weights = (difference - (1 - shrinkage) / count * (inner @ residuals)) / ridge
-        prior = np.log(is_second.sum() / (~is_second).sum())
+        prior = 0.0 if self.balanced else np.log(is_second.sum() / (~is_second).sum())
         return linear(weights, prior - weights @ (first + second) / 2, features)

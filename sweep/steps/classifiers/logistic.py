@@ -15,5 +15,6 @@ class Logistic(Classifier):
     def fit(self, features: Floats, is_second: Mask) -> LinearClassifier:
         from sklearn.linear_model import LogisticRegression  # seconds that most sweeps can save
 
-        model = LogisticRegression(C=self.C, tol=1e-6, max_iter=1000).fit(features, is_second)
+        model = LogisticRegression(C=self.C, tol=1e-6, max_iter=1000)
+        model.fit(features, is_second, self.trial_weights(is_second))
         return linear(model.coef_[0], model.intercept_[0], features)

@@ -30,17 +30,20 @@ class LinearSvm(Classifier):
         cls, settings: tuple[Self, ...], train: Floats, is_second: Mask, test: Floats
     ) -> Floats:
         both, size = np.concatenate([train, test]), len(train)
-        products, signs = cls._products(both, train), np.where(is_second, 1.0, -1.0)
+        products, limits = cls._products(both, train), settings[0]._limits(is_second)
         decisions = np.empty((len(settings), len(both)))
         for places, costs in _paths(settings):
             gram = settings[places[0]]._kernel(products)
-            coefficients, biases = solve_path(gram[:size], signs, costs)
+            coefficients, biases = solve_path(gram[:size], limits, costs)
             decisions[places] = coefficients @ gram.T + biases[:, None]
         return decisions[:, size:] / typical(decisions[:, :size])[:, None]
 
+    def _limits(self, is_second: Mask) -> Floats:
+        return np.where(is_second, 1.0, -1.0) * self.trial_weights(is_second)
+
     def _solve(self, gram: Floats, is_second: Mask) -> tuple[Floats, float]:
         costs = np.array([self.C], dtype=np.float64)
-        (coefficients,), (bias,) = solve_path(gram, np.where(is_second, 1.0, -1.0), costs)
+        (coefficients,), (bias,) = solve_path(gram, self._limits(is_second), costs)
         return coefficients, bias
 
     @staticmethod

@@ -274,3 +274,19 @@ def test_rest_has_the_trials_channels_and_no_padding(recordings):
     raw = mne.io.read_raw_edf(recordings / "eegmmidb/S001/S001R01.edf", verbose=False)
     assert 9600 <= rest.shape[1] < raw.n_times
     assert np.array_equal(rest, raw.get_data(["C4..", "C3.."])[:, : rest.shape[1]])
+
+
+def test_a_brief_standstill_is_a_gap_but_a_coarse_signals_is_not(tmp_path):
+    run = noise_run()
+    cue = run.samples
+    run.signals[:, cue[0] + 100 : cue[0] + 105] = run.signals[:, [cue[0] + 100]]
+    run.signals[:, cue[1] + 10 : cue[1] + 20] = 0.5
+    run.signals[:, cue[2] + 100] = run.signals[:, cue[2] + 101]
+    run.signals[0, cue[3] + 100 : cue[3] + 130] = 0
+    save(tmp_path, run)
+    trials = load(tmp_path)
+    assert trials.dropped == {"no signal (zero or constant on every channel)": 1}
+    assert trials.onsets[0] == 7 and np.abs(trials.signals[0]).max() < 1e-4
+    coarse = noise_run(channels=("C3", "C4"))
+    save(tmp_path, coarse.but(signals=np.round(coarse.signals / 2e-5) * 2e-5))
+    assert load(tmp_path).dropped == {}

@@ -1,0 +1,70 @@
+"""Where channels lie on an EEG cap, from their names or their recorded positions."""
+
+import re
+from collections.abc import Sequence
+from functools import cache
+
+import mne
+import numpy as np
+
+from sweep.runtime.arrays import Floats, Mask
+from sweep.runtime.channels import channel_key
+
+_SITE = r"(n|fp|cb|[afcptoim]){1,3}(z|\d{1,2}h?)"
+_ON_CAP = re.compile(rf"{_SITE}([-:/_ ].*)?")
+"""The 10-05 system and its older relatives, perhaps against a named reference."""
+_NUMBERED = re.compile(r"([a-z]{0,3}|chan(nel)?|electrode)[ ._#-]*\d+")
+_BESIDE_THE_EYES = re.compile(
+    r"(n|nfp|fp|afp|af)(z|\d+h?)|(aff|f)([5-9]|10)h?|(fft|ft)([7-9]|10)h?|t(9|10)h?"
+)
+_NEARLY_ALL, _A_CAP = 0.9, 8
+_NEAR_METRES = 0.03
+
+
+@cache
+def _standard_montage() -> dict[str, tuple[str, Floats]]:
+    montage = mne.channels.make_standard_montage("colin27_1005")
+    places = mne.channels.transform_to_head(montage).get_positions()["ch_pos"]
+    return {name.casefold(): (name, place) for name, place in places.items()}
+
+
+def tidy_name(name: str, modality: str) -> str:
+    """The 10-05 spelling where there is one: ``Cp4.`` gives ``CP4``."""
+    standard = _standard_montage().get(channel_key(name)) if modality == "eeg" else None
+    return standard[0] if standard else name.strip().rstrip(". ") or name
+
+
+def standard_positions(names: Sequence[str]) -> Floats:
+    """(channels, 3) in the head frame, with NaN for a name outside the 10-05 system."""
+    unknown = ("", np.full(3, np.nan))
+    return np.array([_standard_montage().get(channel_key(name), unknown)[1] for name in names])
+
+
+def strangers(names: Sequence[str], positions: Floats | None) -> Mask:
+    """The channels with no place on a cap that the others show to be there. One that has only a
+    number may well be an electrode, so it takes more of the others to make it a stranger."""
+    keys = [channel_key(name) for name in names]
+    placed = np.array([bool(_ON_CAP.fullmatch(key)) for key in keys], dtype=bool)
+    if positions is not None:
+        placed |= np.isfinite(positions).all(axis=1)
+    numbered = np.array([bool(_NUMBERED.fullmatch(key)) for key in keys], dtype=bool)
+    if placed.sum() >= _NEARLY_ALL * (placed | numbered).sum():
+        numbered[:] = False
+    is_cap = placed.sum() > numbered.sum() and placed.sum() >= min(_A_CAP, (len(keys) + 1) / 2)
+    return ~placed & ~numbered & is_cap
+
+
+def beside_the_eyes(names: Sequence[str], positions: Floats | None) -> dict[int, int]:
+    """Those electrodes, each with its side: −1 for the left, 1 for the right, 0 for the midline.
+    One without a 10-05 name takes that of the site nearest to its position."""
+    sites = [key for key in _standard_montage() if _ON_CAP.fullmatch(key)]
+    places, found = standard_positions(sites), {}
+    for index, name in enumerate(names):
+        site = re.split(r"[-:/_ ]", channel_key(name))[0]
+        if site not in _standard_montage() and positions is not None:
+            distances = np.linalg.norm(places - positions[index], axis=1)
+            site = sites[distances.argmin()] if distances.min() < _NEAR_METRES else site
+        if _BESIDE_THE_EYES.fullmatch(site):
+            number = re.search(r"\d+", site)
+            found[index] = 0 if not number else -1 if int(number[0]) % 2 else 1
+    return found

@@ -1,0 +1,161 @@
+"""What puts a subject's accuracy in doubt. docs/trust.md explains each warning."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep.results.statistics import Metrics, below_chance_p
+from sweep.runtime.wording import first_few, listed
+from sweep.search.results import PICKS, Pick, SubjectResult, TrialMetadata
+from sweep.search.trials import Doubt
+
+NOT_THE_BRAIN = ("eyes", "muscle", "not-electrodes")
+"""A decoder with one of these would be of no use to a person who cannot move."""
+DOUBTFUL = (*NOT_THE_BRAIN, "before-cue", "below-chance")
+"""With one of these, the accuracy may not mean what it seems to."""
+
+CONTROL_LEVEL = 0.01
+_SLOW_HZ = 8.0
+_ABOUT_AS_ACCURATE = 0.8
+"""A control's gain over chance, as a share of the pick's."""
+_BELOW_CHANCE_LEVEL = 0.015
+"""For all of a subject's runs together."""
+_MOST_NAMES = 6
+
+
+@dataclass(frozen=True)
+class Control:
+    accuracy: float
+    p_value: float
+    at_chance: bool
+    """At the 1% level, which is stricter than a pick's."""
+
+
+def counts(control: Metrics | None) -> bool:
+    return control is not None and control.p_value < CONTROL_LEVEL
+
+
+@dataclass(frozen=True)
+class Evidence:
+    result: SubjectResult
+    trials: TrialMetadata
+    picks: Mapping[str, Metrics | None]
+    eyes: Metrics | None
+    muscle: Mapping[str, Metrics | None]
+    """On each pick's electrodes."""
+    before_cue: Metrics | None
+
+    def doubts(self) -> list[Doubt]:
+        checks = (self._eyes, self._muscle, self._not_electrodes, self._before_cue)
+        found = [
+            each for check in (*checks, self._below_chance, self._whole_cap) for each in check()
+        ]
+        return [*found, *self.trials.doubts]
+
+    def notes(self) -> list[str]:
+        if not counts(self.eyes) or list(self._eyes()):
+            return []
+        return [
+            "The eyes give the class away, but no pick leans on them: none uses a band below "
+            f"{_SLOW_HZ:g} Hz, or an electrode beside the eyes."
+        ]
+
+    def _fits(self, name: str) -> list[Pick]:
+        """The final model, and those of the outer folds, which its accuracy comes from."""
+        return [pick for study in self.result.studies if (pick := study.picks[name])]
+
+    def _using(self, channels: list[str]) -> dict[str, list[str]]:
+        used = {name: {e for pick in self._fits(name) for e in pick.electrodes} for name in PICKS}
+        return {n: found for n, own in used.items() if (found := [c for c in channels if c in own])}
+
+    def _eyes(self) -> Iterator[Doubt]:
+        if not self.eyes or not counts(self.eyes):
+            return
+        near = self._using(self.trials.near_the_eyes)
+        slow = [n for n in PICKS if any(_lowest(pick) < _SLOW_HZ for pick in self._fits(n))]
+        if leaning := [name for name in PICKS if name in near or name in slow]:
+            names = list(dict.fromkeys(each for own in near.values() for each in own))
+            means = [f"a band below {_SLOW_HZ:g} Hz"] if slow else []
+            means += [first_few(names, _MOST_NAMES)] if names else []
+            yield Doubt(
+                "eyes",
+                f"The eyes alone score {self.eyes.accuracy:.0%}, and {listed(leaning)} may lean on "
+                f"them, through {' and through '.join(means)}. Keep search.band above "
+                f"{_SLOW_HZ:g} Hz, and search.channels off the electrodes beside the eyes.",
+                tuple(leaning),
+            )
+
+    def _muscle(self) -> Iterator[Doubt]:
+        chance, matched = 1 / len(self.trials.classes), {}
+        for name, control in self.muscle.items():
+            if control and counts(control) and (own := self.picks[name]):
+                gain = control.balanced_accuracy - chance
+                if gain >= _ABOUT_AS_ACCURATE * (own.balanced_accuracy - chance):
+                    matched[name] = f"{control.accuracy:.0%} against {name}'s {own.accuracy:.0%}"
+        if matched:
+            yield Doubt(
+                "muscle",
+                "Power above the searched bands, where muscles show, does about as well on the "
+                f"same electrodes: {listed(list(matched.values()))}. Look for a clenched jaw or a "
+                "tense neck, and keep search.channels off the rim of the cap.",
+                tuple(matched),
+            )
+
+    def _not_electrodes(self) -> Iterator[Doubt]:
+        if using := self._using(self.trials.not_electrodes):
+            names = list(dict.fromkeys(each for own in using.values() for each in own))
+            yield Doubt(
+                "not-electrodes",
+                f"Channels that are not electrodes on the brain ({first_few(names, _MOST_NAMES)}) "
+                f"are in {listed(list(using))}. Take them out of the config's lists of channels.",
+                tuple(using),
+            )
+
+    def _before_cue(self) -> Iterator[Doubt]:
+        if self.before_cue and counts(self.before_cue):
+            yield Doubt(
+                "before-cue",
+                f"The baseline alone scores {self.before_cue.accuracy:.0%}, so the class shows "
+                "before the cue. Check for late markers, classes in blocks, or an order that "
+                "can be foreseen.",
+            )
+
+    def _below_chance(self) -> Iterator[Doubt]:
+        """By the mean scores of the picks and the reference, which vary less than any one's."""
+        outer = self.result.outer
+        if not outer:
+            return
+        tested = np.array([trial for study in outer for trial in study.test])
+        scores = [np.mean([p.scores for p in study.picks.values() if p], axis=0) for study in outer]
+        labels, runs = np.array(self.trials.labels)[tested], np.array(self.trials.runs)[tested]
+        is_right, low = np.concatenate(scores).argmax(axis=1) == labels, []
+        for run in (names := np.unique(runs).tolist()):
+            own = runs == run
+            count = self.trials.worth(tested[own].tolist())
+            p_value = below_chance_p(labels[own], is_right[own], len(self.trials.classes), count)
+            if p_value < _BELOW_CHANCE_LEVEL / len(names):
+                low.append((p_value, f"{run} ({is_right[own].mean():.0%})"))
+        if low:
+            worst_first = first_few([text for _, text in sorted(low)], _MOST_NAMES)
+            yield Doubt(
+                "below-chance",
+                f"The score is far below chance in {worst_first}. "
+                "A run's markers may be exchanged: give it its own classes in data.files.",
+            )
+
+    def _whole_cap(self) -> Iterator[Doubt]:
+        count, final = len(self.trials.channels), self.result.final.picks
+        fewer = [n for n in PICKS if (pick := final[n]) and len(pick.electrodes) < count]
+        if self.trials.is_average_referenced and fewer:
+            yield Doubt(
+                "whole-cap",
+                f"The recordings are average-referenced, so each channel is made of all {count} "
+                f"electrodes, however few there are in {listed(fewer)}. To need only a few, set "
+                "preprocess.reference to one of them.",
+                tuple(fewer),
+            )
+
+
+def _lowest(pick: Pick) -> float:
+    return min(float(np.min(each["band"])) for each in pick.params.get("members", [pick.params]))

@@ -1,0 +1,52 @@
+"""Taking mains hum out of single trials.
+
+A notch filter would need longer to settle than a trial's lead-in gives it. So each trial gets the
+sine waves that fit it best subtracted, with amplitudes and phases that may drift.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from .arrays import Floats
+
+MOST_LINES = 32
+
+_DRIFTS = 3
+"""Polynomials that the amplitude of a wave follows, at most: constant, linear and quadratic."""
+_LONG_CYCLES = 75
+"""A shorter stretch gets no quadratic."""
+
+
+@dataclass(frozen=True)
+class Mains:
+    frequencies: tuple[float, ...]
+    """In cycles for each sample."""
+    lead_in: int
+    """It is fitted by itself, because one that was made by reflection has another phase."""
+
+    def removed(self, trials: Floats) -> Floats:
+        analysis, waves = _regression(self, trials.shape[-1])
+        return trials - (trials @ analysis) @ waves
+
+
+@lru_cache(maxsize=32)
+def _regression(mains: Mains, length: int) -> tuple[Floats, Floats]:
+    """(samples, waves) that gives each wave's coefficient, and (waves, samples) themselves."""
+    analyses, waves = [np.empty((length, 0))], [np.empty((0, length))]
+    for start, stop in ((0, min(mains.lead_in, length)), (mains.lead_in, length)):
+        count = stop - start
+        drifts = _DRIFTS if count * min(mains.frequencies) >= _LONG_CYCLES else _DRIFTS - 1
+        drifts = min(drifts, count // (8 * len(mains.frequencies)))
+        if drifts < 1:
+            continue
+        slow = np.polynomial.legendre.legvander(np.linspace(-1, 1, count), _DRIFTS).T
+        phases = 2 * np.pi * np.outer(mains.frequencies, np.arange(count))
+        own = np.concatenate([np.sin(phases), np.cos(phases)])[:, None] * slow[:drifts]
+        own = own.reshape(-1, count)
+        # An offset or a drift takes part in the fit, so that none of it passes for hum.
+        analysis = np.linalg.pinv(np.concatenate([own, slow]), 1e-6)[:, : len(own)]
+        analyses.append(np.pad(analysis, ((start, length - stop), (0, 0))))
+        waves.append(np.pad(own, ((0, 0), (start, length - stop))))
+    return np.concatenate(analyses, axis=1), np.concatenate(waves)

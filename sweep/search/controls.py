@@ -1,0 +1,109 @@
+"""Decoders that should fail. One that does not shows how a pick could score without the brain.
+
+Each is fitted on a study's training trials, and tested on its held-out ones.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from scipy import signal
+
+from sweep.runtime.arrays import Floats
+from sweep.runtime.vote import class_pairs, class_scores, squash
+from sweep.search.plan import Study
+from sweep.search.refitting import apply_decoder, refit_decoder
+from sweep.search.results import PICKS, Controls, Pick
+from sweep.search.scoring import NUMERICAL_FAULTS
+from sweep.search.trials import Trials
+from sweep.steps.classifiers.lda import Lda
+from sweep.steps.features import LogEnergy
+from sweep.steps.preprocessing import MAINS
+from sweep.steps.step import Point
+
+_STEP_SECONDS = 0.25
+_MUSCLE_HZ = (40.0, 200.0)
+"""Below 40 Hz, a motor rhythm would pass for muscle."""
+_ABOVE_A_BAND = 1.25
+_NARROWEST_HZ, _AROUND_MAINS_HZ = 4.0, 3.0
+
+
+def run_controls(
+    trials: Trials, study: Study, picks: Mapping[str, Pick | None], best: Point
+) -> Controls:
+    slow, powers = _slow_potentials(trials), _muscle_powers(trials, study.space.span[1])
+    places = {name: index for index, name in enumerate(trials.channels)}
+    return Controls(
+        eyes=None if slow is None else _classified(trials, study, slow),
+        muscle={
+            name: _classified(trials, study, powers[:, [places[each] for each in pick.electrodes]])
+            for name in PICKS
+            if powers is not None and (pick := picks[name])
+        },
+        before_cue=_before_cue(trials, study, best),
+    )
+
+
+def _slow_potentials(trials: Trials) -> Floats | None:
+    """(trials, features): the course of each EOG channel, or else of the electrodes beside the eyes
+    as two derivations: right less left, and their mean."""
+    traces = trials.eog
+    if traces is None and trials.beside_the_eyes:
+        rows, sides = map(np.array, zip(*trials.beside_the_eyes.items(), strict=True))
+        weights: list[Floats] = [np.full(len(rows), 1 / len(rows))]
+        if {-1, 1} <= set(sides):
+            weights.append(sides / np.bincount(sides + 1)[sides + 1])
+        traces = np.array(weights) @ trials.signals[:, rows]
+    if traces is None:
+        return None
+    count = max(round(traces.shape[2] / trials.sfreq / _STEP_SECONDS), 2)
+    means = np.stack([part.mean(axis=2) for part in np.array_split(traces, count, axis=2)], axis=2)
+    return (means[..., 1:] - means[..., :1]).reshape(len(trials), -1)
+
+
+def _muscle_powers(trials: Trials, highest: float) -> Floats | None:
+    """(trials, channels): log power above the searched bands, away from the mains' lines."""
+    length = trials.signals.shape[2] - trials.lead_in
+    frequencies = np.fft.rfftfreq(length, 1 / trials.sfreq)
+    low, high = max(_MUSCLE_HZ[0], _ABOVE_A_BAND * highest), min(_MUSCLE_HZ[1], 0.45 * trials.sfreq)
+    used = (frequencies >= low) & (frequencies <= high)
+    for line in MAINS:
+        used &= np.abs((frequencies + line / 2) % line - line / 2) > _AROUND_MAINS_HZ
+    if trials.modality != "eeg" or used.sum() * trials.sfreq / length < _NARROWEST_HZ:
+        return None
+    chunks = trials.unlabelled(np.arange(len(trials))).chunks(np.arange(len(trials.channels)))
+    powers = [
+        signal.periodogram(chunk[..., trials.lead_in :], window="hann")[1][..., used].mean(axis=2)
+        for chunk in chunks
+    ]
+    return np.log(np.maximum(np.concatenate(powers, dtype=np.float64), np.finfo(float).tiny))
+
+
+def _classified(trials: Trials, study: Study, features: Floats) -> list[list[float]]:
+    """(test trials, classes), by LDA."""
+    train, lda, decisions = study.fold.train, Lda(balanced=True), []
+    for first, second in class_pairs(len(trials.classes)):
+        own = train[np.isin(trials.labels[train], (first, second))]
+        unit = features / (np.abs(features[own]).max() or 1)
+        centre, spread = lda.scaling(unit[own], LogEnergy())
+        fitted = lda.fit((unit[own] - centre) / spread, trials.labels[own] == second)
+        decisions.append(fitted.decide((unit[study.fold.test] - centre) / spread))
+    return class_scores(squash(np.transpose(decisions)), len(trials.classes)).tolist()
+
+
+def _before_cue(trials: Trials, study: Study, best: Point) -> list[list[float]] | None:
+    """The best candidate, fitted and tested on the baselines, if they end before the cue."""
+    if (
+        trials.baselines is None
+        or trials.baseline is None
+        or trials.baseline[1] > min(trials.window[0], 0)
+    ):
+        return None
+    early = replace(trials, signals=trials.baselines, baselines=None, window=trials.baseline)
+    space = replace(study.space, window=early.window)
+    candidate = space.candidate(best | {"window": early.window, "alpha": 1.0})
+    with suppress(*NUMERICAL_FAULTS):
+        decoder = refit_decoder(early, study.cache(early, study.fold.train), [candidate])
+        return apply_decoder(decoder, early.channels, early.signals, study.fold.test)[0].tolist()
+    return None

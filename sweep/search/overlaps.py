@@ -1,0 +1,72 @@
+"""Which trials share recorded samples, and how much evidence such trials hold together."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from sweep.runtime.arrays import Floats, Indices
+from sweep.search.trials import Trials
+
+
+@dataclass(frozen=True, eq=False)
+class Overlaps:
+    pairs: Indices
+    """(pairs, 2) of trials that read some sample in common."""
+    clusters: Indices
+    """For each trial, the first of all that it is linked to by such pairs."""
+    starts: Floats
+    """Each trial's start, in samples from that of its cluster's first trial."""
+
+    @classmethod
+    def of(cls, trials: Trials) -> Self:
+        links = np.concatenate([_by_time(trials), trials.shared])
+        neighbours: dict[int, list[tuple[int, int]]] = {}
+        for first, second, lag in links.tolist():
+            neighbours.setdefault(first, []).append((second, lag))
+            neighbours.setdefault(second, []).append((first, -lag))
+        clusters, starts = np.full(len(trials), -1), np.zeros(len(trials))
+        for root in range(len(trials)):
+            if clusters[root] >= 0:
+                continue
+            clusters[root], waiting = root, [root]
+            while waiting:
+                trial = waiting.pop()
+                for other, lag in neighbours.get(trial, ()):
+                    if clusters[other] < 0:
+                        clusters[other], starts[other] = root, starts[trial] + lag
+                        waiting.append(other)
+        pairs, length = [links[:, :2]], trials.signals.shape[2] - trials.lead_in
+        # An overlap that was too short to be found follows from those that were.
+        for cluster in np.unique(clusters[trials.shared[:, 0]]):
+            own = np.flatnonzero(clusters == cluster)
+            pairs.append(
+                own[np.argwhere(np.triu(np.abs(starts[own, None] - starts[own]) < length, 1))]
+            )
+        return cls(np.concatenate(pairs), clusters, starts)
+
+    def in_time(self, chosen: Indices) -> Indices:
+        """The chosen trials, with those of each cluster together and in the order recorded."""
+        return chosen[np.lexsort((self.starts[chosen], self.clusters[chosen]))]
+
+    def novelty(self, samples: int) -> Floats:
+        """The share of each window of so many samples that the window before it does not hold."""
+        order, shares = self.in_time(np.arange(len(self.starts))), np.ones(len(self.starts))
+        follows = np.diff(self.clusters[order]) == 0
+        shares[order[1:][follows]] = np.minimum(np.diff(self.starts[order])[follows] / samples, 1)
+        return shares
+
+
+def _by_time(trials: Trials) -> Indices:
+    """As ``Trials.shared``, for the trials of one run whose spans overlap."""
+    links = []
+    owners = np.repeat(np.arange(len(trials)), trials.spans.shape[1])
+    spans, cues = trials.spans.reshape(-1, 2), np.round(trials.onsets * trials.sfreq)
+    for run in np.unique(trials.runs):
+        pieces = np.flatnonzero((trials.runs[owners] == run) & np.isfinite(spans).all(axis=1))
+        pieces = pieces[np.argsort(spans[pieces, 0], kind="stable")]
+        reach = np.searchsorted(spans[pieces, 0], spans[pieces, 1] - 0.5 / trials.sfreq)
+        for index, own in enumerate(owners[pieces]):
+            others = owners[pieces[index + 1 : reach[index]]]
+            links += [(own, other, cues[other] - cues[own]) for other in others if other != own]
+    return np.array(links, dtype=np.int64).reshape(-1, 3)

@@ -1,0 +1,56 @@
+"""What is done to raw trials before any band-pass. Both steps travel in the decoder."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep.runtime.arrays import Floats, Indices
+from sweep.runtime.mains import MOST_LINES, Mains
+from sweep.runtime.signal import Band
+from sweep.steps.chain import Chain, Signals, Transform
+
+MAINS = (50.0, 60.0)
+
+_REACH = 1.5
+"""A band-pass lets through something of what lies up to this many times its upper edge."""
+
+
+@dataclass(frozen=True)
+class Channels(Transform[Indices]):
+    """The channels that later steps see. Their rows count within these."""
+
+    stage, learns = "covariances", False
+    channels: tuple[int, ...]
+    reference: tuple[int, ...] = ()
+    """The channels whose mean is subtracted from them."""
+
+    def fit(self, before: Chain) -> Indices:
+        return np.array(self.channels)
+
+    def chunks(self, signals: Signals, rest: bool = False) -> Iterator[Floats]:
+        count = len(self.channels)
+        for chunk in signals.chunks(np.array(self.channels + self.reference), rest):
+            chunk = chunk.astype(np.float64, copy=False)
+            if self.reference:
+                chunk = chunk[:, :count] - chunk[:, count:].mean(axis=1, keepdims=True)
+            yield chunk
+
+
+@dataclass(frozen=True)
+class Notch(Transform[None]):
+    """Strong hum rings through any band-pass from where a trial begins, so the fundamentals are
+    taken out for every band, and their harmonics for a band that they reach."""
+
+    stage, learns = "covariances", False
+    fundamentals: tuple[float, ...] = ()
+
+    def mains(self, band: Band, signals: Signals) -> Mains | None:
+        lines = {
+            float(line)
+            for first in self.fundamentals
+            for line in np.arange(first, max(_REACH * band[1], first) + 1e-9, first)
+            if line < signals.sfreq / 2 and (line == first or line > band[0] / _REACH)
+        }
+        cycles = tuple(line / signals.sfreq for line in sorted(lines)[:MOST_LINES])
+        return Mains(cycles, signals.lead_in) if cycles else None
