@@ -7,6 +7,7 @@ python -m tests.mutation --planted                 mistakes that no operator mak
 import argparse
 import difflib
 import importlib
+import json
 import multiprocessing
 import os
 import random
@@ -14,22 +15,33 @@ import re
 import shutil
 import sys
 import tempfile
+from collections import Counter
+from functools import partial
+from itertools import accumulate
 from pathlib import Path
 
 from cosmic_ray import plugins
 from cosmic_ray.ast import ast_nodes, get_ast
 from cosmic_ray.mutating import mutate_code
+from coverage import Coverage, CoverageData
 
 ROOT = Path(__file__).parents[1]
-PLAIN = "tests/search/test_against_plain.py"
-TESTS = {
-    "sweep/steps": [PLAIN, "tests/steps", "tests/estimators", "tests/search", "tests/report"],
-    "sweep/search": ["tests/search", "tests/report", "tests/steps"],
-    "sweep/runtime": ["tests/runtime", PLAIN, "tests/steps", "tests/search/test_picks.py"],
-    "sweep/results/statistics.py": ["tests/results", "tests/report", "tests/search/test_picks.py"],
-    "sweep/results/evaluation.py": ["tests/results", "tests/report", "tests/search/test_picks.py"],
-}
-"""The tests that should catch a mutant in each part, the likeliest first."""
+PLAIN, LEAKS = "tests/search/test_against_plain.py", "tests/search/test_leaks.py"
+PARTS = (
+    "steps",
+    "search",
+    "runtime",
+    "results/statistics.py",
+    "results/evaluation.py",
+    "results/doubts.py",
+)
+TESTS = [
+    f"tests/{part}" for part in ("search", "steps", "runtime", "results", "report", "estimators")
+]
+TESTS += ["tests/data/epoching/test_leaks.py"]
+BUDGET_SECONDS = 45
+"""A mutant meets the tests that run its line, the quickest first, for this long. So the share that
+is caught is a lower bound."""
 
 OPERATORS = re.compile(
     r"Operator_(Add_Sub|Sub_Add|Mul_Div|Div_Mul|Eq_NotEq|NotEq_Eq|Lt_LtE|Lt_Gt|LtE_Lt|Gt_GtE|Gt_Lt"
@@ -57,6 +69,12 @@ PLANTED = {
             "the rest's mean": "type(step).__name__ == 'RestMean'",
         }.items()
     },
+    "the loudness threshold sees the inner test trials": (
+        "steps/rejection.py",
+        "        loudness = (",
+        "        usual = np.einsum('nii->ni', judged.output(BandPass).matrices).mean(axis=0) / 2\n"
+        "        loudness = (",
+    ),
     "the ranking sees the inner test trials": (
         "steps/methods.py",
         "        scores = np.sum([self.scores(contrasts, pair, before)",
@@ -78,39 +96,84 @@ _SLOW_IMPORTS = (
     "sklearn.svm",
     "matplotlib.figure",
 )
-_SECONDS = 600
 
 
 def sampled(count, seed):
-    """(name, file, mutated text, tests) of distinct places."""
+    """(name, file, mutated text, line) of distinct places, other than a decorator's options."""
     found = {}
     operators = [plugins.get_operator(n)() for n in plugins.operator_names() if OPERATORS.search(n)]
-    for part, tests in TESTS.items():
-        for path in sorted((ROOT / part).rglob("*.py")) or [ROOT / part]:
-            nodes = list(ast_nodes(get_ast(path.read_text())))
+    for part in (ROOT / "sweep" / part for part in PARTS):
+        for path in sorted(part.rglob("*.py")) or [part]:
+            nodes, lines = list(ast_nodes(get_ast(path.read_text()))), path.read_text().split("\n")
             for operator in operators:
                 places = (place for node in nodes for place in operator.mutation_positions(node))
                 for occurrence, place in enumerate(places):
-                    found.setdefault((path, place), []).append((operator, occurrence, tests))
+                    if not lines[place[0][0] - 1].lstrip().startswith("@"):
+                        found.setdefault((path, place), []).append((operator, occurrence))
     print(f"{count} of {len(found)} places", flush=True)
     chooser = random.Random(seed)
     for path, place in chooser.sample(sorted(found), count):
-        operator, occurrence, tests = chooser.choice(found[path, place])
-        text = mutate_code(path.read_text(), operator, occurrence)
+        text = mutate_code(path.read_text(), *chooser.choice(found[path, place]))
         lines = difflib.unified_diff(path.read_text().splitlines(), text.splitlines())
         changed = next(line for line in lines if re.match(r"\+(?!\+\+)", line))[1:].strip()
-        yield f"{path.relative_to(ROOT)}:{place[0][0]}: {changed}", path, text, tests
+        yield f"{path.relative_to(ROOT)}:{place[0][0]}: {changed}", path, text, place[0][0]
 
 
 def planted():
     for name, (file, old, new) in PLANTED.items():
         path = ROOT / "sweep" / file
         assert path.read_text().count(old) == 1, f"{file} has changed: plant {name!r} anew"
-        tests = ["tests/search/test_leaks.py" if "sees" in name else PLAIN, "tests/report"]
-        yield name, path, path.read_text().replace(old, new), tests
+        yield name, path, path.read_text().replace(old, new), None
 
 
-def run_tests(copy, tests):
+class Tracer:
+    """A plugin of pytest's that notes each test's lines and seconds."""
+
+    def __init__(self):
+        self.lines, self.seconds = Coverage(source=["sweep"]), {}
+        self.lines.start()
+
+    def pytest_runtest_logstart(self, nodeid):
+        self.lines.switch_context(nodeid)
+
+    def pytest_runtest_logreport(self, report):
+        self.seconds[report.nodeid] = self.seconds.get(report.nodeid, 0) + report.duration
+
+    def pytest_sessionfinish(self):
+        self.lines.save()
+        Path("seconds.json").write_text(json.dumps(self.seconds))
+
+
+class Chooser:
+    """One that runs the given tests alone, in their order."""
+
+    def __init__(self, tests):
+        self.tests = tests
+
+    def pytest_collection_modifyitems(self, items):
+        known = {item.nodeid: item for item in items}
+        items[:] = [known[test] for test in self.tests if test in known]
+
+
+def tests_of(copy, path, line):
+    """One case of each test before a second of any. Every test runs a module's own lines."""
+    seconds, data = (
+        json.loads((copy / "seconds.json").read_text()),
+        CoverageData(copy / ".coverage"),
+    )
+    data.read()
+    contexts = data.contexts_by_lineno(str(path))
+    own = {*contexts.get(line, ())} - {""} or {test for each in contexts.values() for test in each}
+    turns, order = Counter(), {}
+    for test in sorted(own & seconds.keys() or seconds, key=seconds.get):
+        turns[function := test.partition("[")[0]] += 1
+        order[test] = turns[function]
+    tests = sorted(order, key=order.get)
+    spent = accumulate(map(seconds.get, tests), initial=0)
+    return [test for test, before in zip(tests, spent, strict=False) if before < BUDGET_SECONDS]
+
+
+def run_tests(copy, files, plugin):
     import pytest
 
     os.chdir(copy)
@@ -119,16 +182,17 @@ def run_tests(copy, tests):
     with (copy / "pytest.log").open("w") as log:
         os.dup2(log.fileno(), 1)
         os.dup2(log.fileno(), 2)
-    sys.exit(
-        pytest.main(["-x", "-q", "--tb=no", "-m", "not slow", "-p", "no:cacheprovider", *tests])
-    )
+    options = ["-x", "-q", "--tb=no", "-m", "not slow", "-p", "no:cacheprovider"]
+    sys.exit(pytest.main([*options, *files], [plugin()]))
 
 
-def failure(copy, tests):
+def failure(copy, files, plugin=object, patience=8 * BUDGET_SECONDS):
     """The first test that fails, or None."""
-    process = multiprocessing.get_context("fork").Process(target=run_tests, args=(copy, tests))
+    process = multiprocessing.get_context("fork").Process(
+        target=run_tests, args=(copy, files, plugin)
+    )
     process.start()
-    process.join(_SECONDS)
+    process.join(patience)
     if process.is_alive():
         process.kill()
         return "a hang"
@@ -152,17 +216,22 @@ def main():
         importlib.import_module(module)
     with tempfile.TemporaryDirectory() as scratch:
         copy = Path(scratch)
-        for name in ("sweep", "tests"):
+        for name in ("sweep", "tests", "benchmarks"):
             shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("*.pyc"))
         shutil.copy(ROOT / "pyproject.toml", copy)
-        everything = list(dict.fromkeys(test for *_, tests in mutants for test in tests))
-        if broken := failure(copy, everything):
+        files = [LEAKS, PLAIN, "tests/report/test_prose.py"] if options.planted else TESTS
+        if broken := failure(copy, files, Tracer, None):
             raise SystemExit(f"{broken} fails without any mutant.")
-        for name, path, text, tests in mutants:
+        for name, path, text, line in mutants:
             own = copy / path.relative_to(ROOT)
             original = own.read_text()
             own.write_text(text)
-            test = failure(copy, tests)
+            if line:
+                tests = tests_of(copy, own, line)
+                own_files = sorted({test.partition("::")[0] for test in tests})
+                test = failure(copy, own_files, partial(Chooser, tests))
+            else:
+                test = failure(copy, files[0 if "sees" in name else 1 :])
             own.write_text(original)
             caught += bool(test)
             print(f"caught   {name}  ({test})" if test else f"SURVIVED {name}", flush=True)

@@ -15,6 +15,7 @@ from sweep.tracking.client import mlflow
 from tests.commands import SMALL, summary, sweep, write_config
 from tests.stores import runs_of, store_of
 from tests.sweeps import decoder_of, own_channels, trials_of
+from tests.troubles import clean_runs, clench, keys_of
 
 NAME = "<i>odd's</i>"
 
@@ -187,3 +188,29 @@ def test_without_outer_folds_no_accuracy_is_claimed(tmp_path):
     sweep("report", out)
     assert "no held-out trials" in sweep("analyze", out, status=2).stderr
     assert "no held-out accuracy" in sweep("promote", out).stdout
+
+
+@pytest.mark.slow
+def test_warnings_stand_everywhere_and_hold_back_the_alias(tmp_path):
+    keys = keys_of(tmp_path / "recordings", clench(clean_runs(0)), tracking={"figures": False})
+    config, out = (
+        write_config(tmp_path, keys | {"validation": {"permutations": 19}}),
+        tmp_path / "out",
+    )
+    assert "Electrodes of S1: C3 C4 Cz" in sweep("check", config).stdout
+    assert "Warning for S1 [muscle]" in sweep("run", config, "--out", out, "--workers", "1").stdout
+    subject = summary(out)["subjects"]["S1"]
+    (warning,) = subject["warnings"]
+    assert set(warning) == {"code", "text"} and warning["code"] == "muscle"
+    assert set(subject["controls"]["muscle"]) == {"accuracy", "p_value", "at_chance"}
+    assert subject["picks"]["best"]["p_value"] == 1 / 20 and subject["candidates"] == 4
+    run = runs_of(store_of(out), "trouble")["S1"].data
+    assert (run.tags["warnings"], run.tags["warning.muscle"]) == ("muscle", warning["text"])
+    assert run.metrics["control_muscle_accuracy"] == subject["controls"]["muscle"]["accuracy"]
+    sweep("report", out)
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert "The accuracy of S1 is in doubt" in page and "S1 [muscle]: Power above" in page
+    sweep("export", out, "--subject", "S1", "--to", tmp_path / "decoder.sweep")
+    assert load_decoder(tmp_path / "decoder.sweep").info["warnings"] == [warning]
+    assert "held back: it may not be reading the brain (muscle)" in sweep("promote", out).stdout
+    assert "now champion" in sweep("promote", out, "--force").stdout
