@@ -23,7 +23,7 @@ def simulated(search=GRID, simulate=(), data=(), **keys):
 
 
 def trials_of(config):
-    return load_trials(config.data, find_subjects(config.data)[0], Screening(config.named_channels))
+    return load_trials(config.data, find_subjects(config.data)[0], Screening.of(config))
 
 
 def physionet_data(recordings, subject):

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from sweep.cli.terminal import print_table, say
+from sweep.runtime.wording import first_few
 
 if TYPE_CHECKING:
     from sweep.results.evaluation import SubjectEvaluation, SweepResults
@@ -31,6 +32,11 @@ def print_results(review: "SweepResults", subjects: list["SubjectEvaluation"]) -
         say("No accuracy was measured, because validation.outer is none.")
     if review.is_simulated:
         say("These recordings are simulated.")
+    if unchecked := [each.name for each in subjects if each.standing == "unchecked"]:
+        say(
+            f"There are no controls for {first_few(unchecked, 6)}: the release that began this "
+            "sweep had none, and its default search could lean on the eyes."
+        )
     for subject in subjects:
         metrics = subject.metrics("best")
         if metrics and metrics.chance >= _UNEQUAL / len(subject.classes):

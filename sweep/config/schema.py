@@ -100,10 +100,10 @@ class Procedure(Section):
     _defaults: Defaults | None = None
 
     @property
-    def named_channels(self) -> tuple[str, ...]:
-        """Those that it asks for by name, which are read whatever their kind."""
+    def needed_channels(self) -> tuple[str, ...]:
+        """Those that it cannot do without."""
         reference = () if self.preprocess.reference_word else self.preprocess.reference
-        return (*(self.search.channels or ()), *(self.search.manual or ()), *reference)
+        return (*(self.search.manual or ()), *reference)
 
     @property
     def defaults(self) -> Defaults:

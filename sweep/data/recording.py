@@ -64,6 +64,8 @@ class Recording:
     is_cut: bool = False
     """The samples are trials laid end to end."""
     notes: tuple[str, ...] = ()
+    read_as_recorded: Read | None = None
+    """Of a resampled recording: the same stretch at the file's own rate."""
 
     def noting(self, *notes: str) -> "Recording":
         return replace(self, notes=(*self.notes, *notes))

@@ -56,6 +56,13 @@ def resampled(recording: Recording, sfreq: float | None) -> Recording:
             parts.append(read_within(picks, index * trial, max(first, 0), min(last, new_trial)))
         return np.concatenate(parts, axis=1)
 
+    def read_as_recorded(picks: Sequence[int], start: int, stop: int) -> Floats:
+        index = start // new_trial
+        first, last = (
+            index * trial + (at - index * new_trial) * down // up for at in (start, stop)
+        )
+        return recording.read(picks, first, min(max(last, first + 1), size))
+
     markers = []
     for marker in recording.markers:
         index = marker.limits[0] // trial if marker.limits else 0
@@ -73,6 +80,7 @@ def resampled(recording: Recording, sfreq: float | None) -> Recording:
         sfreq=sfreq,
         n_samples=size // trial * new_trial,
         read=read,
+        read_as_recorded=read_as_recorded,
         markers=tuple(markers),
         bad_spans=spans,
     ).noting(f"The signal was resampled from {recording.sfreq:g} to {sfreq:g} Hz.")

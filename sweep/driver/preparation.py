@@ -23,9 +23,7 @@ class Prepared:
 
 def prepare(config: Config, subject: Subject) -> Prepared:
     files = fingerprint(config.data, subject)
-    trials = load_trials(
-        config.data, subject, Screening(config.named_channels, config.defaults.screens_runs)
-    )
+    trials = load_trials(config.data, subject, Screening.of(config))
     plan = plan_subject(config, trials)
     admission = SubjectManifest(
         fingerprint=files,

@@ -16,6 +16,7 @@ from sweep.runtime.arrays import Floats
 from sweep.runtime.errors import SweepError
 from sweep.runtime.features import PROJECTIONS, side_by_side
 from sweep.runtime.signal import BandWindow, covariances
+from sweep.runtime.vote import class_pairs
 from sweep.search.cache import WHOLE, FitCache
 from sweep.solvers.solve import check_share, checked_sparsity
 from sweep.steps.band_pass import BandPass
@@ -169,6 +170,15 @@ class SparseCSP(TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         count = sum(part.size for part in self._projections)
         return np.array([f"sparsecsp{i}" for i in range(count)], dtype=object)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from release 0.1 has its filters alone."""
+        super().__setstate__(state)
+        if "filters_" in state and "_projections" not in state:
+            self._channels, rows = np.arange(self.n_features_in_), np.arange(self.filters_.shape[1])
+            pairs = np.split(self.filters_, len(class_pairs(len(self.classes_))))
+            unused = BandWindow((0.0, 0.0), 0, 0)
+            self._projections = [PROJECTIONS[self.features](unused, rows, each) for each in pairs]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

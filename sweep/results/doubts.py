@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.results.statistics import Metrics, below_chance_p
+from sweep.results.statistics import FOLD_DEPENDENCE, Metrics, below_chance_p
 from sweep.runtime.wording import first_few, listed
 from sweep.search.results import PICKS, Pick, SubjectResult, TrialMetadata
 from sweep.search.trials import Doubt
 
 NOT_THE_BRAIN = ("eyes", "muscle", "not-electrodes")
 """A decoder with one of these would be of no use to a person who cannot move."""
-DOUBTFUL = (*NOT_THE_BRAIN, "before-cue", "below-chance")
+DOUBTFUL = (*NOT_THE_BRAIN, "before-cue", "below-chance", "confounded")
 """With one of these, the accuracy may not mean what it seems to."""
 
 CONTROL_LEVEL = 0.01
@@ -124,7 +124,7 @@ class Evidence:
     def _below_chance(self) -> Iterator[Doubt]:
         """By the mean scores of the picks and the reference, which vary less than any one's."""
         outer = self.result.outer
-        if not outer:
+        if not outer or len(set(self.trials.runs)) < 2:  # one run cannot disagree with another
             return
         tested = np.array([trial for study in outer for trial in study.test])
         scores = [np.mean([p.scores for p in study.picks.values() if p], axis=0) for study in outer]
@@ -133,6 +133,8 @@ class Evidence:
         for run in (names := np.unique(runs).tolist()):
             own = runs == run
             count = self.trials.worth(tested[own].tolist())
+            if not any({*study.test} >= {*tested[own]} for study in outer):
+                count /= FOLD_DEPENDENCE
             p_value = below_chance_p(labels[own], is_right[own], len(self.trials.classes), count)
             if p_value < _BELOW_CHANCE_LEVEL / len(names):
                 low.append((p_value, f"{run} ({is_right[own].mean():.0%})"))
@@ -145,9 +147,9 @@ class Evidence:
             )
 
     def _whole_cap(self) -> Iterator[Doubt]:
-        count, final = len(self.trials.channels), self.result.final.picks
+        count, final = self.trials.average_of, self.result.final.picks
         fewer = [n for n in PICKS if (pick := final[n]) and len(pick.electrodes) < count]
-        if self.trials.is_average_referenced and fewer:
+        if fewer:
             yield Doubt(
                 "whole-cap",
                 f"The recordings are average-referenced, so each channel is made of all {count} "

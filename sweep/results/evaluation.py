@@ -83,7 +83,9 @@ class SubjectEvaluation:
             return "doubtful"
         if (best := self.metrics("best")) is None:
             return "not measured"
-        return "at chance" if best.at_chance else "sound"
+        if best.at_chance:
+            return "at chance"
+        return "sound" if self.overlap_check else "unchecked"  # format 1 had no controls
 
     @property
     def trials(self) -> int:

@@ -25,7 +25,7 @@ from sweep.steps.step import Point
 _STEP_SECONDS = 0.25
 _MUSCLE_HZ = (40.0, 200.0)
 """Below 40 Hz, a motor rhythm would pass for muscle."""
-_ABOVE_A_BAND = 1.25
+_ABOVE_A_BAND, _ROOM_HZ = 1.25, 12.0
 _NARROWEST_HZ, _AROUND_MAINS_HZ = 4.0, 3.0
 
 
@@ -67,6 +67,7 @@ def _muscle_powers(trials: Trials, highest: float) -> Floats | None:
     length = trials.signals.shape[2] - trials.lead_in
     frequencies = np.fft.rfftfreq(length, 1 / trials.sfreq)
     low, high = max(_MUSCLE_HZ[0], _ABOVE_A_BAND * highest), min(_MUSCLE_HZ[1], 0.45 * trials.sfreq)
+    low = low if high - low >= _ROOM_HZ else _MUSCLE_HZ[0]  # the search itself reaches that high
     used = (frequencies >= low) & (frequencies <= high)
     for line in MAINS:
         used &= np.abs((frequencies + line / 2) % line - line / 2) > _AROUND_MAINS_HZ

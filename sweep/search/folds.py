@@ -107,12 +107,15 @@ class Splitter:
 
 
 def shuffled_labels(trials: Trials, overlaps: Overlaps, seed: int, number: int) -> Indices:
-    """Shuffled within each group of runs. Overlapping trials of one class, such as the crops of one
-    cue, keep a common label."""
+    """Shuffled within each group of runs, or among the groups if each holds one class. Overlapping
+    trials of one class, such as the crops of one cue, keep a common label."""
     random, labels = np.random.default_rng([seed, _SHUFFLE, number]), trials.labels.copy()
-    mixed = overlaps.clusters[trials.labels != trials.labels[overlaps.clusters]]
+    _, firsts, groups = np.unique(trials.groups, return_index=True, return_inverse=True)
+    if (labels == labels[firsts[groups]]).all():
+        return random.permutation(labels[firsts])[groups]
+    mixed = overlaps.clusters[labels != labels[overlaps.clusters]]
     units = np.where(np.isin(overlaps.clusters, mixed), np.arange(len(trials)), overlaps.clusters)
-    for group in np.unique(trials.groups):
-        firsts = np.unique(units[trials.groups[units] == group])
-        labels[firsts] = random.permutation(labels[firsts])
+    for group in range(len(firsts)):
+        own = np.unique(units[groups[units] == group])
+        labels[own] = random.permutation(labels[own])
     return labels[units]

@@ -12,7 +12,7 @@ from sweep.config.search import MAX_CANDIDATES, MAX_PROPOSALS, Range
 from sweep.runtime.arrays import Indices
 from sweep.runtime.errors import SweepError
 from sweep.search.cache import FitCache
-from sweep.search.dirt import signal_doubts
+from sweep.search.doubts import early_doubts, not_electrodes
 from sweep.search.folds import Fold, Splitter, shuffled_labels
 from sweep.search.overlaps import Overlaps
 from sweep.search.resolve import allowed_channels, broad_band, resolve_space, signal_rank
@@ -115,7 +115,7 @@ def plan_subject(procedure: Procedure, trials: Trials) -> Plan:
             f"Up to {left_out} trials share samples with an outer fold's test trials, and are "
             "left out of that fold's training."
         )
-    allowed = allowed_channels(procedure.search, trials)
+    allowed = allowed_channels(procedure.search, trials, space.reference)
     reference_space = replace(
         space, channels=allowed, rank=signal_rank(trials, Channels(allowed, space.reference))
     )
@@ -144,8 +144,9 @@ def plan_subject(procedure: Procedure, trials: Trials) -> Plan:
     metadata = TrialMetadata.of(
         trials,
         notes,
-        doubts=signal_doubts(trials, space, studies[-1].cache(trials, everyone)),
-        is_average_referenced=trials.is_average_referenced and not space.reference,
+        doubts=early_doubts(trials, space, outer, studies[-1].cache(trials, everyone)),
+        average_of=0 if space.reference else trials.average_of,
+        not_electrodes=not_electrodes(trials, (*allowed, *space.manual)),
         avoids_eyes=space.channels != allowed,
         novelty=novelty.tolist() if novelty.min() < 1 else None,
     )

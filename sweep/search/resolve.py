@@ -30,8 +30,8 @@ def resolve_space(procedure: Procedure, trials: Trials) -> tuple[Space, list[str
     search, defaults, notes = procedure.search, procedure.defaults, list[str]()
     given = {name: _dimension(name, value) for name, value in search.given().items()}
     reference = _reference(procedure.preprocess, trials)
-    channels = allowed_channels(search, trials)
-    _check_against_recordings(given, trials, len(channels))
+    channels = allowed_channels(search, trials, reference)
+    _check_against_recordings(given, trials, len(channels) + len(trials.loud_channels))
     if defaults.avoids_eyes and search.sampler != "grid" and not (search.channels or search.manual):
         channels = _off_the_eyes(channels, trials, given, notes)
     is_open = search.sampler != "grid" and not {"method", "cardinality", "penalty"} & given.keys()
@@ -90,11 +90,12 @@ def resolve_space(procedure: Procedure, trials: Trials) -> tuple[Space, list[str
     return space, notes
 
 
-def allowed_channels(search: Search, trials: Trials) -> tuple[int, ...]:
+def allowed_channels(search: Search, trials: Trials, reference: tuple[int, ...]) -> tuple[int, ...]:
     """Those of ``search.channels``, or else every electrode that was read."""
     if search.channels and [name.lower() for name in search.channels] != ["all"]:
         return _channels("search.channels", search.channels, trials)
-    return tuple(range(len(trials.channels)))
+    only_for_reference = {i for i in reference if trials.channels[i] in trials.not_electrodes}
+    return tuple(i for i in range(len(trials.channels)) if i not in only_for_reference)
 
 
 def _off_the_eyes(
@@ -205,7 +206,7 @@ def _check_against_recordings(given: dict[str, Dimension], trials: Trials, n_cha
 
 def _channels(key: str, names: tuple[str, ...], trials: Trials) -> tuple[int, ...]:
     """One that was left out for being loud is passed over, unless all are."""
-    loud = set(map(channel_key, trials.loud_channels))
+    loud = set(map(channel_key, trials.loud_channels.keys() - trials.channels))
     names = tuple(name for name in names if channel_key(name) not in loud) or names
     try:
         return tuple(sorted(set(find_channels(names, trials.channels))))

@@ -165,8 +165,8 @@ class TrialMetadata(Stored):
     """The electrodes beside the eyes, and any EOG among ``channels``."""
     avoids_eyes: bool = False
     not_electrodes: list[str] = []
-    is_average_referenced: bool = False
-    """And not referenced anew by ``preprocess.reference``."""
+    average_of: int = 0
+    """As in ``Trials``, unless ``preprocess.reference`` references them anew."""
     overlap_check: str | None = None
     """By ``times``, or also by ``signal``. Format 1 did not say."""
     novelty: list[float] | None = None
@@ -197,7 +197,6 @@ class TrialMetadata(Stored):
                 for index, name in enumerate(trials.channels)
                 if index in trials.beside_the_eyes or trials.not_electrodes.get(name) == "eog"
             ],
-            not_electrodes=list(trials.not_electrodes),
             overlap_check="signal" if trials.came_cut else "times",
             **further,
         )

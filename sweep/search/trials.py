@@ -70,10 +70,13 @@ class Trials:
     not_electrodes: dict[str, str] = field(default_factory=dict)
     """The kind of each of ``channels`` that was read only because the config names it."""
     loud_channels: dict[str, str] = field(default_factory=dict)
-    """Those that were left out for it, with how loud and where."""
+    """With how loud and where. They are left out, unless the config cannot do without them."""
     hum: dict[float, float] = field(default_factory=dict)
     """At each mains frequency, its amplitude over that of the rhythms from 8 to 30 Hz."""
-    is_average_referenced: bool = False
+    average_of: int = 0
+    """How many electrodes the recordings' reference is the average of, or 0."""
+    is_confounded: bool = False
+    """Whether the class follows the run, or comes in blocks within one."""
 
     def __len__(self) -> int:
         return len(self.labels)

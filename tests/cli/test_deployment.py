@@ -136,7 +136,7 @@ def test_promotion_guards_the_alias_and_can_be_undone(server, promoted, tmp_path
     assert holder().tags["electrodes"] == ", ".join(best["electrodes"])
     assert client.get_run(holder().tags["source_run"]).info.run_name == "sim01"
 
-    for strength, objection in ((0.5, "below the holder's"), (0, "at chance")):
+    for strength, objection in ((0.7, "below the holder's"), (0, "at chance")):
         keys = (f"data.simulate.strength={strength}", "data.simulate.subjects=1")
         worse = swept(tmp_path_factory.mktemp("worse"), server, *keys)
         assert objection in sweep("promote", worse, *own).stdout

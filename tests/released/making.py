@@ -27,6 +27,16 @@ KEYS = {
     "tracking": {"figures": False},
 }
 """The default search, on a cap that has electrodes beside the eyes."""
+PICKLE = """
+import pickle, pathlib, numpy, sweep
+signals = numpy.sin(numpy.arange(18 * 4 * 30).reshape(18, 4, 30) ** 1.5)
+labels = numpy.arange(18) % 3
+spatial = sweep.SparseCSP("be", 2, 1, delay=1, features="log-share").fit(signals, labels)
+features = spatial.transform(signals)
+classifier = sweep.SparseRepresentationClassifier().fit(features, labels)
+stored = spatial, classifier, signals, features, classifier.predict(features)
+pathlib.Path("estimators.pickle").write_bytes(pickle.dumps(stored))
+"""
 
 
 def has_commit():
@@ -48,6 +58,7 @@ def make(program, folder):
     def sweep(*arguments):
         return subprocess.check_output([program, *arguments], cwd=folder, text=True)
 
+    subprocess.run([program.with_name("python"), "-c", PICKLE], cwd=folder, check=True)
     write_config(folder, KEYS)
     sweep("run", "sweep.yaml", "--out", "finished", "--in-process")
     sweep("promote", "finished", "--pick", "compact", "--force")

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import pickle
 import shutil
 
 import numpy as np
@@ -46,7 +47,11 @@ def test_a_finished_sweep_is_reviewed_and_not_run_again(own):
     sweep("report", own / "finished")
     page = (own / "finished" / "report.html").read_text()
     assert "using sweep 0.1.0" in page and "the bands 4–8 Hz" in page
-    sweep("run", own / "sweep.yaml", "--out", own / "finished")
+    assert "1 unchecked" in page
+    assert (
+        "no controls for sim01"
+        in sweep("run", own / "sweep.yaml", "--out", own / "finished").stdout
+    )
     assert_kept(before, summary(own / "finished"))
     assert (own / "finished" / "journal.jsonl").read_bytes() == journal
     sweep("analyze", own / "finished", "--only", "filters", "--in-process")
@@ -101,3 +106,11 @@ def test_its_registry_and_its_decoder_give_what_they_gave(own):
         for row, wanted in zip(csv.DictReader(io.StringIO(printed)), expected, strict=True):
             assert row["predicted"] == wanted["predicted"]
             assert float(row["score_left"]) == pytest.approx(float(wanted["score_left"]), abs=2e-6)
+
+
+def test_its_pickled_estimators_give_what_they_gave(made):
+    spatial, classifier, signals, features, labels = pickle.loads(
+        (made / "estimators.pickle").read_bytes()
+    )
+    np.testing.assert_allclose(spatial.transform(signals), features, atol=1e-9)
+    assert classifier.predict(features).tolist() == labels.tolist()

@@ -1,9 +1,14 @@
 """Each warning is raised by its cause, and not without it. The recordings are simulated."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from sweep.config.loading import load_config
+from sweep.results.evaluation import evaluate_subject
+from sweep.search.plan import plan_subject
+from tests.made_up import subject_with
 from tests.sweeps import simulated, studies_of, trials_of, whole_subject
 from tests.troubles import (
     add,
@@ -112,7 +117,7 @@ def test_a_pick_that_is_let_use_a_glove_is_warned_of(tmp_path, where):
 
 def test_average_referenced_recordings_need_the_whole_cap_until_they_are_referenced_anew(tmp_path):
     runs = [run.but(signals=run.signals - run.signals.mean(axis=0)) for run in clean_runs()]
-    subject = swept(tmp_path, runs, data={"exclude": "Oz"})
+    subject = swept(tmp_path, runs, data={"channels": ["C3", "C4", "CP3", "CP4", "FC3", "FC4"]})
     assert codes(subject, "compact") == ["whole-cap"] and subject.standing == "sound"
     assert codes(swept(tmp_path, runs, preprocess={"reference": "Cz"})) == []
 
@@ -161,3 +166,43 @@ def test_the_controls_are_tested_on_held_out_trials_alone(tmp_path):
     labels = np.array(result.overview.labels)[study.test]
     for scores in (study.controls.eyes, study.controls.muscle["best"]):
         assert (np.argmax(scores, axis=1) == labels).mean() < 0.1
+
+
+def test_a_jaw_is_found_where_the_search_itself_reaches_into_muscles_band(tmp_path):
+    assert codes(swept(tmp_path, clench(clean_runs(0)), search={"band": [30, 60]})) == ["muscle"]
+
+
+def one_class_each(runs):
+    return [run.but(codes=np.full(len(run.codes), 1 + n % 2)) for n, run in enumerate(runs)]
+
+
+def test_classes_that_follow_the_run_are_doubtful_unless_whole_runs_are_held_out(tmp_path):
+    runs = one_class_each(clean_runs(0, channels=8, runs=4))
+    assert "confounded" in codes(swept(tmp_path, runs, validation={"outer": 4}))
+    assert "confounded" not in codes(swept(tmp_path, runs))
+
+
+def test_runs_of_one_class_each_are_shuffled_whole(tmp_path):
+    runs = one_class_each(clean_runs(0, channels=8, runs=6, trials=3))
+    config = load_config(keys_of(tmp_path, runs, validation={"permutations": 4}))
+    shuffles = {tuple(each.labels) for each in plan_subject(config, trials_of(config)).shuffles}
+    by_run = np.reshape(list(shuffles), (-1, 6, 6))
+    assert len(shuffles) > 2 and (by_run == by_run[..., :1]).all() and by_run.mean() == 0.5
+
+
+def test_a_single_run_is_never_said_to_have_its_markers_exchanged():
+    result = subject_with({"best": 2, "compact": 2, "ensemble": 2})
+    assert codes(evaluate_subject(result)) == ["below-chance"]
+    single = result.overview.model_copy(update={"runs": ["run 1"] * 40})
+    assert codes(evaluate_subject(replace(result, overview=single))) == []
+
+
+def test_spare_inputs_may_be_the_reference_and_are_not_searched(tmp_path):
+    runs = [
+        with_channels(r, EXG1=1e-6 * noise(r, 1), EXG2=1e-6 * noise(r, 2)) for r in clean_runs()
+    ]
+    keys = keys_of(tmp_path, runs, preprocess={"reference": ["EXG1", "EXG2"]})
+    result = whole_subject(load_config(keys))
+    best = result.final.picks["best"]
+    assert codes(evaluate_subject(result)) == [] and best.electrodes[-2:] == ["EXG1", "EXG2"]
+    assert result.final.picks["reference"].filters[0].weights.keys().isdisjoint(["EXG1", "EXG2"])

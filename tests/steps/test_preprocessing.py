@@ -107,3 +107,21 @@ def test_a_class_that_is_loud_is_no_artefact(tmp_path):
 def test_what_cannot_work_is_named(tmp_path, keys, cause):
     with pytest.raises(SweepError, match=cause):
         swept(tmp_path, clean_runs(channels=8), **keys)
+
+
+def test_a_loud_channel_breaks_no_config_that_counts_on_it(tmp_path):
+    runs = clean_runs(channels=12)
+    add(runs[2], ["C3"], 3e-4 * noise(runs[2], 0))
+    manual = swept(tmp_path, runs, search={"method": "manual", "manual": ["C3", "C4"]})
+    assert manual.picks["best"].electrodes == ["C3", "C4"]
+    assert "The config needs C3" in manual.warnings()[codes(manual).index("loud-channel")]["text"]
+    assert (
+        swept(tmp_path, runs, search={"cardinality": 12}).picks["best"].params["cardinality"] == 11
+    )
+
+
+def test_sound_channels_are_not_loud_beside_dead_ones(tmp_path):
+    runs = clean_runs(channels=12)
+    for run in runs:
+        run.signals[5:] *= 0.02
+    assert len(swept(tmp_path, runs).picks["reference"].electrodes) == 12

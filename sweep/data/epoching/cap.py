@@ -10,14 +10,13 @@ import numpy as np
 from sweep.runtime.arrays import Floats, Mask
 from sweep.runtime.channels import channel_key
 
-_SITE = r"(n|fp|cb|[afcptoim]){1,3}(z|\d{1,2}h?)"
-_ON_CAP = re.compile(rf"{_SITE}([-:/_ ].*)?")
-"""The 10-05 system and its older relatives, perhaps against a named reference."""
-_NUMBERED = re.compile(r"([a-z]{0,3}|chan(nel)?|electrode)[ ._#-]*\d+")
+_OLDER_SITE = re.compile(r"(faf|cfc|pcp|opo|ffc|ccp|ppo|oi|cb)(z|\d{1,2})|(ft|tp|po|p|f|t)(11|12)")
+_SEPARATOR = r"[-:/_ ]+"
+_NUMBERED = re.compile(r"([a-z]{0,2}|eeg|chan(nel)?|electrode)[ ._#-]*\d+")
 _BESIDE_THE_EYES = re.compile(
     r"(n|nfp|fp|afp|af)(z|\d+h?)|(aff|f)([5-9]|10)h?|(fft|ft)([7-9]|10)h?|t(9|10)h?"
 )
-_NEARLY_ALL, _A_CAP = 0.9, 8
+_NEARLY_ALL, _A_CAP = 0.85, 8
 _NEAR_METRES = 0.03
 
 
@@ -40,27 +39,36 @@ def standard_positions(names: Sequence[str]) -> Floats:
     return np.array([_standard_montage().get(channel_key(name), unknown)[1] for name in names])
 
 
+def _is_site(key: str) -> bool:
+    """Of the 10-05 system or an older relative, perhaps against another: ``C3-M2``."""
+    parts = re.split(_SEPARATOR, key)
+    return all(part in _standard_montage() or _OLDER_SITE.fullmatch(part) for part in parts)
+
+
 def strangers(names: Sequence[str], positions: Floats | None) -> Mask:
     """The channels with no place on a cap that the others show to be there. One that has only a
     number may well be an electrode, so it takes more of the others to make it a stranger."""
     keys = [channel_key(name) for name in names]
-    placed = np.array([bool(_ON_CAP.fullmatch(key)) for key in keys], dtype=bool)
+    placed = np.array([_is_site(key) for key in keys], dtype=bool)
     if positions is not None:
         placed |= np.isfinite(positions).all(axis=1)
-    numbered = np.array([bool(_NUMBERED.fullmatch(key)) for key in keys], dtype=bool)
+    numbered, in_series = (
+        ~placed & np.array([bool(re.fullmatch(form, key)) for key in keys], dtype=bool)
+        for form in (_NUMBERED, r"[a-z]*[ ._#-]*\d+")
+    )
+    is_cap = placed.sum() > in_series.sum() and placed.sum() >= min(_A_CAP, (len(keys) + 1) / 2)
     if placed.sum() >= _NEARLY_ALL * (placed | numbered).sum():
-        numbered[:] = False
-    is_cap = placed.sum() > numbered.sum() and placed.sum() >= min(_A_CAP, (len(keys) + 1) / 2)
+        return ~placed & is_cap
     return ~placed & ~numbered & is_cap
 
 
 def beside_the_eyes(names: Sequence[str], positions: Floats | None) -> dict[int, int]:
     """Those electrodes, each with its side: −1 for the left, 1 for the right, 0 for the midline.
     One without a 10-05 name takes that of the site nearest to its position."""
-    sites = [key for key in _standard_montage() if _ON_CAP.fullmatch(key)]
+    sites = list(_standard_montage())
     places, found = standard_positions(sites), {}
     for index, name in enumerate(names):
-        site = re.split(r"[-:/_ ]", channel_key(name))[0]
+        site = re.split(_SEPARATOR, channel_key(name))[0]
         if site not in _standard_montage() and positions is not None:
             distances = np.linalg.norm(places - positions[index], axis=1)
             site = sites[distances.argmin()] if distances.min() < _NEAR_METRES else site

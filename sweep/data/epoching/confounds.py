@@ -76,6 +76,10 @@ def _shared_stretches(trials: Trials) -> str | None:
     )
 
 
+def follows_run_or_time(trials: Trials) -> bool:
+    return bool(_class_follows_run(trials) or _class_follows_time(trials))
+
+
 def find_confounds(trials: Trials) -> list[str]:
     checks = (
         _unequal_classes,

@@ -16,12 +16,18 @@ from sweep.runtime.channels import channel_key
 
 DUPLICATE = "a copy of another trial"
 
-_BANDS = {"eeg": (6.0, 35.0), "ecog": (6.0, 120.0)}
-_CHANNELS = 8
+_BANDS = {
+    "eeg": ((6.0, 35.0), (0.5, 7.0), (8.0, 13.0), (14.0, 26.0)),
+    "ecog": ((6.0, 120.0), (0.5, 7.0), (8.0, 30.0), (70.0, 150.0)),
+}
+"""A copy may hold no more than one of these."""
+_CHANNELS = 16
 _ALIKE = 0.65
 """The correlation of two signatures. Those of different trials scatter around zero, by one over the
 root of their length."""
 _DEVIATIONS = 6
+_LEAST_VALUES = 20
+"""A shorter signature would match some other trial by chance."""
 _TRIALS_IN_A_MEAN = 4
 
 
@@ -34,21 +40,24 @@ def without_copies(
     if len(filled) < 2 or not common:
         return list(runs)
     keys = sorted(common)[:: -(-len(common) // _CHANNELS)]
-    low, high = _BANDS[modality]
-    band = low, min(high, *(0.4 * run.sfreq for run in filled))
+    highest = min(0.4 * run.sfreq for run in filled)
     seconds = min(run.segments[0].length / run.sfreq for run in filled)
-    frequencies = np.arange(*band, 1 / seconds)
-    if len(frequencies) < 2:
-        return list(runs)
+    grids = [np.arange(low, min(high, highest), 1 / seconds) for low, high in _BANDS[modality]]
     order = sorted(filled, key=lambda run: run.is_cut)
-    signatures = np.concatenate([_signatures(run, keys, common, frequencies) for run in order])
+    bands = [
+        np.concatenate([_signatures(run, keys, common, grid) for run in order])
+        for grid in grids
+        if (len(grid) - 1) * len(keys) >= _LEAST_VALUES
+    ]
     owners = np.repeat(np.arange(len(order)), [len(run.placements) for run in order])
-    least = max(_ALIKE, np.tanh(_DEVIATIONS / np.sqrt(signatures.shape[1])))
-    kept: dict[int, RunTrials | None] = {}
+    is_kept, kept = np.ones(len(owners), bool), dict[int, RunTrials | None]()
     for number, run in enumerate(order[1:], start=1):
-        earlier = signatures[: np.searchsorted(owners, number)]
-        twins = signatures[owners == number] @ earlier.T > least
-        copied, originals = _copied(twins, owners[: len(earlier)])
+        own, earlier = owners == number, slice(np.searchsorted(owners, number))
+        twins = np.zeros((len(run.placements), earlier.stop), bool)
+        # A narrow band's signature is short, so a few trials alone could match by chance.
+        for each in bands if len(twins) >= _TRIALS_IN_A_MEAN else bands[:1]:
+            twins |= _alike(each[own], each[earlier])
+        copied, originals = _copied(twins & is_kept[earlier], owners[earlier])
         if not copied.any():
             continue
         names = ", ".join(order[index].source.name for index in originals)
@@ -58,11 +67,19 @@ def without_copies(
             notes.append(f"{run.source.name} holds the same signal as {names}, and was left out.")
             if not copied.all():
                 dropped["in a file that copies another"] += int((~copied).sum())
-            signatures[owners == number] = 0
+            is_kept[own] = False
         else:
             kept[id(run)] = run.only(~copied)
             notes.append(f"{run.source.name} also holds the trials of {names}, which count once.")
     return [own for run in runs if (own := kept.get(id(run), run))]
+
+
+def _alike(ours: Floats, theirs: Floats) -> Mask:
+    """Neighbouring channels repeat each other, so chance is also measured on the pairs at hand."""
+    correlations, spread = ours @ theirs.T, ours.shape[1] ** -0.5
+    if min(correlations.shape) >= _TRIALS_IN_A_MEAN:
+        spread = max(spread, 1.48 * np.arctanh(min(np.median(np.abs(correlations)), 0.99)))
+    return correlations > max(_ALIKE, np.tanh(_DEVIATIONS * spread))
 
 
 def _copied(twins: Mask, owners: Floats) -> tuple[Mask, list[int]]:

@@ -209,6 +209,11 @@ def cut(
             start = placement.cue.marker.sample + segment.offset
             samples = recording.read(picks, start - held, start + segment.length)
             stuck = _stuck(samples, held, recording.sfreq, brief_gaps)
+            if brief_gaps and recording.read_as_recorded:  # resampling smears a brief one
+                own = recording.read_as_recorded(picks, start - held, start + segment.length)
+                ratio = own.shape[1] / len(stuck)
+                places = (np.arange(len(stuck)) * ratio).astype(int)
+                stuck |= _stuck(own, 0, ratio * recording.sfreq, brief_gaps)[places]
             if stuck[:held].any() and not stuck[held:].any():
                 samples = np.where(stuck, np.nan, samples)
             whole, was_reflected = _with_lead_in(samples, segment)

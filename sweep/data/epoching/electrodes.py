@@ -3,10 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from sweep.config.data import Data
+from sweep.config.schema import Procedure
 from sweep.data.epoching.cap import strangers, tidy_name
 from sweep.data.recording import Recording
 from sweep.runtime.channels import channel_key, find_channels
@@ -33,8 +35,16 @@ class Screening:
 
     named: tuple[str, ...] = ()
     """Channels to read, although they have no place on the cap or are of another kind."""
+    needed: tuple[str, ...] = ()
+    """Those of them to keep even if they are loud."""
     is_strict: bool = True
     """Whether to leave out loud channels, those off the cap, and trials with a brief gap."""
+
+    @classmethod
+    def of(cls, procedure: Procedure) -> Self:
+        needed = procedure.needed_channels
+        named = (*(procedure.search.channels or ()), *needed)
+        return cls(named, needed, procedure.defaults.screens_runs)
 
 
 @dataclass(frozen=True)
@@ -45,6 +55,8 @@ class Electrodes:
     notes: tuple[str, ...]
     not_electrodes: dict[str, str]
     """The kind of each of ``names`` that is there only because the config names it."""
+    cap: tuple[int, ...]
+    """Every electrode of the recording, whether it is read or not."""
     eog: dict[str, int]
     """The recording's EOG channels, by key."""
 
@@ -141,5 +153,6 @@ def choose_electrodes(
         names=names,
         notes=tuple(notes),
         not_electrodes={name: kind for name, kind in kinds.items() if kind and kind not in brain},
+        cap=tuple(index for index in range(len(channels)) if index not in others),
         eog={channel_key(channels[i]): i for i, kind in others.items() if kind == "eog"},
     )

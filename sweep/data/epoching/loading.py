@@ -10,17 +10,18 @@ from sweep.config.data import Data
 from sweep.data.discovery.subjects import Subject
 from sweep.data.epoching import cutting, joining
 from sweep.data.epoching.cap import beside_the_eyes, standard_positions
-from sweep.data.epoching.confounds import find_confounds
+from sweep.data.epoching.confounds import find_confounds, follows_run_or_time
 from sweep.data.epoching.copies import without_copies
 from sweep.data.epoching.electrodes import Screening
 from sweep.data.epoching.joining import Share
 from sweep.data.epoching.overlaps import shared_stretches
 from sweep.data.epoching.rest import load_rest
 from sweep.data.epoching.runs import RunTrials, cut_run, sources
-from sweep.data.epoching.screening import hum, is_average_referenced, loud_channels
+from sweep.data.epoching.screening import hum, loud_channels
 from sweep.data.guard import quietly, reading_file
 from sweep.data.resampling import same_rate
 from sweep.runtime.arrays import Floats, Indices
+from sweep.runtime.channels import channel_key
 from sweep.runtime.errors import SweepError
 from sweep.search.trials import Trials
 
@@ -50,7 +51,9 @@ def load_trials(data: Data, subject: Subject, screening: Screening | None = None
         notes += [f"No trial of {r.source.name} was kept." for r in runs if not r.placements]
         others = {name: kind for run in filled for name, kind in run.not_electrodes.items()}
         loud = loud_channels(filled, exempt=others) if screening.is_strict else {}
-        channels = joining.shared_channels(filled, loud, notes)
+        needed = set(map(channel_key, screening.needed))
+        unwanted = {name: how for name, how in loud.items() if channel_key(name) not in needed}
+        channels = joining.shared_channels(filled, unwanted, notes)
         shares = joining.sound_shares(filled, channels, dropped, notes)
         _check_classes(shares, data, subject, dropped)
         trials = _join(shares, data, subject, channels, compact, notes)
@@ -66,7 +69,8 @@ def load_trials(data: Data, subject: Subject, screening: Screening | None = None
             not_electrodes={name: others[name] for name in channels if name in others},
             loud_channels=loud,
             hum=hum(some[..., trials.lead_in :], trials.sfreq),
-            is_average_referenced=is_average_referenced(some),
+            average_of=max(run.average_of for run in filled),
+            is_confounded=follows_run_or_time(trials),
         )
 
 

@@ -1,55 +1,62 @@
 """Finding the stretches of signal that trials share, where no file says when they were recorded.
 
-Signals are whitened in time, which takes out offsets, rhythms and hum. The signs of a few samples
-of a few channels then make a key, which no gain changes. Trials with a key in common are compared
-over the whole of the overlap that it implies.
+Signals are whitened in time, which takes out offsets, rhythms and hum. Two searches follow. Keys
+made of a few samples' signs find identical stretches, however brief and however many the trials.
+Cross-correlation finds longer ones that were filtered, resampled or given noise after cutting.
 """
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy import linalg, signal
+from scipy import fft, linalg, signal
 
 from sweep.runtime.arrays import Floats, Indices
+
+Link = tuple[int, int, int]
 
 _CHANNELS, _KEY_BITS, _ORDER = 8, 64, 8
 _PROBES = 24
 _MOST_MATCHES = 2000
 """A key that is commoner than this is that of a flat or clipped stretch."""
-_ALIKE, _IDENTICAL = 0.9, 0.9999
-_LONG_SECONDS = 0.5
-"""A shorter overlap must be identical; a longer one may have been filtered after cutting."""
+_IDENTICAL = 0.9999
+
+_MOST_CORRELATED = 3000
+"""Pieces. The cost grows with their square."""
+_RATE, _LEAST_SECONDS = 100, 0.4
+_ALIKE, _DEVIATIONS = 0.5, 8
+"""A correlation must pass the first, and so many deviations of those between unrelated pieces."""
 
 
 def shared_stretches(pieces: Sequence[Floats], sfreq: float) -> Indices:
     """(pairs, 3): two of the (channels, samples) ``pieces``, and by how many samples the second
     starts after the first."""
-    rows = slice(None, None, -(-len(pieces[0]) // _CHANNELS))
-    steps = [np.diff(piece[rows].astype(np.float64)) for piece in pieces]
-    whitener = _whitener(steps)
-    white = [signal.lfilter(whitener, 1, each)[:, _ORDER:].astype(np.float32) for each in steps]
-    found = []
+    some = [piece[:: -(-len(piece) // _CHANNELS)].astype(np.float64) for piece in pieces]
+    links = list(_correlated(some, sfreq)) if len(some) <= _MOST_CORRELATED else []
+    lags = {(first, second): lag for first, second, lag in (*links, *_identical(some))}
+    return np.array(sorted((*pair, lag) for pair, lag in lags.items()), np.int64).reshape(-1, 3)
+
+
+def _whitened(pieces: Sequence[Floats]) -> list[Floats]:
+    """What one autoregressive model cannot predict, less the samples that start it."""
+    steps, lags = [np.diff(piece) for piece in pieces], np.zeros(_ORDER + 1)
+    for each in steps[:: max(len(steps) // 32, 1)]:
+        if (length := each.shape[1]) > _ORDER:
+            tapered = each * np.hanning(length)
+            own = [np.vdot(tapered[:, : length - k], tapered[:, k:]) for k in range(_ORDER + 1)]
+            lags += np.divide(own, own[0] or 1)
+    lags[0] = lags[0] * (1 + 1e-6) or 1
+    whitener = np.append(1, -linalg.solve_toeplitz(lags[:-1], lags[1:]))
+    return [signal.lfilter(whitener, 1, each)[:, _ORDER:] for each in steps]
+
+
+def _identical(pieces: Sequence[Floats]) -> Iterator[Link]:
+    white = _whitened(pieces)
     for first, second, lag in sorted(set(_matches(white))):
         left, right = white[first][:, max(lag, 0) :], white[second][:, max(-lag, 0) :]
-        length = min(left.shape[1], right.shape[1])
-        is_long = length >= _LONG_SECONDS * sfreq
-        if _likeness(left[:, :length], right[:, :length], is_long) > (
-            _ALIKE if is_long else _IDENTICAL
-        ):
-            found.append((first, second, lag))
-    return np.array(found, dtype=np.int64).reshape(-1, 3)
-
-
-def _whitener(steps: Sequence[Floats]) -> Floats:
-    """The filter that leaves what an autoregressive model cannot predict."""
-    some = [each for each in steps[:: max(len(steps) // 32, 1)] if each.shape[1] > _ORDER]
-    lags = np.zeros(_ORDER + 1)
-    for each in some:
-        tapered = each * np.hanning(each.shape[1])
-        own = [np.vdot(tapered[:, : each.shape[1] - k], tapered[:, k:]) for k in range(_ORDER + 1)]
-        lags += np.divide(own, own[0] or 1)
-    lags[0] = lags[0] * (1 + 1e-6) or 1
-    return np.append(1, -linalg.solve_toeplitz(lags[:-1], lags[1:]))
+        left, right = left[:, : right.shape[1]], right[:, : left.shape[1]]
+        sizes = np.sqrt((left * left).sum(axis=1) * (right * right).sum(axis=1))
+        if np.median((left * right).sum(axis=1) / np.where(sizes > 0, sizes, np.inf)) > _IDENTICAL:
+            yield first, second, lag
 
 
 def _keys(white: Floats) -> Indices:
@@ -63,7 +70,7 @@ def _keys(white: Floats) -> Indices:
     return keys.view(np.int64)
 
 
-def _matches(white: Sequence[Floats]) -> Iterator[tuple[int, int, int]]:
+def _matches(white: Sequence[Floats]) -> Iterator[Link]:
     keys = [_keys(each) for each in white]
     owners = np.repeat(np.arange(len(keys)), [len(each) for each in keys])
     places = np.concatenate([np.arange(len(each)) for each in keys])
@@ -81,11 +88,29 @@ def _matches(white: Sequence[Floats]) -> Iterator[tuple[int, int, int]]:
                     )
 
 
-def _likeness(left: Floats, right: Floats, is_long: bool) -> float:
-    """The median channel's correlation. A filter that ran after cutting spoils the two ends."""
-    if is_long:
-        middle = slice(left.shape[1] // 4, -(left.shape[1] // 4) or None)
-        left, right = left[:, middle], right[:, middle]
-    left, right = left.astype(np.float64), right.astype(np.float64)
-    sizes = np.sqrt((left * left).sum(axis=1) * (right * right).sum(axis=1))
-    return float(np.median((left * right).sum(axis=1) / np.where(sizes > 0, sizes, np.inf)))
+def _correlated(pieces: Sequence[Floats], sfreq: float) -> Iterator[Link]:
+    step = max(int(sfreq // _RATE), 1)
+    slow = [signal.resample_poly(each, 1, step, axis=1, padtype="line") for each in pieces]
+    least = round(_LEAST_SECONDS * sfreq / step)
+    if len(slow) < 2 or min(each.shape[1] for each in slow) < least + 2 * _ORDER:
+        return
+    # Smoothing forgives a lag of half a sample. Signs alone let no artefact weigh more.
+    signs = [np.sign(signal.lfilter([1, 4, 6, 4, 1], 1, each)) for each in _whitened(slow)]
+    lengths = np.array([each.shape[1] for each in signs])
+    size = fft.next_fast_len(2 * int(lengths.max()), real=True)
+    spectra = np.array([fft.rfft(each.astype(np.float32), size) for each in signs])
+    by_frequency = np.ascontiguousarray(spectra.conj().transpose(2, 0, 1))
+    lags, spread = np.rint(fft.fftfreq(size, 1 / size)).astype(int), None
+    for first in range(len(signs) - 1):
+        products = by_frequency[:, first + 1 :] @ spectra[first].T[..., None]
+        sums = fft.irfft(products[..., 0].T, size) / len(signs[0])
+        kinds, kind_of = np.unique(lengths[first + 1 :], return_inverse=True)
+        shared = np.minimum(lengths[first], lags + kinds[:, None]) - np.maximum(lags, 0)
+        weights = np.where(shared >= least, np.maximum(shared, 1) ** -0.5, 0).astype(np.float32)
+        scaled = sums * weights[kind_of]
+        spread = spread or 1.48 * np.median(np.abs(scaled[weights[kind_of] > 0]))
+        peaks = scaled.argmax(axis=1)
+        heights = scaled[np.arange(len(peaks)), peaks]
+        correlations = np.sin(np.pi / 2 * heights * weights[kind_of, peaks])  # from that of signs
+        for other in np.flatnonzero((heights > _DEVIATIONS * spread) & (correlations > _ALIKE)):
+            yield first, first + 1 + int(other), step * int(lags[peaks[other]])

@@ -22,6 +22,9 @@ from sweep.runtime.errors import SweepError
 from sweep.search.trials import LEAD_IN_SECONDS
 
 COMPACT_ABOVE_BYTES = 256_000_000
+_AVERAGE_REFERENCED = 0.1
+"""The variance of the electrodes' sum, over the sum of theirs. Independent ones give 1, and a
+common reference more."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,8 @@ class RunTrials:
     """For each EOG channel's key, (trials, lead-in + window samples)."""
     not_electrodes: dict[str, str]
     is_cut: bool
+    average_of: int
+    """How many electrodes its reference is the average of, or 0."""
 
     def only(self, trials: Mask) -> "RunTrials":
         return replace(
@@ -156,9 +161,24 @@ def cut_run(source: Source, data: Data, screening: Screening, values_so_far: int
         eog=dict(zip(electrodes.eog, eog, strict=True)),
         not_electrodes=electrodes.not_electrodes,
         is_cut=recording.is_cut,
+        average_of=_average_of(recording, electrodes.cap, placements, segments[0]),
         n_values=n_values,
         dropped=+dropped,
         marked=frozenset(cue.label for cue in labelled),
         markers=listing,
         notes=(*recording.notes, *electrodes.notes, *marker_notes),
     )
+
+
+def _average_of(
+    recording: Recording,
+    cap: Sequence[int],
+    placements: Sequence[cutting.PlacedCue],
+    window: cutting.Segment,
+) -> int:
+    shares = []
+    for placed in placements[:3] if len(cap) > 2 else ():
+        start = placed.cue.marker.sample + window.offset
+        steps = np.nan_to_num(np.diff(recording.read(cap, start, start + window.length)))
+        shares.append(steps.sum(axis=0).var() / steps.var(axis=1).sum())
+    return len(cap) if np.median(shares or [1]) < _AVERAGE_REFERENCED else 0

@@ -15,10 +15,8 @@ _BAND = (8.0, 30.0)
 """Where a channel's level is measured: above drift and blinks, and below hum."""
 _LOUD, _LOUDER_THAN_USUAL, _LOUD_IN_ANY_CASE = 5.0, 4.0, 20.0
 """Amplitudes beside the run's median channel; the second, beside the channel's quietest run."""
+_MOST_LOUD = 1 / 3
 _HUM_WIDTH = 2.0
-_AVERAGE_REFERENCED = 0.1
-"""The variance of the channels' sum, over the sum of theirs. Independent channels give 1, and a
-common reference more."""
 
 
 def loud_channels(runs: Sequence[RunTrials], exempt: Collection[str]) -> dict[str, str]:
@@ -30,6 +28,8 @@ def loud_channels(runs: Sequence[RunTrials], exempt: Collection[str]) -> dict[st
         )
         levels = np.sqrt(powers[:, _in_band(frequencies)].sum(axis=1))
         live = levels > 0
+        if np.mean(levels[live] > _LOUD * np.median(levels[live])) > _MOST_LOUD:
+            continue  # it is the others that are nearly dead
         for name, level in zip(np.array(run.channels)[live].tolist(), levels[live], strict=True):
             ratio = level / np.median(levels[live])
             ratios.setdefault(channel_key(name), []).append((ratio, name, run.source.name))
@@ -50,12 +50,6 @@ def hum(windows: Floats, sfreq: float) -> dict[float, float]:
         return {}
     lines = {f: powers[live][:, np.abs(frequencies - f) <= _HUM_WIDTH].sum(axis=1) for f in MAINS}
     return {f: float(np.median(np.sqrt(own / rhythms[live]))) for f, own in lines.items()}
-
-
-def is_average_referenced(signals: Floats) -> bool:
-    steps = np.diff(_some(signals))
-    share = steps.sum(axis=1).var(axis=1) / steps.var(axis=2).sum(axis=1)
-    return signals.shape[1] > 2 and bool(np.median(share) < _AVERAGE_REFERENCED)
 
 
 def _some(signals: Floats) -> Floats:

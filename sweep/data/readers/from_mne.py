@@ -9,6 +9,8 @@ from sweep.data.events.markers import marker_text, sort_annotations
 from sweep.data.recording import Marker, Recording, trial_markers, trial_reader
 from sweep.runtime.arrays import Floats
 
+_CHECKED_PAIRS, _LEAST_SHARED = 5, 16
+
 
 def positions_of(info: mne.Info) -> Floats | None:
     places = np.array([channel["loc"][:3] for channel in info["chs"]], dtype=float)
@@ -40,15 +42,26 @@ def from_raw(raw: mne.io.BaseRaw) -> Recording:
     )
 
 
+def _are_times(epochs: mne.BaseEpochs, starts: Floats) -> bool:
+    """Epochs made from an array have made-up events, such as 0, 1, 2. Where the events say that
+    epochs overlap, the closest few must bear that out."""
+    order, length = np.argsort(starts), len(epochs.times)
+    lags, likenesses = np.rint(np.diff(starts[order])).astype(int), []
+    for place in np.argsort(lags, kind="stable")[:_CHECKED_PAIRS]:
+        if (shared := length - 1 - lags[place]) >= _LEAST_SHARED:
+            first, second = (np.diff(epochs.get_data(item=i)[0]) for i in order[place : place + 2])
+            first, second = first[:, -shared:], second[:, :shared]
+            sizes = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
+            likenesses += ((first * second).sum(axis=1)[sizes > 0] / sizes[sizes > 0]).tolist()
+    return bool((lags > 0).all() and np.median(likenesses or [1]) > 0.5)
+
+
 def from_epochs(epochs: mne.BaseEpochs, event_rate: float | None = None) -> Recording:
     """``event_rate`` is that of the events' samples, if they and the codes are the recording's."""
     sfreq, length = float(epochs.info["sfreq"]), len(epochs.times)
     names = {code: marker_text(name) for name, code in epochs.event_id.items()}
     samples, _, codes = epochs.events.T
-    # Epochs made from an array are numbered 0, 1, 2 and so on, or by tens, which are no times.
-    gaps = np.diff(np.sort(samples))
-    is_uneven = gaps.size > 1 and 1 < gaps.min() < gaps.max() / 2
-    timed = event_rate is not None and (is_uneven or (gaps > 0.1 * event_rate).all())
+    timed = event_rate is not None and _are_times(epochs, samples * sfreq / event_rate)
     onsets = (samples / event_rate).tolist() if timed else None
     named = trial_markers([names[code] for code in codes], length, sfreq, epochs.tmin, onsets)
     coded = tuple(

@@ -17,6 +17,8 @@ NUMBERED = tuple(f"EEG-{number}" for number in range(17))
     ("electrodes", "others"),
     [
         (CAP, ("vx", "vy")),
+        (CAP, ("ax", "ay", "az", "ain1", "mic1", "C3_CQ", "finger1", "finger2")),
+        ((*CAP, *(f"{side}{n}" for side in ("Left", "Right") for n in range(12))), ()),
         (CAP[2:5], ("HEO", "VEO", "force")),
         (CAP, ("thumb", "index", "middle", "ring", "little")),
         (EMOTIV, ("TIME_STAMP_s", "INTERPOLATED", "MarkerIndex", *(f"CQ_{e}" for e in EMOTIV))),

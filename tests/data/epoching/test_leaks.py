@@ -42,6 +42,7 @@ def assert_cues_stay_whole(config, cue):
 
 MISHAPS = {
     "as cut": lambda x: x,
+    "with noise of their own": lambda x: x + 2e-6 * np.random.default_rng(1).normal(size=x.shape),
     "in single precision": lambda x: (x + 1e-3).astype(np.float32),
     "standardised one by one": lambda x: (x - x.mean(2, keepdims=True)) / x.std(2, keepdims=True),
     "filtered one by one": lambda x: signal.sosfiltfilt(
@@ -117,6 +118,8 @@ def test_real_trials_that_share_nothing_are_not_linked(recordings, tmp_path, ban
 COPIES = {
     "filtered": lambda raw: raw.filter(1, 40),
     "filtered forward alone": lambda raw: raw.filter(8, 30, method="iir", phase="forward"),
+    "filtered narrowly": lambda raw: raw.filter(8, 13),
+    "filtered to slow waves": lambda raw: raw.filter(0.1, 8),
     "resampled": lambda raw: raw.resample(100),
     "referenced anew": lambda raw: raw.set_eeg_reference("average").pick(raw.ch_names[:9]),
 }
@@ -152,3 +155,42 @@ def test_a_file_that_holds_one_run_again_and_further_ones_keeps_those(tmp_path):
         mne.concatenate_epochs(cut).save(tmp_path / "all-epo.fif")
     trials = load(tmp_path)
     assert len(trials) == 48 and trials.dropped == {"a copy of another trial": 16}
+
+
+def test_crops_are_found_after_resampling(tmp_path):
+    signals, labels, cue, _ = crops()
+    np.savez(tmp_path / "crops.npz", X=signals, y=labels, sfreq=160)
+    config = config_in(tmp_path)
+    data = config.data.model_copy(update={"resample": 128})
+    assert_cues_stay_whole(config.model_copy(update={"data": data}), cue)
+
+
+@pytest.mark.parametrize("step", [1, 10, 100])
+def test_made_up_events_are_no_times(tmp_path, step):
+    run = clean_runs(0, 8, runs=1, trials=10)[0]
+    numbers = step * np.delete(np.arange(24), [5, 6, 12, 20])
+    events, info = (
+        np.column_stack([numbers, 0 * numbers, run.codes]),
+        mne.create_info(8, 160, "eeg"),
+    )
+    mne.EpochsArray(run.windows(0, 2), info, events, verbose="error").save(tmp_path / "a-epo.fif")
+    config = config_in(tmp_path)
+    plan = plan_subject(config, trials_of(config))
+    assert [len(study.fold.train) for study in plan.studies] == [16] * 5 + [20]
+    assert plan.metadata.novelty is None
+
+
+@pytest.mark.parametrize("seconds", [0.4, 1, 2])
+def test_many_brief_trials_on_two_neighbouring_channels_are_no_copies(
+    recordings, tmp_path, seconds
+):
+    length = round(160 * seconds)
+    for name in ("S001", "S002"):
+        paths = sorted((recordings / "eegmmidb" / name).glob("*.edf"))
+        runs = [
+            mne.io.read_raw_edf(path, verbose="error").get_data([8, 9])[:, :9600] for path in paths
+        ]
+        trials = np.hstack(runs).reshape(2, -1, length).swapaxes(0, 1)
+        np.savez(tmp_path / f"{name}.npz", X=trials, y=1 + np.arange(len(trials)) % 2, sfreq=160)
+    found = load(tmp_path, window=[0, seconds])
+    assert found.dropped == {} and len(found.shared) == 0

@@ -287,6 +287,7 @@ def test_a_brief_standstill_is_a_gap_but_a_coarse_signals_is_not(tmp_path):
     trials = load(tmp_path)
     assert trials.dropped == {"no signal (zero or constant on every channel)": 1}
     assert trials.onsets[0] == 7 and np.abs(trials.signals[0]).max() < 1e-4
+    assert load(tmp_path, resample=80).dropped == trials.dropped
     coarse = noise_run(channels=("C3", "C4"))
     save(tmp_path, coarse.but(signals=np.round(coarse.signals / 2e-5) * 2e-5))
     assert load(tmp_path).dropped == {}

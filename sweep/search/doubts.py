@@ -1,28 +1,54 @@
-"""Warnings about a subject's signals, which are known before any search."""
+"""The warnings about a subject that are known before any search."""
+
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from sweep.runtime.wording import counted, first_few
+from sweep.runtime.wording import counted, first_few, listed
 from sweep.search.cache import WHOLE, FitCache
+from sweep.search.folds import Fold
 from sweep.search.space import Space
 from sweep.search.trials import Doubt, Trials
 from sweep.steps.band_pass import BandPass
 from sweep.steps.preprocessing import Channels
 from sweep.steps.rejection import Rejection
 
+_NEVER_A_REFERENCE = ("eog", "emg", "ecg", "stim", "motion")
 _A_FEW = 2
 _STRONG_HUM = 3.0
 """Its amplitude over that of the rhythms."""
 
 
-def signal_doubts(trials: Trials, space: Space, cache: FitCache) -> list[Doubt]:
+def not_electrodes(trials: Trials, searched: Collection[int]) -> list[str]:
+    """A spare input that serves only as the reference is taken for a mastoid or an earlobe."""
+    return [
+        name
+        for name, kind in trials.not_electrodes.items()
+        if trials.channels.index(name) in searched or kind in _NEVER_A_REFERENCE
+    ]
+
+
+def early_doubts(
+    trials: Trials, space: Space, outer: Sequence[Fold], cache: FitCache
+) -> list[Doubt]:
     """``cache`` sees all of the trials, as the final study's does."""
     doubts = []
+    if trials.is_confounded and any(
+        {*trials.runs[f.test]} & {*trials.runs[f.train]} for f in outer
+    ):
+        text = (
+            "The class follows the run or comes in blocks, and the folds cut through runs, so a "
+            "decoder can score by telling when a trial was recorded. Hold out whole runs."
+        )
+        doubts.append(Doubt("confounded", text))
     if trials.loud_channels:
         listing = first_few(
             [f"{name} is {how}" for name, how in trials.loud_channels.items()], 6, "; "
         )
-        doubts.append(Doubt("loud-channel", f"{listing}. Such a channel is left out of every run."))
+        outcome = "Such a channel is left out of every run."
+        if needed := [name for name in trials.loud_channels if name in trials.channels]:
+            outcome = f"The config needs {listed(needed)}, so the noise is in its decoders."
+        doubts.append(Doubt("loud-channel", f"{listing}. {outcome}"))
     if space.rejects and (count := _count_loud(space, cache)):
         text = f"Left out of training for being loud: {counted(count, 'trial')}. All are tested."
         doubts.append(Doubt("loud-trials", text))
