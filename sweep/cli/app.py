@@ -22,7 +22,7 @@ app = typer.Typer(
 _COMMANDS = {
     "Launch": (launch.init, launch.fetch, launch.simulate, launch.check, launch.run),
     "Cluster": (jobs.submit, jobs.status, jobs.logs, jobs.stop),
-    "SweepResults": (review.best, review.ui, review.report, review.analyze),
+    "Review": (review.best, review.ui, review.report, review.analyze),
     "Deploy": (
         decoders.export,
         decoders.inspect,
