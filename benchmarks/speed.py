@@ -27,7 +27,7 @@ from benchmarks.workers import peak_worker_bytes
 from sweep.config.loading import load_config
 from sweep.data.discovery.subjects import find_subjects
 from sweep.driver.preparation import prepare
-from sweep.runtime.file import decoder_from_bytes
+from sweep.runtime.decoder import decoder_from_bytes
 from sweep.search.plan import plan_subject
 from sweep.search.study import run_study
 from tests.solvers import twins

@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from sweep.driver.running import run_sweep
     from sweep.estimators.sparse_csp import SparseCSP
     from sweep.estimators.sparse_representation import SparseRepresentationClassifier
+    from sweep.runtime.decoder import load_decoder
     from sweep.runtime.errors import SweepError
-    from sweep.runtime.file import load_decoder
     from sweep.solvers.solve import sparse_filter
 
     __version__: str
@@ -31,7 +31,7 @@ _HOMES = {
     "SparseCSP": "sweep.estimators.sparse_csp",
     "SparseRepresentationClassifier": "sweep.estimators.sparse_representation",
     "SweepError": "sweep.runtime.errors",
-    "load_decoder": "sweep.runtime.file",
+    "load_decoder": "sweep.runtime.decoder",
     "run_sweep": "sweep.driver.running",
     "sparse_filter": "sweep.solvers.solve",
 }

@@ -71,9 +71,9 @@ PLANTED = {
     },
     "the loudness threshold sees the inner test trials": (
         "steps/rejection.py",
-        "        loudness = (",
+        "        return quiet_trials(powers, before.labels)",
         "        usual = np.einsum('nii->ni', judged.output(BandPass).matrices).mean(axis=0) / 2\n"
-        "        loudness = (",
+        "        return (powers / usual).mean(axis=1) <= 10",
     ),
     "the ranking sees the inner test trials": (
         "steps/methods.py",

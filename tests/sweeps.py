@@ -6,7 +6,7 @@ from sweep.config.loading import load_config
 from sweep.data.discovery.subjects import find_subjects
 from sweep.data.epoching.electrodes import Screening
 from sweep.data.epoching.loading import load_trials
-from sweep.runtime.file import decoder_from_bytes
+from sweep.runtime.decoder import decoder_from_bytes
 from sweep.search.plan import plan_subject
 from sweep.search.results import SubjectResult
 from sweep.search.scoring import held_out_margins

@@ -26,6 +26,7 @@ _COMMANDS = {
     "Deploy": (
         decoders.export,
         decoders.inspect,
+        decoders.calibrate,
         decoders.predict,
         registry.promote,
         registry.pull,

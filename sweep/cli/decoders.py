@@ -16,11 +16,17 @@ from sweep.runtime.errors import SweepError
 if TYPE_CHECKING:
     from sweep.runtime.decoder import Decoder
 
+Classes = Annotated[
+    list[str] | None, Option(help="The recording's markers, as in left=T1,right=T2.")
+]
+
 
 def export(
     folder: OutputFolder,
-    subject: Annotated[str, Option(help="Whose decoder.")],
     to: Annotated[Path, Option(help="The file to write.")],
+    subject: Annotated[
+        str | None, Option(help="Whose decoder. Without it: the cohort's, for a new person.")
+    ] = None,
     pick: Pick = PickName.best,
 ) -> None:
     """Write one decoder as one file."""
@@ -33,6 +39,36 @@ def export(
     say(f"Wrote {shown(to)}: {len(decoder.channels)} electrodes; {_accuracy(decoder)}.")
     for line in _warnings(decoder):
         say(line)
+    if decoder._belongs_to_nobody:
+        say(f"Next: sweep calibrate {shown(to)} RECORDING --to FILE, with the new person's signal")
+
+
+def calibrate(
+    file: DecoderFile,
+    inputs: Annotated[
+        list[str],
+        Argument(metavar="RECORDING... [KEY=VALUE]...", help="Recordings, and any reader keys."),
+    ],
+    to: Annotated[Path, Option(help="The new decoder's file.")],
+    unlabelled: Annotated[
+        bool, Option("--unlabelled", "--unlabeled", help="Use no labels; it needs no markers.")
+    ] = False,
+    classes: Classes = None,
+) -> None:
+    """Fit a decoder to a new person or a new session."""
+    from sweep.runtime.decoder import load_decoder
+    from sweep.serving.calibration import calibrated_on
+
+    options = [text for text in inputs if "=" in text and not Path(text).exists()]
+    if not (paths := [Path(text) for text in inputs if text not in options]):
+        raise SweepError("there is no recording to calibrate on. Name one after the decoder.")
+    if to.exists() and any(path.exists() and to.samefile(path) for path in (file, *paths)):
+        raise SweepError(f"{to}: calibration never replaces its input. Choose another with --to.")
+    made, notes = calibrated_on(load_decoder(file), paths, unlabelled, _markers(classes), options)
+    made.save(to)
+    for note in notes:
+        complain(note)
+    say(f"Wrote {shown(to)}: {len(made.channels)} electrodes, calibrated {_calibration(made)}.")
 
 
 def inspect(
@@ -40,7 +76,7 @@ def inspect(
 ) -> None:
     """Print what a decoder needs, how good it is, and where it came from."""
     from sweep.report.tables import candidate_name
-    from sweep.runtime.file import load_decoder
+    from sweep.runtime.decoder import load_decoder
 
     decoder = load_decoder(file)
     info, bands = decoder.info, list(decoder._model.band_passes)
@@ -61,10 +97,11 @@ def inspect(
         "Source": f"the {info['pick']} pick of {info['subject']} in {info['sweep']} "
         f"({info['sweep_id']}), on {info['trials']} "
         f"{'simulated trials' if info['simulated'] else 'trials'}, by sweep {info['version']}",
+        "Calibrated": _calibration(decoder),
         "Format": info["file"]["format"],
         "Checksum": f"SHA-256 {info['file']['sha256']}",
     }
-    say("\n".join(f"{name:<11}{value}" for name, value in lines.items()))
+    say("\n".join(f"{name:<11}{value}" for name, value in lines.items() if value))
     for line in _warnings(decoder):
         say(line)
 
@@ -75,9 +112,7 @@ def predict(
     options: Annotated[
         list[str] | None, Argument(metavar="[KEY=VALUE]...", help="Reader keys, as in sfreq=250.")
     ] = None,
-    classes: Annotated[
-        list[str] | None, Option(help="This recording's markers, as in left=T1,right=T2.")
-    ] = None,
+    classes: Classes = None,
     slide: Annotated[
         float | None,
         Option("--slide", "--interval", help="Ignore markers, and decide every so many seconds."),
@@ -85,7 +120,7 @@ def predict(
 ) -> None:
     """Classify a recording's trials, as CSV on standard output."""
     from sweep.report.tables import write_csv
-    from sweep.runtime.file import load_decoder
+    from sweep.runtime.decoder import load_decoder
     from sweep.serving.prediction import cued_rows, sliding_rows
 
     decoder = load_decoder(file)
@@ -122,7 +157,17 @@ def _accuracy(decoder: "Decoder") -> str:
     if info["accuracy"] is None:
         return "no held-out accuracy was measured"
     low, high = info["interval"]
-    return (
+    text = (
         f"{info['accuracy']:.1%} held out (95% interval {low:.0%} to {high:.0%}, chance "
         f"{info['chance']:.0%}){', which is at chance' if info['at_chance'] else ''}"
     )
+    if (without := info.get("accuracy_without_labels")) is not None:
+        return f"{text} on new people who gave their labels, and {without:.1%} without"
+    return f"{text}, before it was calibrated" if "calibration" in info else text
+
+
+def _calibration(decoder: "Decoder") -> str | None:
+    if not (record := decoder.info.get("calibration")):
+        return "not yet, so it cannot decide" if decoder._belongs_to_nobody else None
+    labels = f"{record['labelled']} with labels" if record["labelled"] else "without labels"
+    return f"on {record['trials']} trials, {labels}, from the decoder {record['parent'][:12]}"

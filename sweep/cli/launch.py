@@ -128,7 +128,7 @@ def run(
     review = finished.review
     print_results(review, review.subjects)
     _print_next_steps(finished, config)
-    raise typer.Exit(int(any(subject.status != "ok" for subject in review.subjects)))
+    raise typer.Exit(int(bool(review.missing)))
 
 
 def _print_next_steps(finished: "Finished", config: Path) -> None:
@@ -141,6 +141,8 @@ def _print_next_steps(finished: "Finished", config: Path) -> None:
     recording = "RECORDING"
     steps = [f"sweep ui {folder}", f"sweep report {folder}"]
     steps.append(f"sweep export {folder} --subject {shlex.quote(done[0].name)} --to decoder.sweep")
+    if review.pooling:
+        steps.append(f"sweep export {folder} --pick pooled --to cohort.sweep")
     if review.is_simulated:
         for subject in done[:10]:
             planted = planted_channels(review.config.data, subject.name)

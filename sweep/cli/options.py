@@ -11,6 +11,8 @@ class PickName(StrEnum):
     best = "best"
     compact = "compact"
     ensemble = "ensemble"
+    pooled = "pooled"
+    headset = "headset"
 
 
 ConfigPath = Annotated[Path, Argument(metavar="CONFIG", help="A YAML config.")]

@@ -28,7 +28,7 @@ def promote(
 
     opened = Folder.open(folder)
     promotion = Promotion(name or opened.config.name, alias, pick.value, force, rollback)
-    moves = promote_folder(opened, subjects or opened.subjects, promotion, tracking_uri)
+    moves = promote_folder(opened, subjects or (), promotion, tracking_uri)
     rows = [(move.subject, move.model, move.version or "–", move.remark) for move in moves]
     print_table(["Subject", "Model", "Version", "Outcome"], rows)
     if any(move.version and not move.holds_alias for move in moves):

@@ -14,22 +14,22 @@ _UNEQUAL = 1.2
 
 def print_results(review: "SweepResults", subjects: list["SubjectEvaluation"]) -> None:
     """A row for each of ``subjects``, their mean, and what is missing."""
-    from sweep.search.results import PICKS, REFERENCE
+    from sweep.search.results import REFERENCE
 
-    rows = [_row(subject) for subject in subjects]
-    if cohorts := review.cohorts():
-        means = (
-            f"{100 * cohorts[p].accuracy:.1f}" if p in cohorts else "–" for p in (*PICKS, REFERENCE)
-        )
-        best, *others = means
+    picks, cohorts = (*review.picks, REFERENCE), review.cohorts()
+    rows = [_row(subject, picks) for subject in subjects]
+    if cohorts:
+        best, *others = (f"{100 * cohorts[p].accuracy:.1f}" if p in cohorts else "–" for p in picks)
         rows.append(["mean", "", best, "", *others, "", ""])
-    columns = ["Subject", "Trials", "Best", "95%", "Compact", "Ensemble", "CSP+LDA", "Warnings"]
-    print_table([*columns, "Compact's electrodes"], rows)
+    columns = ["Subject", "Trials", "Best", "95%", *map(str.capitalize, picks[1:-1]), "CSP+LDA"]
+    print_table([*columns, "Warnings", "Compact's electrodes"], rows)
     say()
     if cohorts:
         say("Accuracy in %, on trials that the search never saw; * is not above chance.")
     elif review.config.validation.outer == "none":
         say("No accuracy was measured, because validation.outer is none.")
+    if review.pooling and review.pooling.headsets:
+        say(f"The cohort's headset: {' '.join(review.pooling.headsets[-1])}.")
     if review.is_simulated:
         say("These recordings are simulated.")
     if unchecked := [each.name for each in subjects if each.standing == "unchecked"]:
@@ -49,7 +49,7 @@ def print_results(review: "SweepResults", subjects: list["SubjectEvaluation"]) -
         say(sentence)
 
 
-def _row(subject: "SubjectEvaluation") -> list[str]:
+def _row(subject: "SubjectEvaluation", picks: tuple[str, ...]) -> list[str]:
     if subject.status != "ok":
         return [subject.name, "", "failed" if subject.status == "failed" else "unfinished"]
 
@@ -65,7 +65,7 @@ def _row(subject: "SubjectEvaluation") -> list[str]:
         str(subject.trials),
         accuracy("best"),
         f"{100 * best.interval[0]:.0f}–{100 * best.interval[1]:.0f}" if best else "–",
-        *map(accuracy, ("compact", "ensemble", "reference")),
+        *map(accuracy, picks[1:]),
         " ".join(each.code for each in subject.doubts) or "–",
         " ".join(compact.electrodes) if compact else "–",
     ]

@@ -32,10 +32,9 @@ def best(
     """Print the leaderboard."""
     from sweep.report.tables import LEADERBOARD_COLUMNS, leaderboard, to_csv
     from sweep.results.folder import Folder
-    from sweep.search.results import PICKS
 
     review = Folder.open(folder).evaluate()
-    rows = leaderboard(review, [pick.value] if pick else PICKS)
+    rows = leaderboard(review, [pick.value] if pick else None)
     form = Format.csv if as_csv else Format.json if as_json else form
     if form == Format.table:
         by_name = {subject.name: subject for subject in review.subjects}

@@ -79,6 +79,8 @@ class Simulation(Section):
     seed: int = Field(0, ge=0, lt=2**32)
     strength: float = Field(1.0, ge=0, le=100)
     """How far the classes differ; at 0 they do not."""
+    cap_shift: float = Field(0.0, ge=0, le=5)
+    """Centimetres by which each subject's EEG cap lies off its place, in a direction of its own."""
 
 
 class Data(Reading):

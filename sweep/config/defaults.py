@@ -3,11 +3,24 @@
 An output folder stores the defaults that it began with, and resumes under those.
 """
 
-from typing import Any
+from typing import Any, Literal
 
 from sweep.config.base import Section
 from sweep.config.search import Band, Search
 from sweep.steps.table import KEYS
+
+
+class PoolingSpace(Section):
+    """The values of each key of the pooled model. The first stands unless another beats it."""
+
+    band: tuple[tuple[Band, ...], ...]
+    window: tuple[tuple[Literal["whole", "early", "late"], ...], ...]
+    shrinkage: tuple[float, ...]
+    pool_penalty: tuple[float, ...]
+    own_penalty: tuple[float, ...]
+    own_share: tuple[float, ...]
+    headset_sizes: tuple[int, ...]
+    """Beside the budget itself, they trace out accuracy against electrodes."""
 
 
 class Defaults(Section):
@@ -28,11 +41,15 @@ class Defaults(Section):
     """Whether a search that names no channels stays off the electrodes beside the eyes."""
     screens_runs: bool
     """Whether reading leaves out loud channels, those off the cap, and trials with a brief gap."""
+    pooling: PoolingSpace | None = None
+    """Format 1 had none."""
 
 
 def _search(values: dict[str, Any]) -> Search:
     return Search(**{name: value for name, value in values.items() if value not in (None, ())})
 
+
+_MU, _BETA = ((8.0, 13.0), (10.0, 15.0)), ((13.0, 20.0), (18.0, 28.0))
 
 TODAY = Defaults(
     keys={},  # the schema's own
@@ -47,4 +64,13 @@ TODAY = Defaults(
     shared_sizes=(4, 6, 20),
     avoids_eyes=True,
     screens_runs=True,
+    pooling=PoolingSpace(
+        band=((*_MU, *_BETA), _MU, _BETA),
+        window=(("whole",), ("early", "late"), ("early",), ("late",)),
+        shrinkage=(0.03, 0.3),
+        pool_penalty=(6.0, 1.5, 25.0, 1000.0),
+        own_penalty=(0.4, 0.1, 2.0),
+        own_share=(0.5, 0.0, 0.25, 0.75, 0.95),
+        headset_sizes=(2, 4, 6, 8, 12, 16),
+    ),
 )

@@ -71,6 +71,7 @@ class Selection(Section):
     max_electrodes: int = Field(10, ge=1)
     ensemble_size: int = Field(20, ge=1, le=200)
     scoring: Literal["balanced_accuracy", "accuracy", "roc_auc"] = "balanced_accuracy"
+    pooling: bool = True
 
 
 class Tracking(Section):

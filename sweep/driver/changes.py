@@ -13,6 +13,7 @@ from sweep.runtime.wording import first_few
 _FREE: dict[str, Any] = {
     "tracking": True,
     "resources": True,
+    "selection": {"pooling"},
     "data": {"root": True, "subjects": True, "rest": True, "simulate": {"subjects"}},
 }
 """The recordings' fingerprints stand in for their root."""

@@ -7,15 +7,19 @@ import signal
 import threading
 import time
 import traceback
+from collections.abc import Sequence
 from multiprocessing.connection import Connection
 from typing import NoReturn
 
 import filelock
 
 from sweep.driver.processes import connect_to_driver
-from sweep.results.decoders import subject_decoders
+from sweep.results.decoders import cohort_decoder, subject_decoder
+from sweep.results.evaluation import evaluate_subject
 from sweep.results.folder import Folder
 from sweep.results.store_location import scrub
+from sweep.runtime.decoder import Decoder
+from sweep.search.results import OWN_PICKS, POOLED_PICKS
 from sweep.tracking.client import explain
 from sweep.tracking.record import SweepRecord
 
@@ -30,7 +34,8 @@ class Follower:
         path, self._uri = connection.recv()
         self._folder = Folder.open(path)
         self._finishing = threading.Event()
-        self._recorded: set[str] = set()
+        self._recorded: dict[str, str | None] = {}
+        """For each subject, the round of pooling that its run holds."""
         self._record: SweepRecord | None = None
 
     def follow(self) -> None:
@@ -46,10 +51,10 @@ class Follower:
 
     def _conclude(self) -> str | None:
         """Gives up once it has recorded nothing for a while."""
-        count, since = len(self._recorded), time.monotonic()
+        before, since = dict(self._recorded), time.monotonic()
         while fault := self._catch_up(is_last=True):
-            if len(self._recorded) > count:
-                count, since = len(self._recorded), time.monotonic()
+            if self._recorded != before:
+                before, since = dict(self._recorded), time.monotonic()
             if time.monotonic() - since > _LAST_SECONDS:
                 break
             time.sleep(_POLL_SECONDS)
@@ -73,19 +78,44 @@ class Follower:
             self._record = SweepRecord(folder.path, self._uri, folder.config, manifest.id)
             self._record.begin(manifest.config, manifest.versions)
         for name in folder.subjects:
-            if name in self._recorded or folder.journal[name].status == "pending":
+            entry = folder.journal[name]
+            pooling = folder.journal.round_key if entry.pooled else None
+            if entry.status == "pending" or (name, pooling) in self._recorded.items():
                 continue
-            if not self._record.has_finished(name):
-                result = folder.journal.result(name)
-                self._record.log_subject(result, subject_decoders(folder, result))
-            self._recorded.add(name)
+            self._log_subject(self._record, name, pooling)
+            self._recorded[name] = pooling
             if self._finishing.is_set():
                 self._connection.send(("recorded", len(self._recorded)))
         if is_last:
-            admissions = ((name, folder.journal.admission(name)) for name in folder.subjects)
-            fingerprints = {name: each.fingerprint for name, each in admissions if each}
-            self._record.conclude(folder.evaluate(), fingerprints)
+            self._conclude_record(self._record)
             self._record = None
+
+    def _log_subject(self, record: SweepRecord, name: str, pooling: str | None) -> None:
+        folder = self._folder
+        is_finished, logged = record.state_of(name)
+        if is_finished and pooling in (None, logged):
+            return
+        result = folder.journal.result(name)
+        review = evaluate_subject(result)
+
+        def decoders(picks: Sequence[str]) -> dict[str, Decoder]:
+            return {p: made for p in picks if (made := subject_decoder(folder, result, review, p))}
+
+        if not is_finished:
+            record.log_subject(result, review, decoders(OWN_PICKS))
+        if pooling:
+            step = folder.journal.n_rounds - 1
+            record.log_pooled(result, review, decoders(POOLED_PICKS), pooling, step)
+
+    def _conclude_record(self, record: SweepRecord) -> None:
+        folder, journal = self._folder, self._folder.journal
+        admissions = ((name, journal.admission(name)) for name in folder.subjects)
+        fingerprints = {name: each.fingerprint for name, each in admissions if each}
+        if (review := folder.evaluate()).pooling and not review.awaits_pooling:
+            made = {p: each for p in POOLED_PICKS if (each := cohort_decoder(folder, review, p))}
+            studies = list(map(journal.cohort_study, journal.cohort_indices))
+            record.log_cohort(journal.round(), studies, made, journal.n_rounds - 1)
+        record.conclude(review, fingerprints)
 
     def _listen(self) -> NoReturn:
         """When the driver goes, mark the runs that are open as killed, if that is quick."""

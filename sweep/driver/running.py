@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,11 @@ from sweep.config.schema import Config
 from sweep.data.discovery.subjects import Subject, find_subjects
 from sweep.driver.changes import refuse_changes
 from sweep.driver.mlflow_logger import MlflowLogger
+from sweep.driver.pooling import Pooling
 from sweep.driver.preparation import continues, prepare
 from sweep.driver.ray.pool import open_pool
 from sweep.driver.schedule import Schedule
-from sweep.driver.tasks import Placement
+from sweep.driver.tasks import Placement, Pool
 from sweep.results.evaluation import SweepResults
 from sweep.results.folder import Folder, existing_folder, locked
 from sweep.results.journal import Failure
@@ -83,13 +85,9 @@ def run_pending(
         if earlier := existing_folder(path):
             config = config.under(earlier.config.defaults)
         folder = _admit(config, subjects, path, earlier, show)
-        journal = folder.journal
-        pending = [subject for subject in subjects if journal[subject.name].status == "pending"]
         with MlflowLogger(folder, config.tracking.uri) as recorder:
             try:
-                if pending:
-                    folder.write_summary(folder.evaluate())
-                    _search(config, pending, folder, placement, recorder, show)
+                _search(config, subjects, folder, placement, recorder, show)
             except BaseException:
                 with contextlib.suppress(SweepError):
                     folder.write_summary(folder.evaluate())
@@ -104,25 +102,36 @@ def run_pending(
 
 def _search(
     config: Config,
-    pending: list[Subject],
+    subjects: list[Subject],
     folder: Folder,
     placement: Placement,
     recorder: MlflowLogger,
     show: ShowStage,
 ) -> None:
-    def advance(done: float, total: int) -> None:
-        recorder.warn_of_trouble()
-        show("Searching", done, total)
+    """Each subject's own studies, and then the pooling. Ray starts only if there is work for it."""
 
-    if upgrades := folder.upgrades():
-        logger.warning(
-            "This sweep began with %s, so its results may differ from an unbroken run's.",
-            ", ".join(upgrades),
-        )
-    recorder.start()
-    show("Starting" if placement.in_process else "Starting Ray", 0, 0)
-    with open_pool(placement, config.resources, folder.path / "logs") as pool:
-        Schedule(config, pending, folder.journal, advance).run(pool)
+    def advance(stage: str, done: float, total: int) -> None:
+        recorder.warn_of_trouble()
+        show(stage, done, total)
+
+    @cache
+    def pool() -> Pool:
+        if upgrades := folder.upgrades():
+            logger.warning(
+                "This sweep began with %s, so its results may differ from an unbroken run's.",
+                ", ".join(upgrades),
+            )
+        folder.write_summary(folder.evaluate())
+        recorder.start()
+        show("Starting" if placement.in_process else "Starting Ray", 0, 0)
+        return stack.enter_context(open_pool(placement, config.resources, folder.path / "logs"))
+
+    journal = folder.journal
+    with contextlib.ExitStack() as stack:
+        if pending := [each for each in subjects if journal[each.name].status == "pending"]:
+            Schedule(config, pending, journal, partial(advance, "Searching")).run(pool())
+        if (pooling := Pooling(config, subjects, journal)).is_due:
+            pooling.run(pool, partial(advance, "Pooling"))
 
 
 def _admit(

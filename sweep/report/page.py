@@ -6,12 +6,12 @@ from importlib import resources
 
 import jinja2
 
-from sweep.report.figures.gallery import cohort_figures, subject_figures
+from sweep.report.figures.gallery import cohort_figures, pooling_figures, subject_figures
 from sweep.report.prose import method_paragraph, verdict
 from sweep.report.tables import candidate_name
 from sweep.results.evaluation import SweepResults
 from sweep.runtime.wording import first_few
-from sweep.search.results import PICKS, SubjectResult
+from sweep.search.results import SubjectResult
 
 _SUBJECT_FIGURES = ("filters_best", "filters_compact", "electrodes", "front", "confusion")
 _MOST_ILLUSTRATED = 40
@@ -35,10 +35,11 @@ def report_page(
     template = resources.files("sweep.report").joinpath("page.html.jinja").read_text("utf-8")
     return environment.from_string(template).render(
         review=review,
-        picks=PICKS,
+        picks=review.picks,
         done=done,
         verdict=verdict(review),
         figures=cohort_figures(review),
+        pooling_figures=pooling_figures(review),
         illustrations={
             subject.name: subject_figures(result_of(subject.name), subject, _SUBJECT_FIGURES)
             for subject in done[:_MOST_ILLUSTRATED]

@@ -46,6 +46,12 @@ def verdict(review: SweepResults) -> list[str]:
         )
     if ensemble := cohorts.get("ensemble"):
         sentences.append(f"The vote of the top candidates reaches {ensemble.accuracy:.1%}.")
+    if pooled := cohorts.get("pooled"):
+        text = f"With what the other people teach, pooled decoders reach {pooled.accuracy:.1%}"
+        if headset := cohorts.get("headset"):
+            text += f", and {headset.accuracy:.1%} on one headset of {headset.electrodes:.0f}"
+            text += " electrodes"
+        sentences.append(f"{text}.")
     if (reference := cohorts.get(REFERENCE)) and (gain := best.against_reference):
         proof = "which is too few subjects, or too little spread, to test"
         if (p := gain.wilcoxon_p) is not None:
@@ -81,6 +87,7 @@ def method_paragraph(review: SweepResults, example: SubjectResult, version: str)
         f"(seed {config.seed}). It gave the top candidate, the top one on at most "
         f"{config.selection.max_electrodes} electrodes, and a vote of up to "
         f"{config.selection.ensemble_size} top candidates.",
+        *_pooling(review),
         *_validation(review, example),
     ]
     if (reference := example.final.picks[REFERENCE]) and example.outer:
@@ -145,6 +152,26 @@ def _space(config: Config, rows: Sequence[Row]) -> Iterator[str]:
         yield "The classes were weighted equally."
     if len(data.class_names) > 2:
         yield "Each pair of classes had its own filters and classifier, and the pairs voted."
+
+
+def _pooling(review: SweepResults) -> Iterator[str]:
+    if not (pooling := review.pooling):
+        return
+    yield (
+        "For the pooled decoders, each subject's covariances were whitened by the mean of their "
+        "training trials and mapped to the tangent space. A ridge regression from other people was "
+        "corrected by one on the subject's own labels, and averaged with the subject's vote."
+    )
+    yield (
+        f"The {len(pooling.people)} people were split into {pooling.studies - 1} folds, and the "
+        "bands, windows, shrinkage, penalties, share of the vote and electrodes for each fold were "
+        "chosen by cross-validation on the people outside it."
+    )
+    if pooling.headsets:
+        yield (
+            f"The headset decoders were the same without the vote, on {len(pooling.headsets[-1])} "
+            "electrodes."
+        )
 
 
 def _validation(review: SweepResults, example: SubjectResult) -> Iterator[str]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TextIO
 
 from sweep.results.evaluation import SweepResults
-from sweep.search.results import PICKS, REFERENCE, REFUSED, SubjectResult
+from sweep.search.results import REFERENCE, REFUSED, SubjectResult
 from sweep.steps.table import FEATURES, KEYS, spelling
 
 Row = Mapping[str, Any]
@@ -49,9 +49,9 @@ def to_csv(rows: Iterable[Row], columns: Sequence[str]) -> str:
     return text.getvalue()
 
 
-def leaderboard(review: SweepResults, picks: Sequence[str] = PICKS) -> list[Row]:
+def leaderboard(review: SweepResults, picks: Sequence[str] | None = None) -> list[Row]:
     """A row for each subject and pick, by the first pick's accuracy; then the other subjects."""
-    rows: list[Row] = []
+    rows, picks = list[Row](), picks or review.picks
     for subject in sorted(review.subjects, key=lambda s: (s.status != "ok", -s.accuracy(picks[0]))):
         known = {"subject": subject.name, "status": subject.status, "error": subject.error}
         empty = dict.fromkeys(LEADERBOARD_COLUMNS) | known
@@ -63,7 +63,7 @@ def leaderboard(review: SweepResults, picks: Sequence[str] = PICKS) -> list[Row]
             row = empty | {"pick": name, "trials": subject.trials}
             row["warnings"] = [each["code"] for each in subject.warnings(name)]
             row["reference_accuracy"] = reference and reference.accuracy
-            if pick := subject.picks[name]:
+            if pick := subject.picks.get(name):
                 row["search_score"], row["decoder"] = pick.search_score, candidate_name(pick.params)
                 row["electrodes"], row["n_electrodes"] = pick.electrodes, len(pick.electrodes)
             if metrics := subject.metrics(name):
@@ -77,6 +77,9 @@ def candidate_name(params: Mapping[str, Any]) -> str:
     """A candidate in a few words."""
     if "members" in params:
         return f"vote of {len(params['members'])}"
+    if "people" in params:
+        own = ", with the ensemble" if params["own_share"] else ""
+        return f"tangent ridge from {params['people']} people, {band_name(params['band'])}{own}"
     size = "".join(
         f" {label}={params[key]:.3g}"
         for key, label in (("cardinality", "k"), ("lambda", "λ"), ("electrodes", "n"))

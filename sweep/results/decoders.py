@@ -1,41 +1,116 @@
-"""A subject's picks as decoders that describe themselves."""
+"""A sweep's picks as decoders that describe themselves."""
 
+from collections import Counter
 from dataclasses import replace
+from typing import Any
 
-from sweep.results.evaluation import evaluate_subject
+import numpy as np
+
+from sweep.results.doubts import NOT_THE_BRAIN
+from sweep.results.evaluation import SubjectEvaluation, SweepResults
 from sweep.results.folder import Folder
-from sweep.runtime.decoder import Decoder
-from sweep.runtime.file import decoder_from_bytes
-from sweep.search.results import PICKS, SubjectResult
+from sweep.results.statistics import mean_interval
+from sweep.runtime.channels import channel_key
+from sweep.runtime.decoder import Decoder, decoder_from_bytes
+from sweep.runtime.reshaping import joined, widened
+from sweep.search.results import POOLED_PICKS, SubjectResult
 
 
-def subject_decoders(folder: Folder, result: SubjectResult) -> dict[str, Decoder]:
-    """Each pick that the subject has; none unless it has finished."""
-    admission = folder.journal.admission(result.name)
-    if result.status != "ok" or admission is None:
-        return {}
-    review, decoders = evaluate_subject(result), {}
-    for name in PICKS:
-        pick, graded = result.final.picks[name], review.picks[name]
-        if pick is None or pick.decoder is None or graded is None:
-            continue
-        metrics = graded.metrics
-        info = {
-            "sweep": folder.config.name,
-            "sweep_id": folder.manifest.id,
-            "version": folder.manifest.versions["sweep"],
-            "subject": result.name,
-            "pick": name,
-            "simulated": folder.config.data.simulate is not None,
-            "trials": len(admission.overview.labels),
-            "accuracy": metrics and metrics.accuracy,
-            "interval": metrics and metrics.interval,
-            "chance": metrics and metrics.chance,
-            "at_chance": metrics and metrics.at_chance,
-            "warnings": review.warnings(name),
-            "params": pick.params,
-            "recordings": admission.fingerprint,
-            "reading": admission.reading,
-        }
-        decoders[name] = replace(decoder_from_bytes(pick.decoder, result.name), info=info)
-    return decoders
+def subject_decoder(
+    folder: Folder, result: SubjectResult, review: SubjectEvaluation, name: str
+) -> Decoder | None:
+    """None unless the subject has finished, and has that pick."""
+    admission, graded = folder.journal.admission(result.name), review.picks.get(name)
+    pick = result.final.picks.get(name) if result.status == "ok" else None
+    if admission is None or graded is None or pick is None or pick.decoder is None:
+        return None
+    decoder, metrics = decoder_from_bytes(pick.decoder, result.name), graded.metrics
+    if share := pick.params.get("own_share"):
+        ensemble = result.final.picks["ensemble"]
+        assert ensemble is not None and ensemble.decoder is not None
+        own = decoder_from_bytes(ensemble.decoder, result.name)
+        decoder = joined(decoder, own, share, admission.overview.channels)
+    info = _source(folder, result.name, name) | {
+        "trials": len(admission.overview.labels),
+        "accuracy": metrics and metrics.accuracy,
+        "interval": metrics and metrics.interval,
+        "chance": metrics and metrics.chance,
+        "at_chance": metrics and metrics.at_chance,
+        "warnings": review.warnings(name),
+        "params": pick.params,
+        "recordings": admission.fingerprint,
+        "reading": admission.reading,
+    }
+    return replace(decoder, info=info)
+
+
+def cohort_name(folder: Folder) -> str:
+    """What stands for the cohort where a subject's name would."""
+    name = "cohort"
+    while name in folder.subjects:
+        name += "_"
+    return name
+
+
+def cohort_decoder(folder: Folder, review: SweepResults, name: str) -> Decoder | None:
+    """The one that was learnt from everyone. Its accuracy is that of the others like it, each on
+    people whom it never saw, after calibration with all of their training labels."""
+    if not review.pooling or name not in review.pooling.params:
+        return None
+    final = folder.journal.cohort_study(review.pooling.studies - 1)
+    decoder = decoder_from_bytes(final.priors[name].decoder, name)
+    keys = set(map(channel_key, decoder.channels))
+    channels = [*decoder.channels, *(n for n in final.reference if channel_key(n) not in keys)]
+    members = [each for each in review.subjects if each.picks.get(name)]
+    admission = folder.journal.admission(review.pooling.people[0][0])
+    assert admission is not None
+    info = _source(folder, cohort_name(folder), name) | {
+        "trials": sum(each.trials for each in members),
+        **_accuracy_on_others(review, members, name),
+        "warnings": _common_warnings(members, name),
+        "params": final.priors[name].params | {"own_share": 0.0},
+        "reading": {**admission.reading, "subject": ""},
+    }
+    return replace(widened(decoder, channels, final.reference), info=info)
+
+
+def _source(folder: Folder, subject: str, pick: str) -> dict[str, Any]:
+    info = {
+        "sweep": folder.config.name,
+        "sweep_id": folder.manifest.id,
+        "version": folder.manifest.versions["sweep"],
+        "subject": subject,
+        "pick": pick,
+        "simulated": folder.config.data.simulate is not None,
+    }
+    return info | {"pooling": folder.journal.round_key} if pick in POOLED_PICKS else info
+
+
+def _accuracy_on_others(
+    review: SweepResults, members: list[SubjectEvaluation], name: str
+) -> dict[str, Any]:
+    curves = {each.name: each.by_labels[name] for each in members if name in each.by_labels}
+    labelled, without = (
+        review.by_person({subject: curve[count] for subject, curve in curves.items()})
+        for count in ("all", "0")
+    )
+    if not (interval := mean_interval(labelled)):
+        return dict.fromkeys(("accuracy", "interval", "chance", "at_chance"))
+    chance = float(np.mean([m.chance for each in members if (m := each.metrics(name))]))
+    return {
+        "accuracy": float(np.mean(labelled)),
+        "interval": (max(interval[0], 0.0), min(interval[1], 1.0)),
+        "chance": chance,
+        "at_chance": interval[0] <= chance,
+        "accuracy_without_labels": float(np.mean(without)),
+    }
+
+
+def _common_warnings(members: list[SubjectEvaluation], name: str) -> list[dict[str, str]]:
+    """What a quarter of the subjects show, the cohort's decoder may have learnt."""
+    codes = Counter(each["code"] for subject in members for each in subject.warnings(name))
+    return [
+        {"code": code, "text": f"{codes[code]} of its {len(members)} subjects have this warning."}
+        for code in NOT_THE_BRAIN
+        if codes[code] and 4 * codes[code] >= len(members)
+    ]

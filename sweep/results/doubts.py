@@ -7,7 +7,7 @@ import numpy as np
 
 from sweep.results.statistics import FOLD_DEPENDENCE, Metrics, below_chance_p
 from sweep.runtime.wording import first_few, listed
-from sweep.search.results import PICKS, Pick, SubjectResult, TrialMetadata
+from sweep.search.results import OWN_PICKS, PICKS, REFERENCE, Pick, SubjectResult, TrialMetadata
 from sweep.search.trials import Doubt
 
 NOT_THE_BRAIN = ("eyes", "muscle", "not-electrodes")
@@ -63,7 +63,9 @@ class Evidence:
 
     def _fits(self, name: str) -> list[Pick]:
         """The final model, and those of the outer folds, which its accuracy comes from."""
-        return [pick for study in self.result.studies if (pick := study.picks[name])]
+        fits = [pick for study in self.result.studies if (pick := study.picks.get(name))]
+        is_joined = any(pick.params.get("own_share") for pick in fits)
+        return [*fits, *self._fits("ensemble")] if is_joined else fits
 
     def _using(self, channels: list[str]) -> dict[str, list[str]]:
         used = {name: {e for pick in self._fits(name) for e in pick.electrodes} for name in PICKS}
@@ -89,7 +91,7 @@ class Evidence:
     def _muscle(self) -> Iterator[Doubt]:
         chance, matched = 1 / len(self.trials.classes), {}
         for name, control in self.muscle.items():
-            if control and counts(control) and (own := self.picks[name]):
+            if control and counts(control) and (own := self.picks.get(name)):
                 gain = control.balanced_accuracy - chance
                 if gain >= _ABOUT_AS_ACCURATE * (own.balanced_accuracy - chance):
                     matched[name] = f"{control.accuracy:.0%} against {name}'s {own.accuracy:.0%}"
@@ -122,12 +124,13 @@ class Evidence:
             )
 
     def _below_chance(self) -> Iterator[Doubt]:
-        """By the mean scores of the picks and the reference, which vary less than any one's."""
+        """By the mean scores of the own picks and the reference, which vary less than any one's."""
         outer = self.result.outer
         if not outer or len(set(self.trials.runs)) < 2:  # one run cannot disagree with another
             return
         tested = np.array([trial for study in outer for trial in study.test])
-        scores = [np.mean([p.scores for p in study.picks.values() if p], axis=0) for study in outer]
+        own_picks = ([s.picks.get(name) for name in (*OWN_PICKS, REFERENCE)] for s in outer)
+        scores = [np.mean([pick.scores for pick in own if pick], axis=0) for own in own_picks]
         labels, runs = np.array(self.trials.labels)[tested], np.array(self.trials.runs)[tested]
         is_right, low = np.concatenate(scores).argmax(axis=1) == labels, []
         for run in (names := np.unique(runs).tolist()):
@@ -148,7 +151,7 @@ class Evidence:
 
     def _whole_cap(self) -> Iterator[Doubt]:
         count, final = self.trials.average_of, self.result.final.picks
-        fewer = [n for n in PICKS if (pick := final[n]) and len(pick.electrodes) < count]
+        fewer = [n for n in PICKS if (pick := final.get(n)) and len(pick.electrodes) < count]
         if fewer:
             yield Doubt(
                 "whole-cap",

@@ -1,7 +1,7 @@
 """A sweep's results, graded and small enough to hold for every subject at once."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,15 +21,20 @@ from sweep.results.statistics import (
 )
 from sweep.runtime.wording import counted, first_few
 from sweep.search.results import (
+    OWN_PICKS,
     PICKS,
+    POOLED_PICKS,
     REFERENCE,
     REFUSED,
     Pick,
+    PooledResult,
     StudyResult,
     SubjectResult,
     TrialMetadata,
 )
 from sweep.search.trials import Doubt
+
+UNPOOLED = "Pooling has not finished. Run the sweep again to resume."
 
 _MOST_NAMES = 6
 
@@ -65,11 +70,16 @@ class SubjectEvaluation:
     candidates: int = 0
     folds: int = 0
     picks: dict[str, EvaluatedPick | None] = field(default_factory=dict)
-    """``PICKS`` and ``REFERENCE``."""
+    """Those of ``PICKS`` that were tried, and ``REFERENCE``."""
     front: list[FrontPoint] = field(default_factory=list)
     controls: dict[str, Control | None] = field(default_factory=dict)
     doubts: list[Doubt] = field(default_factory=list)
     overlap_check: str | None = None
+    is_pooled: bool = False
+    """Whether pooling has dealt with it, if only to leave it out."""
+    by_labels: dict[str, dict[str, float]] = field(default_factory=dict)
+    by_electrodes: dict[int, float] = field(default_factory=dict)
+    """These two as in ``PooledResult``."""
 
     def warnings(self, pick: str | None = None) -> list[dict[str, str]]:
         """Those that concern one pick, or all of them."""
@@ -114,9 +124,44 @@ class Cohort:
 
 
 @dataclass(frozen=True)
+class PoolingSummary:
+    """A round of pooling whose studies have all finished."""
+
+    people: list[list[str]]
+    studies: int
+    params: dict[str, dict[str, Any]]
+    """Of each pick, as the study of everyone chose them."""
+    headsets: list[list[str]]
+    """The electrodes that each study chose. The last saw everyone."""
+    overview: TrialMetadata
+    """Of the subject who has the most of those electrodes."""
+
+
+@dataclass(frozen=True)
 class SweepResults:
     config: Config
     subjects: list[SubjectEvaluation]
+    pooling: PoolingSummary | None = None
+
+    def by_person(self, values: Mapping[str, float]) -> list[float]:
+        """The mean over each person's subjects, where pooling has found who is who."""
+        people = self.pooling.people if self.pooling else []
+        first, grouped = {name: own[0] for own in people for name in own}, dict[str, list[float]]()
+        for name, value in values.items():
+            grouped.setdefault(first.get(name, name), []).append(value)
+        return [sum(own) / len(own) for own in grouped.values()]
+
+    @property
+    def picks(self) -> tuple[str, ...]:
+        """The own picks, and those of the pooled ones that some subject has."""
+        pooled = (p for p in POOLED_PICKS if any(each.picks.get(p) for each in self.subjects))
+        return (*OWN_PICKS, *pooled)
+
+    @property
+    def awaits_pooling(self) -> bool:
+        unpooled = any(each.status == "ok" and not each.is_pooled for each in self.subjects)
+        has_cohort = "pooled" in self.picks
+        return self.config.selection.pooling and (unpooled or (has_cohort and not self.pooling))
 
     @property
     def is_simulated(self) -> bool:
@@ -128,14 +173,17 @@ class SweepResults:
         pending = [each.name for each in self.subjects if each.status == "pending"]
         unfinished = f"Not finished: {', '.join(pending)}. Run the sweep again to resume."
         failed = [f"{s.name} failed. {s.error}" for s in self.subjects if s.status == "failed"]
-        return [unfinished, *failed] if pending else failed
+        if pending:
+            return [unfinished, *failed]
+        return [UNPOOLED, *failed] if self.awaits_pooling else failed
 
     def cohort(self, pick: str) -> Cohort | None:
         graded = [(s, m) for s in self.subjects if (m := s.metrics(pick))]
         if not graded:
             return None
-        accuracies = [metrics.accuracy for _, metrics in graded]
-        paired = [(m.accuracy, r.accuracy) for s, m in graded if (r := s.metrics(REFERENCE))]
+        accuracies = self.by_person({subject.name: metrics.accuracy for subject, metrics in graded})
+        paired = [s for s, _ in graded if s.metrics(REFERENCE)]
+        both = [self.by_person({s.name: s.accuracy(p) for s in paired}) for p in (pick, REFERENCE)]
         interval = mean_interval(accuracies)
         return Cohort(
             subjects=len(graded),
@@ -145,9 +193,7 @@ class SweepResults:
                 np.mean([len(p.electrodes) for s, _ in graded if (p := s.picks[pick])])
             ),
             above_chance=sum(not metrics.at_chance for _, metrics in graded),
-            against_reference=compare(*zip(*paired, strict=True))
-            if paired and pick != REFERENCE
-            else None,
+            against_reference=compare(*both) if paired and pick != REFERENCE else None,
         )
 
     def cohorts(self) -> dict[str, Cohort]:
@@ -203,6 +249,7 @@ def evaluate_subject(result: SubjectResult) -> SubjectEvaluation:
         },
         before_cue=_metrics(result.outer, overview, [each.before_cue for each in controls]),
     )
+    pooled = result.pooled or PooledResult()
     shown = {
         "eyes": evidence.eyes,
         "muscle": evidence.muscle["best"],
@@ -211,7 +258,7 @@ def evaluate_subject(result: SubjectResult) -> SubjectEvaluation:
     return SubjectEvaluation(
         name=result.name,
         status="ok",
-        notes=[*overview.notes, *_search_notes(result), *evidence.notes()],
+        notes=[*overview.notes, *_search_notes(result), *evidence.notes(), *pooled.notes],
         candidates=sum(study.n_candidates for study in result.studies),
         folds=len(result.outer),
         picks={
@@ -227,6 +274,9 @@ def evaluate_subject(result: SubjectResult) -> SubjectEvaluation:
         },
         doubts=evidence.doubts(),
         overlap_check=overview.overlap_check,
+        is_pooled=result.pooled is not None,
+        by_labels=pooled.by_labels,
+        by_electrodes=pooled.by_electrodes,
         **known,
     )
 

@@ -18,6 +18,7 @@ from sweep.config.schema import Config
 from sweep.results.evaluation import SweepResults, evaluate_subject
 from sweep.results.journal import Journal
 from sweep.results.migration import migrated
+from sweep.results.pooling import pooling_summary
 from sweep.results.store_location import follow_move, without_password
 from sweep.results.summary import summary_of
 from sweep.runtime.errors import SweepError
@@ -123,7 +124,8 @@ class Folder:
         return map(self.journal.result, self.subjects)
 
     def evaluate(self) -> SweepResults:
-        return SweepResults(self.config, [evaluate_subject(result) for result in self.results()])
+        subjects = [evaluate_subject(result) for result in self.results()]
+        return SweepResults(self.config, subjects, pooling_summary(self.journal))
 
     def write_summary(self, review: SweepResults) -> dict[str, Any]:
         summary = summary_of(review)

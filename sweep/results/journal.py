@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from sweep.runtime.errors import SweepError
-from sweep.search.results import Stored, StudyResult, SubjectResult, TrialMetadata
+from sweep.search.pooling.results import CohortResult, Round
+from sweep.search.results import PooledResult, Stored, StudyResult, SubjectResult, TrialMetadata
 
 _BODY = b', "body": '
 
@@ -48,6 +49,7 @@ class Entry:
     n_studies: int = 0
     studies: dict[int, Place] = field(default_factory=dict)
     failure: Failure | None = None
+    pooled: Place | None = None
 
     @property
     def status(self) -> str:
@@ -64,6 +66,10 @@ class Journal:
     def __init__(self, path: Path) -> None:
         self.path, self.size = path, 0
         self._entries: dict[str, Entry] = {}
+        self.round_key: str | None = None
+        self.n_rounds = 0
+        self._round: Place | None = None
+        self._cohort: dict[int, Place] = {}
         self.refresh()
 
     def __getitem__(self, subject: str) -> Entry:
@@ -94,6 +100,26 @@ class Journal:
         if self[subject].failure:
             self._append("retried", subject, None, Stored())
 
+    def begin_round(self, round_: Round) -> None:
+        self._append("round", round_.key, None, round_)
+
+    def add_cohort_study(self, result: CohortResult) -> None:
+        self._append("cohort", self.round_key or "", result.index, result)
+
+    def add_pooled(self, subject: str, result: PooledResult) -> None:
+        self._append("pooled", subject, self.round_key, result)
+
+    def round(self) -> Round | None:
+        return self._read(self._round, Round) if self._round else None
+
+    @property
+    def cohort_indices(self) -> list[int]:
+        """The finished studies of the present round."""
+        return sorted(self._cohort)
+
+    def cohort_study(self, index: int) -> CohortResult:
+        return self._read(self._cohort[index], CohortResult)
+
     def admission(self, subject: str) -> SubjectManifest | None:
         place = self[subject].admission
         return self._read(place, SubjectManifest) if place else None
@@ -106,6 +132,8 @@ class Journal:
     def result(self, subject: str) -> SubjectResult:
         entry, admission = self[subject], self.admission(subject)
         studies = list(self._studies(entry)) if entry.status == "ok" else []
+        pooled = self._read(entry.pooled, PooledResult) if entry.pooled and studies else None
+        studies = list(map(pooled.added_to, studies)) if pooled else studies
         return SubjectResult(
             name=subject,
             status=entry.status,
@@ -113,6 +141,7 @@ class Journal:
             overview=admission.overview if admission else None,
             studies=[each for each in studies if each.shuffled is None],
             shuffles=[each for each in studies if each.shuffled is not None],
+            pooled=pooled,
         )
 
     def _studies(self, entry: Entry) -> Iterator[StudyResult]:
@@ -123,7 +152,7 @@ class Journal:
             file.seek(place[0])
             return kind.model_validate_json(file.read(place[1]))
 
-    def _append(self, event: str, subject: str, index: int | None, body: Stored) -> None:
+    def _append(self, event: str, subject: str, index: int | str | None, body: Stored) -> None:
         text = body.model_dump_json().encode()
         head = {"event": event, "subject": subject, "index": index}
         line = json.dumps(head | {"crc": _crc(head, text)})[:-1].encode() + _BODY + text + b"}\n"
@@ -151,6 +180,9 @@ class Journal:
         except (ValueError, KeyError):
             return
         place, subject = (start + len(front) + len(_BODY), len(text)), head["subject"]
+        if head["event"] in ("round", "cohort"):
+            self._index_cohort(head["event"], subject, head["index"], place)
+            return
         entry = self._entries.setdefault(subject, Entry())
         match head["event"]:
             case "subject":
@@ -161,6 +193,18 @@ class Journal:
                 entry.failure = Failure.model_validate_json(text)
             case "retried":
                 entry.failure = None
+            case "pooled" if head["index"] == self.round_key:
+                entry.pooled = place
+
+    def _index_cohort(self, event: str, key: str, index: int, place: Place) -> None:
+        """Each line names its round, so the loss of one line cannot mix two rounds."""
+        if event == "round":
+            self.round_key, self._round, self._cohort = key, place, {}
+            self.n_rounds += 1
+            for entry in self._entries.values():
+                entry.pooled = None
+        elif key == self.round_key:
+            self._cohort[index] = place
 
 
 def _crc(head: dict[str, Any], text: bytes) -> int:

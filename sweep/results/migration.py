@@ -25,7 +25,12 @@ _FORMAT_1_DEFAULTS = {
             "coarse_to_fine": False,
         },
         "validation": {"repeats": 1, "inner": 5, "permutations": 0},
-        "selection": {"max_electrodes": 10, "ensemble_size": 20, "scoring": "accuracy"},
+        "selection": {
+            "max_electrodes": 10,
+            "ensemble_size": 20,
+            "scoring": "accuracy",
+            "pooling": False,
+        },
     },
     "spaces": {
         "eeg": _BOTH

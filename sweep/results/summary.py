@@ -3,8 +3,8 @@
 from dataclasses import asdict
 from typing import Any
 
-from sweep.results.evaluation import EvaluatedPick, SubjectEvaluation, SweepResults
-from sweep.search.results import PICKS, REFERENCE
+from sweep.results.evaluation import PoolingSummary, SubjectEvaluation, SweepResults
+from sweep.search.results import PICKS, POOLED_PICKS, REFERENCE
 
 FORMAT = 1
 
@@ -16,7 +16,13 @@ def summary_of(review: SweepResults) -> dict[str, Any]:
         "simulated": review.is_simulated,
         "subjects": {subject.name: _subject(subject) for subject in review.subjects},
         "cohort": {pick: _plain(cohort) for pick, cohort in review.cohorts().items()},
+        "pooling": _pooling(review.pooling) if review.pooling else None,
     }
+
+
+def _pooling(pooling: PoolingSummary) -> dict[str, Any]:
+    headset = pooling.headsets[-1] if pooling.headsets else None
+    return {"people": pooling.people, "params": pooling.params, "headset": headset}
 
 
 def _subject(subject: SubjectEvaluation) -> dict[str, Any]:
@@ -31,21 +37,26 @@ def _subject(subject: SubjectEvaluation) -> dict[str, Any]:
         "warnings": subject.warnings(),
         "controls": {name: each and _plain(each) for name, each in subject.controls.items()},
         "candidates": subject.candidates,
-        "picks": {name: _pick(subject.picks[name]) for name in PICKS},
-        "reference": _pick(subject.picks[REFERENCE]),
+        "picks": {name: _pick(subject, name) for name in PICKS},
+        "reference": _pick(subject, REFERENCE),
         "front": [_plain(point) for point in subject.front],
     }
 
 
-def _pick(pick: EvaluatedPick | None) -> dict[str, Any] | None:
-    if pick is None:
+def _pick(subject: SubjectEvaluation, name: str) -> dict[str, Any] | None:
+    if (pick := subject.picks.get(name)) is None:
         return None
-    held_out = _plain(pick.metrics) if pick.metrics else {"accuracy": None}
+    held_out: dict[str, Any] = _plain(pick.metrics) if pick.metrics else {"accuracy": None}
     final = {
         "search_score": pick.search_score,
         "electrodes": pick.electrodes,
         "params": pick.params,
     }
+    if name in POOLED_PICKS:
+        curve = subject.by_labels.get(name, {})
+        held_out |= {"accuracy_without_labels": curve.get("0"), "accuracy_by_labels": curve}
+    if name == "headset":
+        held_out["accuracy_by_electrodes"] = {str(n): v for n, v in subject.by_electrodes.items()}
     return held_out | final
 
 

@@ -1,40 +1,26 @@
 """A decoder as its user sees it: named electrodes in, class names out, and guards between."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Texts
+from .arrays import Floats, Indices, Texts
+from .calibration import Measured, calibrated
 from .channels import find_channels
 from .errors import SweepError
-from .model import Model
-from .signal_check import SignalCheck
+from .file import decoder_to_bytes, parts_from_bytes, read_decoder, write_decoder
+from .parts import DecoderParts
+from .reshaping import at_rate, narrowed
 from .stream import Stream
+from .transfer import UNLABELLED
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Decoder:
+class Decoder(DecoderParts):
     """Classifies raw trials. ``sweep.load_decoder`` gives one."""
-
-    channels: list[str]
-    classes: list[str]
-    sfreq: float
-    window: tuple[float, float]
-    """Seconds from the marker."""
-    lead_in: int
-    """Samples before the window, in which the band-pass settles."""
-    n_samples: int
-    """Lead-in and window together."""
-    unit: str
-    _cut_samples: int
-    """Of the sweep's whole ``data.window``. Trials of this length are taken too, and shortened."""
-    _check: SignalCheck
-    _model: Model
-    info: Mapping[str, Any] = field(default_factory=dict)
-    """Where it came from, its hyperparameters and its held-out accuracy."""
 
     def __repr__(self) -> str:
         return f"<Decoder of {'/'.join(self.classes)} on {len(self.channels)} electrodes>"
@@ -58,6 +44,7 @@ class Decoder:
             In any order, and perhaps more than are needed. By default ``self.channels``.
         sfreq : X's sampling rate, to have it checked.
         """
+        self._check_calibrated()
         self._check_rate(sfreq)
         trials = self._select(X, channels)
         for index, fault in enumerate(self._check.faults(trials)):
@@ -72,6 +59,7 @@ class Decoder:
         sfreq: float | None = None,
     ) -> Stream:
         """Decide every ``interval`` seconds on the latest ``n_samples`` that were pushed."""
+        self._check_calibrated()
         self._check_rate(sfreq)
         if not 0 < interval < 1e9 or round(interval * self.sfreq) < 1:
             raise SweepError(
@@ -83,6 +71,69 @@ class Decoder:
         return Stream(
             self._model, self._check, self.classes, self.sfreq, self.n_samples, step, names
         )
+
+    def calibrated(
+        self,
+        X: ArrayLike,
+        y: ArrayLike | None = None,
+        channels: Sequence[str] | None = None,
+        sfreq: float | None = None,
+    ) -> "Decoder":
+        """A new decoder, fitted to the person and the session that the trials X come from.
+
+        ``y`` holds each trial's class name, or None where it has none. The other arguments are
+        those of ``scores``. A cohort's decoder also takes another rate, and makes do with half of
+        its electrodes, or with eight.
+        """
+        decoder = self._for_signal(channels, sfreq)
+        decoder._check_rate(sfreq)
+        trials = decoder._select(X, channels)
+        labels = decoder._labels(y, len(trials))
+        if not len(trials):
+            raise SweepError("there is no trial to calibrate on.")
+        made = calibrated(decoder, Measured.of(decoder, [trials]), labels)
+        record = {"parent": self._checksum(), "trials": len(labels)}
+        record["labelled"] = int(np.count_nonzero(labels != UNLABELLED))
+        info = {key: value for key, value in self.info.items() if key != "file"}
+        return replace(made, info=info | {"calibration": record})
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the file that ``sweep.load_decoder`` reads."""
+        write_decoder(Path(path), decoder_to_bytes(self))
+
+    @property
+    def _belongs_to_nobody(self) -> bool:
+        return self._model.transfer is not None and not self._model.transfer.is_centred
+
+    def _for_signal(self, channels: Sequence[str] | None, sfreq: float | None) -> "Decoder":
+        if not self._belongs_to_nobody:
+            return self
+        return at_rate(self if channels is None else narrowed(self, channels), sfreq or self.sfreq)
+
+    def _checksum(self) -> str:
+        info = self.info if "file" in self.info else decoder_from_bytes(decoder_to_bytes(self)).info
+        return str(info["file"]["sha256"])
+
+    def _labels(self, y: ArrayLike | None, count: int) -> Indices:
+        given = np.asarray([None] * count if y is None else y, dtype=object)
+        if given.shape != (count,):
+            raise SweepError(f"there are {count} trials, and y has the shape {given.shape}.")
+        places = {None: UNLABELLED, "": UNLABELLED} | {n: i for i, n in enumerate(self.classes)}
+        names = [None if name is None else str(name) for name in given]
+        if unknown := [name for name in names if name not in places]:
+            raise SweepError(
+                f"the decoder has no class {unknown[0]!r}. Give y as the names "
+                f"{', '.join(self.classes)}."
+            )
+        return np.array([places[name] for name in names], dtype=np.intp)
+
+    def _check_calibrated(self) -> None:
+        if self._belongs_to_nobody:
+            raise SweepError(
+                "this is a cohort's decoder, and it needs a minute or two of the new person's "
+                "signal, with labels or without, before it can decide. Run `sweep calibrate "
+                "DECODER RECORDING --to FILE`, or call decoder.calibrated(X, y)."
+            )
 
     def _check_rate(self, sfreq: float | None) -> None:
         if sfreq is not None and not abs(sfreq - self.sfreq) <= 1e-3 * self.sfreq:
@@ -111,3 +162,12 @@ class Decoder:
             )
         trials = trials[..., : self.n_samples]
         return trials if channels is None else trials[:, find_channels(self.channels, names)]
+
+
+def load_decoder(path: str | os.PathLike[str]) -> Decoder:
+    """Open a file from ``sweep export``, ``sweep pull`` or ``sweep calibrate``."""
+    return Decoder(**vars(read_decoder(Path(path))))
+
+
+def decoder_from_bytes(content: bytes, name: str = "the decoder") -> Decoder:
+    return Decoder(**vars(parts_from_bytes(content, name)))

@@ -8,12 +8,13 @@ import numpy as np
 
 from .arrays import Floats, Indices
 from .classifiers import DictionaryClassifier, FittedClassifier, KernelClassifier, LinearClassifier
-from .decoder import Decoder
-from .features import PROJECTIONS, Projection
+from .features import PROJECTIONS, Projection, Tangent
 from .mains import MOST_LINES, Mains
-from .model import Model, PairClassifier
+from .model import Member, Model, PairClassifier
+from .parts import DecoderParts
 from .signal import BandWindow
 from .signal_check import SignalCheck
+from .transfer import Transfer
 
 Json = dict[str, Any]
 
@@ -28,7 +29,7 @@ _LARGEST = 1e50
 """Far above any real weight, and small enough that no product of them overflows."""
 
 
-def to_description(decoder: Decoder) -> tuple[Json, Floats]:
+def to_description(decoder: DecoderParts) -> tuple[Json, Floats]:
     """Each array becomes ``{"at": offset, "shape": [...]}``, a place in the vector."""
     arrays: list[Floats] = []
     taken = 0
@@ -48,7 +49,7 @@ def to_description(decoder: Decoder) -> tuple[Json, Floats]:
             "projections": [
                 {key: value for key, value in asdict(each.band_window).items() if value is not None}
                 | {"rows": each.rows.tolist(), "weights": put(each.weights)}
-                | {"loading": each.loading}
+                | {"loading": put(each.loading)}
                 for each in part.projections
             ],
             "centre": put(part.centre),
@@ -72,6 +73,8 @@ def to_description(decoder: Decoder) -> tuple[Json, Floats]:
         "amplitudes": put(decoder._check.usual),
         **({"cut_samples": decoder._cut_samples} if is_shortened else {}),
         **({"reference": model.reference} if model.reference else {}),
+        **({"shares": model.shares} if model.shares else {}),
+        **({"transfer": asdict(model.transfer)} if model.transfer else {}),
         "info": {key: value for key, value in decoder.info.items() if key != "file"},
         "band_passes": [
             {"band": band, "sections": put(sections)}
@@ -82,7 +85,7 @@ def to_description(decoder: Decoder) -> tuple[Json, Floats]:
     return description, np.concatenate(arrays)
 
 
-def from_description(description: Json, numbers: Floats, file: Json) -> Decoder:
+def from_description(description: Json, numbers: Floats, file: Json) -> DecoderParts:
     """Raises some exception for any description that would not predict."""
     _require((np.abs(numbers) < _LARGEST).all(), "a number is out of range")
     channels, classes = _names(description["channels"]), _names(description["classes"])
@@ -99,7 +102,10 @@ def from_description(description: Json, numbers: Floats, file: Json) -> Decoder:
     _require({len(member) for member in members} == {n_pairs}, "a pair of classes has no head")
     reference = tuple(map(_whole, description.get("reference", ())))
     _require(max(reference, default=0) < len(channels), "an electrode is unknown")
-    model = Model(len(channels), len(classes), band_passes, members, reference)
+    shares = tuple(map(_real, description.get("shares", ())))
+    _require(len(shares) in (0, len(members)), "a member has no share")
+    transfer = _transfer(description["transfer"], members) if "transfer" in description else None
+    model = Model(len(channels), len(classes), band_passes, members, reference, shares, transfer)
     bands = {part.band_window.band for part in model.projections()}
     _require(bands <= band_passes.keys(), "a band has no filter")
     amplitudes = reader.array(description["amplitudes"], len(channels))
@@ -108,7 +114,7 @@ def from_description(description: Json, numbers: Floats, file: Json) -> Decoder:
         description.get("cut_samples", n_samples) >= n_samples, "the trial's length is impossible"
     )
     (unit,) = _names([description["unit"]])
-    return Decoder(
+    return DecoderParts(
         channels=channels,
         classes=classes,
         sfreq=_positive(description["sfreq"]),
@@ -153,7 +159,9 @@ class _Reader:
             _interval(entry["band"]), start, stop, delay, bool(entry["causal"]), mains
         )
         weights = self.array(entry["weights"], None, len(rows))
-        return kind(view, rows, weights, _real(entry["loading"]))
+        if isinstance(loading := entry["loading"], dict):
+            return kind(view, rows, weights, self.array(loading, len(rows)))
+        return kind(view, rows, weights, _real(loading))
 
     def head(self, entry: Json) -> PairClassifier:
         kind = entry["features"]
@@ -180,6 +188,19 @@ class _Reader:
         return DictionaryClassifier(
             atoms, (self.array(entry["labels"], len(atoms)) > 0).astype(np.int64)
         )
+
+
+def _transfer(entry: Json, members: tuple[Member, ...]) -> Transfer:
+    shapes = {
+        (type(pair.classifier), len(pair.projections), type(part), *part.weights.shape, *part.rows)
+        for pair in members[-1]
+        for part in pair.projections
+    }
+    (rule, _, features, filters, rows, *_), *others = shapes
+    is_plain = (rule, features, filters) == (LinearClassifier, Tangent, rows) and not others
+    _require(is_plain and (entry["is_centred"] or len(members) == 1), "its pooled member is odd")
+    numbers = _positive(entry["shrinkage"]), _positive(entry["penalty"])
+    return Transfer(*numbers, bool(entry["rejects"]), bool(entry["is_centred"]))
 
 
 def _mains(entry: Json) -> Mains:

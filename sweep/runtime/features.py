@@ -25,8 +25,9 @@ class Projection:
     """Those that it needs: channels, then with a delay their delayed copies."""
     weights: Floats
     """(filters, rows)."""
-    loading: float = 0.0
-    """Added to the diagonal of each trial's covariance, by ``Tangent`` alone."""
+    loading: float | Floats = 0.0
+    """Added to the diagonal of each trial's covariance, by ``Tangent`` alone: one number, or one
+    for each row."""
 
     @property
     def size(self) -> int:
@@ -72,7 +73,7 @@ class Tangent(Projection):
 
     def apply(self, covariances: Floats) -> Floats:
         weights = self.weights
-        whitened = weights @ covariances @ weights.T + self.loading * (weights @ weights.T)
+        whitened = weights @ covariances @ weights.T + (weights * self.loading) @ weights.T
         rows, columns, factors = _upper_triangle(len(weights))
         return matrix_function(whitened, _logarithm)[:, rows, columns] * factors
 

@@ -6,34 +6,31 @@ docs/decoders.md describes the format. Nothing in a file is ever run or unpickle
 import hashlib
 import io
 import json
-import os
 import zipfile
 from pathlib import Path
 
 import numpy as np
 
-from .decoder import Decoder
 from .description import from_description, to_description
 from .errors import SweepError
+from .parts import DecoderParts
 from .storage import write_whole
 
 FORMAT = 2
-"""A decoder without preprocessing is still written in format 1, which older releases read."""
+"""A decoder that needs nothing new is still written in format 1, which older releases read."""
 MAX_BYTES = 1 << 30
 
 _DESCRIPTION, _NUMBERS, _CHECKSUM = "decoder.json", "numbers.npy", "sha256.txt"
 
 
-def load_decoder(path: str | os.PathLike[str]) -> Decoder:
-    """Open a file from ``sweep export`` or ``sweep pull``."""
-    path = Path(path)
+def read_decoder(path: Path) -> DecoderParts:
     try:
         if path.exists() and (not path.is_file() or path.stat().st_size > MAX_BYTES):
             raise SweepError(f"{path}: not a decoder file. Make one with `sweep export`.")
         content = path.read_bytes()
     except OSError as error:
         raise SweepError(f"{path}: cannot be read: {error.strerror}.") from error
-    return decoder_from_bytes(content, str(path))
+    return parts_from_bytes(content, str(path))
 
 
 def write_decoder(path: Path, content: bytes) -> None:
@@ -42,13 +39,14 @@ def write_decoder(path: Path, content: bytes) -> None:
     write_whole(path, content)
 
 
-def decoder_to_bytes(decoder: Decoder) -> bytes:
+def decoder_to_bytes(decoder: DecoderParts) -> bytes:
     """The same decoder always gives the same bytes."""
     description, numbers = to_description(decoder)
     model = decoder._model
-    preprocesses = model.reference or any(part.band_window.mains for part in model.projections())
+    has_new_parts = (p.band_window.mains or np.ndim(p.loading) for p in model.projections())
+    is_new = model.reference or model.transfer or any(has_new_parts)
     text = json.dumps(
-        {"format": FORMAT if preprocesses else 1, **description},
+        {"format": FORMAT if is_new else 1, **description},
         ensure_ascii=False,
         allow_nan=False,
     )
@@ -63,7 +61,7 @@ def decoder_to_bytes(decoder: Decoder) -> bytes:
     return content.getvalue()
 
 
-def decoder_from_bytes(content: bytes, name: str) -> Decoder:
+def parts_from_bytes(content: bytes, name: str) -> DecoderParts:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             description = json.loads(text := _read(archive, _DESCRIPTION))

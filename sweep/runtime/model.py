@@ -1,6 +1,6 @@
 """The arithmetic of a decoder: raw trials in, a margin for each pair of classes out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +10,7 @@ from .arrays import Floats, Indices
 from .classifiers import FittedClassifier
 from .features import Power, Projection, side_by_side
 from .signal import Band, BandWindow, covariances, without_offset
+from .transfer import Transfer
 from .vote import class_scores, squash
 
 _BATCH = 64
@@ -43,38 +44,64 @@ class Model:
     members: tuple[Member, ...]
     reference: tuple[int, ...] = ()
     """The channels whose mean is subtracted from all."""
+    shares: tuple[float, ...] = ()
+    """What each member counts for, if not all the same."""
+    transfer: Transfer | None = None
 
     def projections(self) -> Iterator[Projection]:
         return (part for member in self.members for pair in member for part in pair.projections)
 
     def scores(self, trials: Floats) -> Floats:
         """(trials, classes) from raw (trials, channels, samples)."""
-        if len(trials) > _BATCH:
-            starts = range(0, len(trials), _BATCH)
-            return np.concatenate([self.scores(trials[i : i + _BATCH]) for i in starts])
-        if not len(trials):
-            return np.empty((0, self.n_classes))
-        return class_scores(self._margins(trials), self.n_classes)
+        return class_scores(self.margins(trials), self.n_classes)
 
-    def _margins(self, trials: Floats) -> Floats:
-        """(trials, pairs) from raw (trials, channels, samples)."""
+    def margins(self, trials: Floats) -> Floats:
+        """(trials, pairs) from the same."""
+        if 0 < len(trials) <= _BATCH:
+            return self._margins(trials)
+        batches = (self._margins(trials[i : i + _BATCH]) for i in range(0, len(trials), _BATCH))
+        return np.concatenate([np.empty((0, len(self.members[0]))), *batches])
+
+    def covariances(self, trials: Floats, parts: Sequence[Projection]) -> list[Floats]:
+        """For each of ``parts``, (trials, rows, rows) from the same."""
+        readers = _readers_of(self.n_channels, parts)
+        found: dict[Projection, list[Floats]] = {part: [] for part in parts}
+        for start in range(0, len(trials), _BATCH):
+            batch = self._referenced(trials[start : start + _BATCH])
+            for each in readers:
+                sections = self.band_passes[each.band_window.band]
+                for part, matrices in each.covariances(batch, sections):
+                    found[part].append(matrices)
+        return [np.concatenate(found[part]) for part in parts]
+
+    def _referenced(self, trials: Floats) -> Floats:
         trials = without_offset(trials)
         if self.reference:
             trials -= trials[:, self.reference].mean(axis=1, keepdims=True)
+        return trials
+
+    def _margins(self, trials: Floats) -> Floats:
+        trials = self._referenced(trials)
         features: dict[Projection, Floats] = {}
         for readers in self._readers:
             features |= readers.apply(trials, self.band_passes[readers.band_window.band])
         decisions = np.array(
             [[pair.decide(features) for pair in member] for member in self.members]
         )
+        if self.shares:
+            return np.tensordot(self.shares, squash(decisions), axes=1).T
         return squash(decisions).sum(axis=0).T / len(self.members)
 
     @cached_property
     def _readers(self) -> list["_Readers"]:
-        found: dict[BandWindow, list[Projection]] = {}
-        for part in self.projections():
-            found.setdefault(part.band_window, []).append(part)
-        return [_Readers(self.n_channels, parts) for parts in found.values()]
+        return _readers_of(self.n_channels, list(self.projections()))
+
+
+def _readers_of(n_channels: int, parts: Sequence[Projection]) -> list["_Readers"]:
+    found: dict[BandWindow, list[Projection]] = {}
+    for part in parts:
+        found.setdefault(part.band_window, []).append(part)
+    return [_Readers(n_channels, own) for own in found.values()]
 
 
 class _Readers:
@@ -92,10 +119,13 @@ class _Readers:
             spread = np.eye(n_channels)
             self.spatial = np.vstack([part.weights @ spread[part.rows] for part in parts])
 
+    def covariances(self, trials: Floats, sections: Floats) -> Iterator[tuple[Projection, Floats]]:
+        matrices = covariances(self.band_window.samples(trials[:, self.channels], sections))
+        return ((part, matrices[:, rows[:, None], rows]) for part, rows in self.rows.items())
+
     def apply(self, trials: Floats, sections: Floats) -> dict[Projection, Floats]:
         if self.spatial is None:
-            matrices = covariances(self.band_window.samples(trials[:, self.channels], sections))
-            return {p: p.apply(matrices[:, rows[:, None], rows]) for p, rows in self.rows.items()}
+            return {part: part.apply(own) for part, own in self.covariances(trials, sections)}
         outputs = self.band_window.samples(self.spatial @ trials, sections)
         energies, start = (outputs * outputs).sum(axis=-1) / outputs.shape[-1], 0
         found: dict[Projection, Floats] = {}

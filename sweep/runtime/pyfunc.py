@@ -3,8 +3,7 @@
 from typing import Any
 
 from .arrays import Texts
-from .decoder import Decoder
-from .file import load_decoder
+from .decoder import Decoder, load_decoder
 
 
 class ServedDecoder:

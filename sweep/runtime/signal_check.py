@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, Indices, Mask
 
 _OFF_SCALE = 100.0
 """Well above the spread between trials, and well below the 1,000 between two units."""
+
+_LOUD = 10.0
+"""The mean, over the channels, of a trial's power beside that channel's usual power."""
 
 _UNITS = {-3: "kV", 0: "V", 3: "mV", 6: "µV", 9: "nV"}
 
@@ -27,6 +30,18 @@ def amplitudes(trials: Floats) -> Floats:
         return np.sqrt(np.einsum("ncs,ncs->nc", steps, steps) / steps.shape[-1])
 
 
+def quiet_trials(powers: Floats, labels: Indices) -> Mask:
+    """Those that are not loud, from (trials, channels). At least half of each class is."""
+    members = [labels == label for label in np.unique(labels)]
+    # A channel that is loud in every trial of one class shows that class, and no artefact.
+    usual = np.max([np.median(powers[own], axis=0) for own in members], axis=0)
+    loudness = (powers / np.where(usual > 0, usual, np.inf)).mean(axis=1)
+    kept = loudness <= _LOUD
+    for own in members:
+        kept |= own & (loudness <= np.median(loudness[own]))
+    return kept
+
+
 @dataclass(frozen=True, eq=False)
 class SignalCheck:
     channels: Sequence[str]
@@ -34,8 +49,19 @@ class SignalCheck:
     """Each channel's median of ``amplitudes`` over the training trials."""
     unit: str
 
+    def renewed(self, usual: Floats) -> "SignalCheck":
+        """For a signal of these amplitudes. One that is far off scale is in another unit."""
+        ratio = float(np.median(usual / self.usual))
+        if 1 / _OFF_SCALE < ratio < _OFF_SCALE:
+            return replace(self, usual=usual)
+        return replace(self, usual=usual, unit=self._unit_at(_power(ratio)) or "file units")
+
     def faults(self, trials: Floats) -> list[Fault | None]:
-        return [self._fault(ratios) for ratios in (amplitudes(trials) / self.usual).tolist()]
+        return self.faults_of(amplitudes(trials))
+
+    def faults_of(self, sizes: Floats) -> list[Fault | None]:
+        """From the trials' ``amplitudes``."""
+        return [self._fault(ratios) for ratios in (sizes / self.usual).tolist()]
 
     def _fault(self, ratios: list[float]) -> Fault | None:
         if all(1 / _OFF_SCALE < ratio < _OFF_SCALE for ratio in ratios):
@@ -61,15 +87,22 @@ class SignalCheck:
         names = [name for name, wrong in zip(self.channels, chosen, strict=True) if wrong]
         return "each of " + ", ".join(names) if len(names) > 1 else names[0]
 
-    def _unit_message(self, ratio: float) -> str:
-        power = 3 * round(math.log10(max(min(ratio, 1e300), 1e-300)) / 3)
+    def _unit_at(self, power: int) -> str | None:
         trained = {unit: exponent for exponent, unit in _UNITS.items()}.get(self.unit)
-        likely = None if trained is None else _UNITS.get(trained + power)
+        return None if trained is None else _UNITS.get(trained + power)
+
+    def _unit_message(self, ratio: float) -> str:
+        likely = self._unit_at(power := _power(ratio))
         guess = f"probably in {likely}" if likely else f"in another unit, {_likely_pair(power)}"
         return (
             f"the signal is {ratio:.2g} times the scale of the training data, whose unit is "
             f"{self.unit}. It is {guess}: multiply it by 1e{-power:+d}."
         )
+
+
+def _power(ratio: float) -> int:
+    """The nearest power of ten that is a multiple of three."""
+    return 3 * round(math.log10(max(min(ratio, 1e300), 1e-300)) / 3)
 
 
 def _likely_pair(power: int) -> str:

@@ -3,7 +3,7 @@
 Each is fitted on a study's training trials, and tested on its held-out ones.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -32,17 +32,28 @@ _NARROWEST_HZ, _AROUND_MAINS_HZ = 4.0, 3.0
 def run_controls(
     trials: Trials, study: Study, picks: Mapping[str, Pick | None], best: Point
 ) -> Controls:
-    slow, powers = _slow_potentials(trials), _muscle_powers(trials, study.space.span[1])
-    places = {name: index for index, name in enumerate(trials.channels)}
+    slow = _slow_potentials(trials)
     return Controls(
         eyes=None if slow is None else _classified(trials, study, slow),
-        muscle={
-            name: _classified(trials, study, powers[:, [places[each] for each in pick.electrodes]])
-            for name in PICKS
-            if powers is not None and (pick := picks[name])
-        },
+        muscle=muscle_controls(trials, [study], [picks])[0],
         before_cue=_before_cue(trials, study, best),
     )
+
+
+def muscle_controls(
+    trials: Trials, studies: Sequence[Study], picks: Sequence[Mapping[str, Pick | None]]
+) -> list[dict[str, list[list[float]]]]:
+    """For each study, on the electrodes of each of its picks."""
+    powers = _muscle_powers(trials, studies[0].space.span[1]) if studies else None
+    places = {name: index for index, name in enumerate(trials.channels)}
+    return [
+        {
+            name: _classified(trials, study, powers[:, [places[each] for each in pick.electrodes]])
+            for name in PICKS
+            if powers is not None and (pick := own.get(name))
+        }
+        for study, own in zip(studies, picks, strict=True)
+    ]
 
 
 def _slow_potentials(trials: Trials) -> Floats | None:

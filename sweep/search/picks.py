@@ -10,13 +10,14 @@ import numpy as np
 
 from sweep.runtime.errors import SweepError
 from sweep.runtime.file import decoder_to_bytes
+from sweep.runtime.vote import class_scores
 from sweep.search.cache import FitCache
 from sweep.search.candidate import spelt
 from sweep.search.controls import run_controls
 from sweep.search.patterns import spatial_filters
 from sweep.search.plan import Study
 from sweep.search.ranking import Ranked, ensemble, front_budgets, rank, top_within
-from sweep.search.refitting import apply_decoder, refit_decoder
+from sweep.search.refitting import decoder_margins, refit_decoder
 from sweep.search.results import REFERENCE, GroupResult, Pick, StudyResult
 from sweep.search.scoring import NUMERICAL_FAULTS, held_out_margins, search_scores
 from sweep.search.trials import Trials
@@ -103,14 +104,15 @@ class _Picker:
     ) -> Pick:
         trials, space, test = self._trials, self._study.space, self._study.fold.test
         decoder = refit_decoder(trials, self._cache, [space.candidate(keys) for keys in members])
-        scores, refused = apply_decoder(decoder, trials.channels, trials.signals, test)
+        margins, refused = decoder_margins(decoder, trials.channels, trials.signals, test)
         exported = exported and not len(test)
         drawn = exported and len(members) == 1
         return Pick(
             params=params,
             search_score=search_score,
             electrodes=decoder.channels,
-            scores=scores.tolist(),
+            scores=class_scores(margins, len(trials.classes)).tolist(),
+            margins=margins.tolist() if "members" in params else [],
             refused=refused,
             filters=spatial_filters(trials, self._cache, space, members[0]) if drawn else [],
             decoder=decoder_to_bytes(decoder) if exported else None,

@@ -9,6 +9,7 @@ from sweep.runtime.arrays import Floats, Indices
 from sweep.runtime.decoder import Decoder
 from sweep.runtime.model import Member, Model, PairClassifier, relocate
 from sweep.runtime.signal_check import SignalCheck, amplitudes
+from sweep.runtime.vote import class_scores
 from sweep.search.cache import WHOLE, FitCache
 from sweep.search.candidate import Bands, Candidate
 from sweep.search.scoring import pair_problems
@@ -71,15 +72,23 @@ def apply_decoder(
     decoder: Decoder, channels: Sequence[str], signals: Floats, chosen: Indices
 ) -> tuple[Floats, dict[int, str]]:
     """(chosen trials, classes), and by position why the decoder would refuse some of them."""
+    margins, refused = decoder_margins(decoder, channels, signals, chosen)
+    return class_scores(margins, len(decoder.classes)), refused
+
+
+def decoder_margins(
+    decoder: Decoder, channels: Sequence[str], signals: Floats, chosen: Indices
+) -> tuple[Floats, dict[int, str]]:
+    """The same, with (chosen trials, pairs)."""
     rows = np.array([channels.index(name) for name in decoder.channels])
-    scores, refused = [np.empty((0, len(decoder.classes)))], dict[int, str]()
+    margins, refused = [np.empty((0, len(decoder._model.members[0])))], dict[int, str]()
     for start in range(0, len(chosen), _BATCH):
         batch = signals[np.ix_(chosen[start : start + _BATCH], rows)][..., : decoder.n_samples]
         batch = batch.astype(np.float64, copy=False)
-        scores.append(decoder._model.scores(batch))
+        margins.append(decoder._model.margins(batch))
         faults = enumerate(decoder._check.faults(batch), start)
         refused |= {place: fault.message for place, fault in faults if fault}
-    return np.concatenate(scores), refused
+    return np.concatenate(margins), refused
 
 
 def _usual_amplitudes(cache: FitCache, channels: Indices, n_samples: int) -> Floats:

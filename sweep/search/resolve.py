@@ -12,6 +12,7 @@ from sweep.config.schema import Preprocess, Procedure
 from sweep.config.search import Range, Search
 from sweep.runtime.channels import channel_key, find_channels
 from sweep.runtime.errors import SweepError
+from sweep.runtime.reshaping import HIGHEST_SHARE_OF_RATE
 from sweep.runtime.signal import Band
 from sweep.search.space import Dimension, Space, is_whole, values_of
 from sweep.search.trials import Trials
@@ -19,10 +20,9 @@ from sweep.steps.methods import Ranking
 from sweep.steps.preprocessing import MAINS, Channels, Notch
 from sweep.steps.table import CLASSIFIER_KEYS, CLASSIFIERS, KEYS, METHODS
 
-_HIGHEST_SHARE_OF_RATE = 0.45
 _RANK_TRIALS = 20
-_LEAST_OFF_THE_EYES = 8
-_NOTCHES = {"auto": MAINS, "50": (50.0,), "60": (60.0,), "none": ()}
+LEAST_OFF_THE_EYES = 8
+NOTCHES = {"auto": MAINS, "50": (50.0,), "60": (60.0,), "none": ()}
 
 
 def resolve_space(procedure: Procedure, trials: Trials) -> tuple[Space, list[str]]:
@@ -78,7 +78,7 @@ def resolve_space(procedure: Procedure, trials: Trials) -> tuple[Space, list[str
         manual=_channels("search.manual", search.manual, trials) if search.manual else (),
         rank=rank,
         window=trials.window,
-        notch=Notch(_NOTCHES[procedure.preprocess.notch]),
+        notch=Notch(NOTCHES[procedure.preprocess.notch]),
         reference=reference,
         rejects=procedure.preprocess.reject == "auto",
         scoring=procedure.selection.scoring,
@@ -102,7 +102,7 @@ def _off_the_eyes(
     channels: tuple[int, ...], trials: Trials, given: dict[str, Dimension], notes: list[str]
 ) -> tuple[int, ...]:
     others = tuple(index for index in channels if index not in trials.beside_the_eyes)
-    needed = max(_LEAST_OFF_THE_EYES, *(2 * pairs for pairs in values_of(given.get("pairs", (1,)))))
+    needed = max(LEAST_OFF_THE_EYES, *(2 * pairs for pairs in values_of(given.get("pairs", (1,)))))
     if len(others) == len(channels) or len(others) < needed:
         return channels
     names = ", ".join(trials.channels[index] for index in trials.beside_the_eyes)
@@ -125,7 +125,7 @@ def broad_band(defaults: Defaults, trials: Trials) -> Band:
     for modality in (trials.modality, "eeg"):
         if fitted := _fit_bank((defaults.broad_bands[modality],), trials.sfreq):
             return fitted[0]
-    return (0.1 * trials.sfreq, _HIGHEST_SHARE_OF_RATE * trials.sfreq)
+    return (0.1 * trials.sfreq, HIGHEST_SHARE_OF_RATE * trials.sfreq)
 
 
 def _left_out(
@@ -225,7 +225,7 @@ def signal_rank(trials: Trials, channels: Channels) -> int:
 
 
 def _fit_bank(bank: tuple[Band, ...], sfreq: float) -> tuple[Band, ...]:
-    ceiling = round(_HIGHEST_SHARE_OF_RATE * sfreq, 1)
+    ceiling = round(HIGHEST_SHARE_OF_RATE * sfreq, 1)
     return tuple((low, min(high, ceiling)) for low, high in bank if 1.2 * low < ceiling)
 
 

@@ -11,7 +11,10 @@ from sweep.search.candidate import spelt
 from sweep.search.trials import Doubt, Trials
 from sweep.steps.step import Point
 
-PICKS = ("best", "compact", "ensemble")
+OWN_PICKS = ("best", "compact", "ensemble")
+"""Those that come of a subject's own trials alone."""
+POOLED_PICKS = ("pooled", "headset")
+PICKS = (*OWN_PICKS, *POOLED_PICKS)
 REFERENCE = "reference"
 """Plain CSP + LDA, which every study fits beside its picks."""
 
@@ -90,12 +93,14 @@ class Pick(Stored):
     electrodes: list[str]
     scores: list[list[float]]
     """(test trials, classes); the largest is the prediction."""
+    margins: list[list[float]] = []
+    """(test trials, pairs of classes), for the ensemble alone: ``pooled`` is joined with them."""
     refused: dict[int, str] = {}
     """Why the decoder gives no class for some test trials, by position. They count as wrong."""
     filters: list[SpatialFilter] = []
     """In the final study alone, and not for the ensemble."""
     decoder: bytes | None = None
-    """The decoder file, in the final study alone."""
+    """The decoder file, in the final study alone. That of ``pooled`` lacks the ensemble."""
 
     @property
     def predicted(self) -> list[int]:
@@ -121,7 +126,7 @@ class StudyResult(SliceResult):
     test: list[int]
     """The outer fold's trials; none in the final study."""
     picks: dict[str, Pick | None]
-    """``PICKS`` and ``REFERENCE``."""
+    """``OWN_PICKS`` and ``REFERENCE``. The journal adds any of ``POOLED_PICKS``."""
     front: dict[int, Pick]
     """The top candidate within each electrode budget that some candidate meets."""
     controls: Controls = Controls()
@@ -143,6 +148,28 @@ class StudyResult(SliceResult):
                 if not group.error:
                     outcome = {"search_score": group.scores[index], "margin": group.margins[index]}
                 yield shared | setting | outcome
+
+
+class PooledResult(Stored):
+    """What pooling adds to one subject's studies."""
+
+    picks: list[dict[str, Pick | None]] = []
+    """For each study in turn, or empty for a subject who is in no cohort."""
+    muscle: list[dict[str, list[list[float]]]] = []
+    """As in ``Controls``, for each outer study."""
+    by_labels: dict[str, dict[str, float]] = {}
+    """For each pick, the held-out accuracy of the cohort's decoder with so many own labels."""
+    by_electrodes: dict[int, float] = {}
+    """That of a headset of each size, with all labels."""
+    notes: list[str] = []
+
+    def added_to(self, study: StudyResult) -> StudyResult:
+        if not self.picks:
+            return study
+        muscle = self.muscle[study.index] if study.index < len(self.muscle) else {}
+        controls = study.controls.model_copy(update={"muscle": study.controls.muscle | muscle})
+        picks = study.picks | self.picks[study.index]
+        return study.model_copy(update={"picks": picks, "controls": controls})
 
 
 class TrialMetadata(Stored):
@@ -214,6 +241,8 @@ class SubjectResult:
     """Once the status is ``ok``: one for each outer fold, then the final one."""
     shuffles: list[StudyResult] = field(default_factory=list)
     """The outer studies again, for each shuffle of the labels in turn."""
+    pooled: PooledResult | None = None
+    """None until the subject has been pooled. Its picks are in the studies too."""
 
     @property
     def final(self) -> StudyResult:

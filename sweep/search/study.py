@@ -1,7 +1,7 @@
 """Running a study: a pure function of trials, space and seed."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -17,11 +17,8 @@ from sweep.search.results import GroupResult, SliceResult, StudyResult
 from sweep.search.sampling import propose
 from sweep.search.scoring import NUMERICAL_FAULTS, held_out_margins, search_scores
 from sweep.search.space import finer
-from sweep.search.trials import Trials
+from sweep.search.trials import Progress, Trials
 from sweep.steps.classifiers.base import Classifier
-
-Progress = Callable[[float], object]
-"""Takes the share of the work that is done, often."""
 
 
 def run_study(trials: Trials, study: Study, progress: Progress = lambda share: None) -> StudyResult:

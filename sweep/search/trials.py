@@ -1,5 +1,6 @@
 """One subject's raw trials, as every later stage receives them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +10,9 @@ from sweep.steps.chain import Signals
 
 LEAD_IN_SECONDS = 0.5
 """Signal before each window, in which the band-pass settles."""
+
+Progress = Callable[[float], object]
+"""Takes the share of some work on them that is done, often."""
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,49 @@
 """One pick of an output folder, as a decoder."""
 
-from sweep.results.decoders import subject_decoders
+from sweep.results.decoders import cohort_decoder, cohort_name, subject_decoder
+from sweep.results.evaluation import UNPOOLED, evaluate_subject
 from sweep.results.folder import Folder
 from sweep.runtime.decoder import Decoder
 from sweep.runtime.errors import SweepError
+from sweep.search.results import PICKS, POOLED_PICKS, SubjectResult
 
 
-def exported_decoder(folder: Folder, subject: str, pick: str) -> Decoder:
+def exported_decoder(folder: Folder, subject: str | None, pick: str) -> Decoder:
+    """With no subject, the cohort's."""
+    if subject is None or (subject == cohort_name(folder) and pick in POOLED_PICKS):
+        return _of_cohort(folder, pick)
     result = folder.journal.result(folder.known_subject(subject))
     if result.status == "failed":
         raise SweepError(f"{subject} has no decoder, because it failed. {result.error}")
     if result.status != "ok":
         raise SweepError(f"{subject} has not finished. Resume the sweep with `sweep run`.")
-    decoders = subject_decoders(folder, result)
-    if pick not in decoders:
+    if decoder := subject_decoder(folder, result, evaluate_subject(result), pick):
+        return decoder
+    others = ", ".join(name for name in PICKS if result.final.picks.get(name))
+    if pick in POOLED_PICKS:
         raise SweepError(
-            f"{subject} has no {pick} pick: no candidate kept to "
-            f"{folder.config.selection.max_electrodes} electrodes. Choose from "
-            f"{', '.join(decoders)}, or sweep again with a lower search.cardinality."
+            f"{subject} has no {pick} pick. {_why_unpooled(folder, result)} Choose from {others}."
         )
-    return decoders[pick]
+    raise SweepError(
+        f"{subject} has no {pick} pick: no candidate kept to "
+        f"{folder.config.selection.max_electrodes} electrodes. Choose from "
+        f"{others}, or sweep again with a lower search.cardinality."
+    )
+
+
+def _of_cohort(folder: Folder, pick: str) -> Decoder:
+    if pick not in POOLED_PICKS:
+        raise SweepError(
+            f"a {pick} pick belongs to one subject. Name one with --subject, or take the cohort's "
+            "decoder with --pick pooled or --pick headset."
+        )
+    if decoder := cohort_decoder(folder, folder.evaluate(), pick):
+        return decoder
+    finished = next((each for each in folder.results() if each.status == "ok"), None)
+    raise SweepError(f"the cohort has no {pick} decoder. {_why_unpooled(folder, finished)}")
+
+
+def _why_unpooled(folder: Folder, result: SubjectResult | None) -> str:
+    if not folder.config.selection.pooling:
+        return "This sweep did not pool: run it again with selection.pooling=true."
+    return " ".join(result.pooled.notes if result and result.pooled else ()) or UNPOOLED

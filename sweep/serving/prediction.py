@@ -4,12 +4,45 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from sweep.data.epoching.prediction import cut_for_prediction, stream_recording
+from sweep.data.epoching.prediction import NewTrials, cut_for_prediction, stream_recording
 from sweep.runtime.arrays import Floats
 from sweep.runtime.decoder import Decoder
 from sweep.runtime.errors import SweepError
 
 Row = dict[str, Any]
+
+
+def trials_for(
+    decoder: Decoder,
+    path: Path,
+    markers: Mapping[str, Sequence[str]] | None,
+    options: Sequence[str],
+) -> NewTrials:
+    return cut_for_prediction(
+        path,
+        reading=decoder.info.get("reading", {}),
+        channels=decoder.channels,
+        sfreq=decoder.sfreq,
+        window=decoder.window,
+        lead_in=decoder.lead_in,
+        classes=decoder.classes,
+        markers=markers,
+        options=options,
+    )
+
+
+def chunks_for(decoder: Decoder, path: Path, options: Sequence[str]) -> Iterator[Floats]:
+    return stream_recording(
+        path,
+        reading=decoder.info.get("reading", {}),
+        channels=decoder.channels,
+        sfreq=decoder.sfreq,
+        options=options,
+    )
+
+
+def dropped_notes(cut: NewTrials) -> list[str]:
+    return [*(f"Dropped {n}: {why}." for why, n in cut.dropped.items()), *cut.notes]
 
 
 def cued_rows(
@@ -22,17 +55,8 @@ def cued_rows(
 
     A trial that is unfit gets no class. If most are, the fault is the recording's.
     """
-    cut = cut_for_prediction(
-        path,
-        reading=decoder.info.get("reading", {}),
-        channels=decoder.channels,
-        sfreq=decoder.sfreq,
-        window=decoder.window,
-        lead_in=decoder.lead_in,
-        classes=decoder.classes,
-        markers=markers,
-        options=options,
-    )
+    decoder._check_calibrated()
+    cut = trials_for(decoder, path, markers, options)
     faults = decoder._check.faults(cut.signals)
     if 2 * len(unfit := [fault for fault in faults if fault]) > len(faults):
         raise SweepError(f"{path.name}: {unfit[len(unfit) // 2].message}")
@@ -45,7 +69,7 @@ def cued_rows(
             cut.onsets.tolist(), cut.labels.tolist(), faults, strict=True
         )
     ]
-    return rows, [*(f"Dropped {n}: {why}." for why, n in cut.dropped.items()), *cut.notes]
+    return rows, dropped_notes(cut)
 
 
 def sliding_rows(
@@ -53,14 +77,7 @@ def sliding_rows(
 ) -> Iterator[Row]:
     """At least one row. ``onset`` is where a marker would stand for that window."""
     stream, decided = decoder.stream(interval), False
-    chunks = stream_recording(
-        path,
-        reading=decoder.info.get("reading", {}),
-        channels=decoder.channels,
-        sfreq=decoder.sfreq,
-        options=options,
-    )
-    for chunk in chunks:
+    for chunk in chunks_for(decoder, path, options):
         try:
             decisions = stream.push(chunk)
         except SweepError as error:

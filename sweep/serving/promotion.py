@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from sweep.results.decoders import cohort_name
 from sweep.results.folder import Folder
 from sweep.results.store_location import store_uri
 from sweep.runtime.errors import SweepError
 from sweep.runtime.file import write_decoder
+from sweep.search.results import POOLED_PICKS
 from sweep.serving.export import exported_decoder
 from sweep.tracking import registry
 from sweep.tracking.client import talking_to
@@ -29,10 +31,15 @@ class Promotion:
 def promote_folder(
     folder: Folder, subjects: Sequence[str], promotion: Promotion, tracking_uri: str | None
 ) -> list[registry.Move]:
-    """A subject that has no such decoder gets a move with no version, and the reason."""
+    """A subject that has no such decoder gets a move with no version, and the reason.
+
+    With no subjects it takes them all, and for a pooled pick the cohort's own decoder too.
+    """
     family, alias, moves = promotion.family, promotion.alias, []
     registry.check_alias(alias)
-    subjects = [folder.known_subject(subject) for subject in subjects]
+    cohort = [cohort_name(folder)] if promotion.pick in POOLED_PICKS else []
+    named = [name if name in cohort else folder.known_subject(name) for name in subjects]
+    subjects = named or [*folder.subjects, *cohort]
     with talking_to(named_store(tracking_uri or str(folder.path))) as client:
         for subject in subjects:
             if promotion.rollback:
@@ -40,7 +47,8 @@ def promote_folder(
                 continue
             try:
                 decoder = exported_decoder(folder, subject, promotion.pick)
-                run = finished_run(client, folder.config, folder.manifest.id, subject)
+                whose = None if subject in cohort else subject
+                run = finished_run(client, folder.config, folder.manifest.id, whose)
                 moves.append(registry.promote(client, run, decoder, family, alias, promotion.force))
             except SweepError as error:
                 name = registry.model_name(family, subject)

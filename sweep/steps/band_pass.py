@@ -64,7 +64,7 @@ class BandPass(Transform[Covariances]):
             for t in self.window
         )
         delay = max(round(self.delay * signals.sfreq), 1) if self.delay else 0
-        mains = before.step(Notch).mains(self.band, signals)
+        mains = before.step(Notch).mains(self.band, signals.sfreq, signals.lead_in)
         return BandWindow(self.band, start, stop, delay, self.causal, mains)
 
     def sections(self, signals: Signals) -> Floats:

@@ -45,12 +45,12 @@ class Notch(Transform[None]):
     stage, learns = "covariances", False
     fundamentals: tuple[float, ...] = ()
 
-    def mains(self, band: Band, signals: Signals) -> Mains | None:
+    def mains(self, band: Band, sfreq: float, lead_in: int) -> Mains | None:
         lines = {
             float(line)
             for first in self.fundamentals
             for line in np.arange(first, max(_REACH * band[1], first) + 1e-9, first)
-            if line < signals.sfreq / 2 and (line == first or line > band[0] / _REACH)
+            if line < sfreq / 2 and (line == first or line > band[0] / _REACH)
         }
-        cycles = tuple(line / signals.sfreq for line in sorted(lines)[:MOST_LINES])
-        return Mains(cycles, signals.lead_in) if cycles else None
+        cycles = tuple(line / sfreq for line in sorted(lines)[:MOST_LINES])
+        return Mains(cycles, lead_in) if cycles else None

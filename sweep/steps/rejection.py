@@ -6,11 +6,9 @@ import numpy as np
 
 from sweep.runtime.arrays import Mask
 from sweep.runtime.signal import Band
+from sweep.runtime.signal_check import quiet_trials
 from sweep.steps.band_pass import BandPass
 from sweep.steps.chain import Chain, Selection
-
-_LOUD = 10.0
-"""The mean, over the channels, of a trial's power beside that channel's usual power."""
 
 
 @dataclass(frozen=True)
@@ -24,11 +22,4 @@ class Rejection(Selection):
     def fit(self, before: Chain) -> Mask:
         judged = before.varied(BandPass, band=self.band, window=self.window, delay=0.0, causal=True)
         powers = np.einsum("nii->ni", judged.output(BandPass).matrices)[before.train]
-        members = [before.labels == label for label in np.unique(before.labels)]
-        # A channel that is loud in every trial of one class shows that class, and no artefact.
-        usual = np.max([np.median(powers[own], axis=0) for own in members], axis=0)
-        loudness = (powers / np.where(usual > 0, usual, np.inf)).mean(axis=1)
-        kept = loudness <= _LOUD
-        for own in members:
-            kept |= own & (loudness <= np.median(loudness[own]))
-        return kept
+        return quiet_trials(powers, before.labels)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from sweep.report.figures.gallery import cohort_figures, subject_figures
+from sweep.report.figures.gallery import cohort_figures, pooling_figures, subject_figures
 from sweep.report.figures.landscape import best_so_far
 from sweep.report.tables import (
     CANDIDATE_COLUMNS,
@@ -19,10 +19,12 @@ from sweep.report.tables import (
     prediction_rows,
     to_csv,
 )
-from sweep.results.evaluation import SubjectEvaluation, SweepResults
+from sweep.results.evaluation import EvaluatedPick, SubjectEvaluation, SweepResults
 from sweep.results.statistics import Metrics
 from sweep.results.summary import summary_of
-from sweep.search.results import SubjectResult
+from sweep.runtime.decoder import Decoder
+from sweep.search.pooling.results import CohortResult, Round
+from sweep.search.results import POOLED_PICKS, SubjectResult
 
 Point = tuple[str, float, int]
 """A metric's key, value and step."""
@@ -45,41 +47,86 @@ def subject_contents(
     contents.metrics.append(("dropped_trials", sum(review.dropped.values()), 0))
     contents.metrics.extend(("accuracy_by_electrodes", p.accuracy, p.budget) for p in review.front)
     for name, pick in review.picks.items():
-        if pick is None:
+        if pick is None or name in POOLED_PICKS:
             continue
         prefix = _prefix(name)
         params = {"members": len(pick.params["members"])} if name == "ensemble" else pick.params
         chosen = {key.replace("electrodes", "shared_electrodes"): v for key, v in params.items()}
         chosen["electrodes"] = ", ".join(pick.electrodes)
         contents.params.update({prefix + key: value for key, value in chosen.items()})
-        values = {"n_electrodes": len(pick.electrodes), "search_score": pick.search_score}
-        values |= _held_out(pick.metrics) if pick.metrics else {}
-        contents.metrics.extend((prefix + k, v, 0) for k, v in values.items() if v is not None)
+        contents.metrics.extend(_pick_metrics(name, pick, 0))
     if best := review.picks["best"]:
         contents.tags["decoder"] = candidate_name(best.params)
     if metrics := review.metrics("best"):
         contents.tags["verdict"] = "at chance" if metrics.at_chance else "above chance"
-    contents.tags["standing"] = review.standing
-    contents.tags["warnings"] = ", ".join(each.code for each in review.doubts) or "none"
-    contents.tags.update({f"warning.{each.code}": each.text for each in review.doubts})
     for name, control in review.controls.items():
         if control:
             contents.metrics.append((f"control_{name}_accuracy", control.accuracy, 0))
             contents.metrics.append((f"control_{name}_p_value", control.p_value, 0))
-    notes = {"dropped": review.dropped, "notes": review.notes}
-    contents.tags.update({key: value for key, value in notes.items() if value})
+    _add_findings(contents, result, review)
     contents.files.update(
         {
             "candidates.csv": to_csv(candidate_rows(result), CANDIDATE_COLUMNS),
-            "notes.json": _json(notes),
-            "picks.json": _json(
-                {name: pick and _pick(pick) for name, pick in review.picks.items()}
-            ),
-            **_tables(filters=filter_rows(result), predictions=prediction_rows(result)),
+            **_tables(filters=filter_rows(result)),
             **_figures(subject_figures(result, review) if figures else {}),
         }
     )
     return contents
+
+
+def pooled_contents(result: SubjectResult, review: SubjectEvaluation, step: int) -> Contents:
+    """What a round of pooling adds. A later round must be able to replace it, so its choices are
+    tags and not parameters, and its metrics have the round as their step."""
+    contents = Contents()
+    for name in POOLED_PICKS:
+        if pick := review.picks.get(name):
+            chosen = pick.params | {"electrodes": ", ".join(pick.electrodes)}
+            contents.tags.update({f"{name}_{key}": value for key, value in chosen.items()})
+            contents.metrics.extend(_pick_metrics(name, pick, step))
+            for count, accuracy in review.by_labels.get(name, {}).items():
+                labels = "without_labels" if count == "0" else f"with_labels/{count}"
+                contents.metrics.append((f"{name}_accuracy_{labels}", accuracy, step))
+    _add_findings(contents, result, review)
+    return contents
+
+
+def cohort_contents(
+    round_: Round, studies: Sequence[CohortResult], decoders: Mapping[str, Decoder], step: int
+) -> Contents:
+    """The studies of a round, and the decoders of its last, for the sweep's own run."""
+    rows = [
+        {"held_out": ", ".join(round_.folds[study.index]) or "nobody"} | row
+        for study in studies
+        for row in study.candidates
+    ]
+    contents = Contents(files={f"pooling/{n}": t for n, t in _tables(candidates=rows).items()})
+    contents.metrics.append(("pooling_seconds", sum(study.seconds for study in studies), step))
+    for name, decoder in decoders.items():
+        chosen = decoder.info["params"] | {"electrodes": ", ".join(decoder.channels)}
+        contents.tags.update({f"{name}_{key}": value for key, value in chosen.items()})
+        values = {key: decoder.info.get(key) for key in ("accuracy", "accuracy_without_labels")}
+        values["search_score"] = studies[-1].priors[name].search_score
+        points = ((f"cohort_{name}_{k}", v, step) for k, v in values.items() if v is not None)
+        contents.metrics.extend(points)
+    return contents
+
+
+def _pick_metrics(name: str, pick: EvaluatedPick, step: int) -> list[Point]:
+    values = {"n_electrodes": len(pick.electrodes), "search_score": pick.search_score}
+    values |= _held_out(pick.metrics) if pick.metrics else {}
+    return [(_prefix(name) + key, v, step) for key, v in values.items() if v is not None]
+
+
+def _add_findings(contents: Contents, result: SubjectResult, review: SubjectEvaluation) -> None:
+    """All that speaks of every pick at once."""
+    contents.tags["standing"] = review.standing
+    contents.tags["warnings"] = ", ".join(each.code for each in review.doubts) or "none"
+    contents.tags.update({f"warning.{each.code}": each.text for each in review.doubts})
+    notes = {"dropped": review.dropped, "notes": review.notes}
+    contents.tags.update({key: value for key, value in notes.items() if value})
+    contents.files["notes.json"] = _json(notes)
+    contents.files["picks.json"] = _json({n: p and _pick(p) for n, p in review.picks.items()})
+    contents.files.update(_tables(predictions=prediction_rows(result)))
 
 
 def sweep_contents(review: SweepResults, fingerprints: Mapping[str, Mapping[str, str]]) -> Contents:
@@ -100,7 +147,7 @@ def sweep_contents(review: SweepResults, fingerprints: Mapping[str, Mapping[str,
             "summary.json": _json(summary_of(review)),
             "fingerprints.json": _json(fingerprints),
             "leaderboard.csv": to_csv(leaderboard(review), LEADERBOARD_COLUMNS),
-            **_figures(cohort_figures(review)),
+            **_figures(cohort_figures(review) | pooling_figures(review)),
         },
     )
 

@@ -17,25 +17,33 @@ from sweep.tracking.client import Run, mlflow
 DECODER_FILE = "decoder.sweep"
 DECODER_ARTIFACT = f"data/{DECODER_FILE}"
 
+POOLING_TAG = "sweep.pooling"
+
 _REQUIREMENTS = ("mlflow", "numpy", "scipy")
 
 
-def logged_models(client: mlflow.MlflowClient, run: Run) -> list[mlflow.entities.LoggedModel]:
-    query = f"source_run_id = '{run.info.run_id}'"
-    return list(client.search_logged_models([run.info.experiment_id], query))
+def logged_model(
+    client: mlflow.MlflowClient, run: Run, decoder: Decoder
+) -> mlflow.entities.LoggedModel | None:
+    """Each round of pooling has models of its own, since the registry may hold earlier ones."""
+    query, info = f"source_run_id = '{run.info.run_id}'", decoder.info
+    for model in client.search_logged_models([run.info.experiment_id], query):
+        if (model.name, model.tags.get(POOLING_TAG)) == (info["pick"], info.get("pooling")):
+            return model
+    return None
 
 
 def log_decoders(client: mlflow.MlflowClient, run: Run, decoders: Mapping[str, Decoder]) -> None:
     """A model named after each pick. One that an earlier try left unfinished is finished."""
-    existing = {model.name: model for model in logged_models(client, run)}
     linked = client.get_run(run.info.run_id).outputs
     linked_ids = {output.model_id for output in linked.model_outputs} if linked else set()
     for pick, decoder in decoders.items():
-        model = existing.get(pick) or client.create_logged_model(
+        tags = {"subject": decoder.info["subject"], POOLING_TAG: decoder.info.get("pooling")}
+        model = logged_model(client, run, decoder) or client.create_logged_model(
             run.info.experiment_id,
             pick,
             run.info.run_id,
-            tags={"subject": decoder.info["subject"]},
+            tags={key: value for key, value in tags.items() if value},
             params={"subject": decoder.info["subject"], "electrodes": str(len(decoder.channels))},
         )
         if model.status != "READY":

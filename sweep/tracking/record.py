@@ -2,15 +2,16 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from sweep.config.schema import Config
-from sweep.results.evaluation import SweepResults, evaluate_subject
+from sweep.results.evaluation import SubjectEvaluation, SweepResults
 from sweep.results.store_location import LOCAL_ARTIFACTS, local_uri
 from sweep.runtime.decoder import Decoder
 from sweep.runtime.errors import SweepError
+from sweep.search.pooling.results import CohortResult, Round
 from sweep.search.results import SubjectResult
 from sweep.tracking.client import (
     Run,
@@ -21,8 +22,15 @@ from sweep.tracking.client import (
     mlflow,
     tagged_runs,
 )
-from sweep.tracking.contents import Contents, config_params, subject_contents, sweep_contents
-from sweep.tracking.models import log_decoders
+from sweep.tracking.contents import (
+    Contents,
+    cohort_contents,
+    config_params,
+    pooled_contents,
+    subject_contents,
+    sweep_contents,
+)
+from sweep.tracking.models import POOLING_TAG, log_decoders
 from sweep.tracking.ui import saved_view
 
 SWEEP_TAG, KEY_TAG = "sweep.id", "sweep.key"
@@ -38,13 +46,18 @@ def experiment_name(config: Config) -> str:
     return config.tracking.experiment or config.name
 
 
-def finished_run(client: mlflow.MlflowClient, config: Config, sweep_id: str, subject: str) -> Run:
+def finished_run(
+    client: mlflow.MlflowClient, config: Config, sweep_id: str, subject: str | None
+) -> Run:
+    """A subject's, or else the sweep's own, which holds the cohort's decoders."""
     if experiment := client.get_experiment_by_name(experiment_name(config)):
-        tags = {SWEEP_TAG: sweep_id, KEY_TAG: subject_key(subject)}
+        tags = {SWEEP_TAG: sweep_id, KEY_TAG: _PARENT if subject is None else subject_key(subject)}
         for run in tagged_runs(client, experiment.experiment_id, tags):
             if run.info.status == "FINISHED":
                 return run
-    raise SweepError(f"{subject} is not recorded in this store. Run the sweep again to catch up.")
+    raise SweepError(
+        f"{subject or 'The cohort'} is not recorded in this store. Run the sweep again to catch up."
+    )
 
 
 def _incompleteness(run: Run) -> tuple[bool, ...]:
@@ -72,11 +85,15 @@ class SweepRecord:
         }
         self._log(self.parent, Contents(params, tags=tags, files=files))
 
-    def has_finished(self, subject: str) -> bool:
-        run = self.find(subject_key(subject))
-        return run is not None and run.info.status == "FINISHED"
+    def state_of(self, subject: str) -> tuple[bool, str | None]:
+        """Whether its run is finished, and which round of pooling that holds."""
+        if (run := self.find(subject_key(subject))) is None:
+            return False, None
+        return run.info.status == "FINISHED", run.data.tags.get(POOLING_TAG)
 
-    def log_subject(self, result: SubjectResult, decoders: Mapping[str, Decoder]) -> None:
+    def log_subject(
+        self, result: SubjectResult, review: SubjectEvaluation, decoders: Mapping[str, Decoder]
+    ) -> None:
         """The run is marked finished last, so one that was cut short is written again."""
         run = self.child(
             subject_key(result.name), result.name, {"kind": "subject", "subject": result.name}
@@ -90,7 +107,33 @@ class SweepRecord:
             self.client.delete_tag(run.info.run_id, stale)
         log_decoders(self.client, run, decoders)
         figures = self._config.tracking.figures
-        self.complete(run, subject_contents(result, evaluate_subject(result), figures))
+        self.complete(run, subject_contents(result, review, figures))
+
+    def log_pooled(
+        self,
+        result: SubjectResult,
+        review: SubjectEvaluation,
+        decoders: Mapping[str, Decoder],
+        pooling: str,
+        step: int,
+    ) -> None:
+        """Into the subject's finished run. The round's tag comes last, for the same reason."""
+        run = self.find(subject_key(result.name))
+        assert run is not None
+        log_decoders(self.client, run, decoders)
+        self._log(run, pooled_contents(result, review, step))
+        log_values(self.client, run, tags={POOLING_TAG: pooling})
+
+    def log_cohort(
+        self,
+        round_: Round | None,
+        studies: Sequence[CohortResult],
+        decoders: Mapping[str, Decoder],
+        step: int,
+    ) -> None:
+        assert round_ is not None
+        log_decoders(self.client, self.parent, decoders)
+        self._log(self.parent, cohort_contents(round_, studies, decoders, step))
 
     def conclude(self, review: SweepResults, fingerprints: Mapping[str, Mapping[str, str]]) -> None:
         contents = sweep_contents(review, fingerprints)

@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from sweep.results.doubts import NOT_THE_BRAIN
-from sweep.runtime.decoder import Decoder
+from sweep.runtime.decoder import Decoder, decoder_from_bytes
 from sweep.runtime.errors import SweepError
-from sweep.runtime.file import decoder_from_bytes
 from sweep.tracking.client import MlflowException, Run, is_absent, mlflow, text
-from sweep.tracking.models import DECODER_ARTIFACT, logged_models
+from sweep.tracking.models import DECODER_ARTIFACT, logged_model
 
 _FAMILY, _SUBJECT, _MODEL = "sweep.family", "subject", "sweep.model_id"
 _URI = re.compile(r"models:/(?P<name>[^/@]+)(?:@(?P<alias>[\w-]+)|/(?P<version>\d+|latest))")
@@ -140,9 +139,11 @@ def _has(client: mlflow.MlflowClient, model: Any, wanted: re.Match[str]) -> bool
 
 def _version_of(client: mlflow.MlflowClient, name: str, run: Run, decoder: Decoder) -> str:
     info = decoder.info
-    logged = next((each for each in logged_models(client, run) if each.name == info["pick"]), None)
-    if logged is None:
-        raise SweepError(f"{info['subject']}: its {info['pick']} model was deleted from MLflow.")
+    if (logged := logged_model(client, run, decoder)) is None:
+        raise SweepError(
+            f"{info['subject']}: its {info['pick']} model is not in MLflow. Unless it was deleted, "
+            "run the sweep again to catch up."
+        )
     for version in _versions(client, name):
         if version.tags.get(_MODEL) == logged.model_id:
             return str(version.version)

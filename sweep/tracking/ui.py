@@ -10,6 +10,7 @@ from sweep.results.store_location import LOCAL_ARTIFACTS, SAFE_SETTINGS
 
 _COLUMNS = (
     *(f"metrics.`{key}`" for key in ("accuracy", "compact_accuracy", "ensemble_accuracy")),
+    *(f"metrics.`{key}`" for key in ("pooled_accuracy", "headset_accuracy")),
     *(f"metrics.`{key}`" for key in ("reference_accuracy", "n_electrodes")),
     *(f"tags.`{key}`" for key in ("verdict", "warnings", "decoder")),
 )

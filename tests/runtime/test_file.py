@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from sweep import SweepError, load_decoder
-from sweep.runtime.file import decoder_from_bytes, decoder_to_bytes, write_decoder
+from sweep.runtime.decoder import decoder_from_bytes
+from sweep.runtime.file import decoder_to_bytes, write_decoder
 from tests.sweeps import GRID, final_study, simulated
 
 ROOT = Path(__file__).parents[2]

@@ -9,7 +9,8 @@ from sweep import SweepError
 from sweep.config.loading import load_config
 from sweep.report.tables import prediction_rows
 from sweep.results.evaluation import evaluate_subject
-from sweep.runtime.file import decoder_from_bytes, decoder_to_bytes
+from sweep.runtime.decoder import decoder_from_bytes
+from sweep.runtime.file import decoder_to_bytes
 from tests.sweeps import (
     GRID,
     decoder_of,

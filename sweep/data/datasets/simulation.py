@@ -32,6 +32,7 @@ _DEFAULTS = {"eeg": (32, 15, 160.0), "ecog": (32, 8, 500.0)}
 _BANDS = {"eeg": (9.0, 24.0), "ecog": (65.0, 200.0)}
 _MOVEMENT_SECONDS = {"eeg": 4.0, "ecog": 2.0}
 _GRID_PITCH = 0.01
+_SOURCE_REACH = 0.025
 _VOLTS = 1e-5
 
 
@@ -47,6 +48,7 @@ class SimulatedSubject:
     sfreq: float
     seed: int
     strength: float
+    cap_shift: float = 0.0
 
     @property
     def files(self) -> list[str]:
@@ -54,7 +56,8 @@ class SimulatedSubject:
 
     def signature(self) -> str:
         """Output folders store its digest, so its form must stay."""
-        return f"Plan({', '.join(f'{name}={value!r}' for name, value in vars(self).items())})"
+        keys = {name: value for name, value in vars(self).items() if name != "cap_shift" or value}
+        return f"Plan({', '.join(f'{name}={value!r}' for name, value in keys.items())})"
 
     def generator(self, stream: int) -> np.random.Generator:
         name = int.from_bytes(hashlib.sha256(self.subject.encode()).digest()[:8])
@@ -83,6 +86,7 @@ def simulated_subject(data: Data, subject: str) -> SimulatedSubject:
         sfreq=settings.sfreq or sfreq,
         seed=settings.seed,
         strength=settings.strength,
+        cap_shift=settings.cap_shift if data.modality == "eeg" else 0.0,
     )
 
 
@@ -141,6 +145,15 @@ def _rhythm(n_samples: int, plan: SimulatedSubject, random: np.random.Generator)
     return signal.sosfilt(band, noise)
 
 
+def _footprint(plan: SimulatedSubject, places: Floats, channel: int) -> Floats:
+    """How the source under one channel's proper place shows on each channel."""
+    if not plan.cap_shift:
+        return np.arange(len(places)) == channel
+    angle = plan.generator(0).spawn(1)[0].uniform(0, 2 * np.pi)
+    shifted = places + plan.cap_shift / 100 * np.array([np.cos(angle), np.sin(angle), 0])
+    return np.exp(-((np.linalg.norm(shifted - places[channel], axis=1) / _SOURCE_REACH) ** 2))
+
+
 def simulate(plan: SimulatedSubject, run: int) -> Recording:
     """One continuous run. It depends on neither the other runs nor the other subjects."""
     names, places = _layout(plan)
@@ -165,7 +178,8 @@ def simulate(plan: SimulatedSubject, run: int) -> Recording:
             for cue, cued in zip(cues, labels, strict=True):
                 level = moving if cued == label else resting
                 envelope[cue : cue + movement] = level * random.lognormal(0, 0.15)
-            signals[channel] += envelope * _rhythm(n_samples, plan, random)
+            rhythm = envelope * _rhythm(n_samples, plan, random)
+            signals += _footprint(plan, places, channel)[:, None] * rhythm
     return Recording(
         sfreq=plan.sfreq,
         channels=tuple(names),

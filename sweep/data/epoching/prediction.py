@@ -31,6 +31,8 @@ from sweep.runtime.errors import SweepError
 
 _Entry = Mapping[str, Any]
 
+_PROBE_SECONDS = 20
+
 
 @dataclass(frozen=True)
 class NewTrials:
@@ -208,6 +210,23 @@ def cut_for_prediction(
         dropped=dict(dropped),
         notes=(*recording.notes, *notes),
     )
+
+
+def live_channels(
+    path: Path, reading: Mapping[str, Any], options: Sequence[str]
+) -> tuple[list[str], float]:
+    """The channels that are not excluded, marked bad or flat, and the rate as it would be read."""
+    keys = _options(path, *_fitting_entries(path, reading), options)
+    with reading_file(path.name):
+        recording = open_recording(path, keys, need_markers=False, need_labels=False)
+        length = min(round(_PROBE_SECONDS * recording.sfreq), recording.n_samples)
+        start = (recording.n_samples - length) // 2
+        probe = recording.read(range(len(recording.channels)), start, start + length)
+    moves = [(np.abs(np.diff(each)) > 0).any() for each in probe]
+    unwanted = set(map(channel_key, (*(keys.exclude or ()), *recording.bad_channels)))
+    named = zip(recording.channels, moves, strict=True)
+    names = [name for name, is_live in named if is_live and channel_key(name) not in unwanted]
+    return names, keys.resample or recording.sfreq
 
 
 def stream_recording(

@@ -23,7 +23,8 @@ def accuracies(review: SweepResults) -> Figure | None:
     simulated = " (simulated data)" if review.is_simulated else ""
     figure = new_figure(f"Accuracy on trials that the search never saw{simulated}", 9.6, 3.8)
     axes, are_few = figure.add_subplot(), len(subjects) <= _MOST_NAMES
-    for offset, pick in zip((-0.27, -0.09, 0.09, 0.27), (*PICKS, REFERENCE), strict=True):
+    picks = (*review.picks, REFERENCE)
+    for offset, pick in zip(np.linspace(-0.3, 0.3, len(picks)), picks, strict=True):
         found = [(x, m) for x, subject in enumerate(subjects) if (m := subject.metrics(pick))]
         if found:
             places = np.array([x for x, _ in found]) + offset

@@ -1,0 +1,1 @@
+"""Learning from the other people of a sweep. docs/pooling.md describes the method."""

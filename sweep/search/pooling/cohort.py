@@ -1,0 +1,132 @@
+"""Who can learn from whom, and on which electrodes. It follows from names and rates alone."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep.config.defaults import TODAY, PoolingSpace
+from sweep.config.schema import Procedure
+from sweep.runtime.channels import channel_key
+from sweep.runtime.reshaping import HIGHEST_SHARE_OF_RATE, least_electrodes
+from sweep.runtime.wording import counted
+from sweep.search.resolve import LEAST_OFF_THE_EYES, NOTCHES
+from sweep.search.results import TrialMetadata
+from sweep.steps.preprocessing import Notch
+
+LEAST_PEOPLE = 4
+_LEAST_ELECTRODES, _MOST_ELECTRODES = 3, 64
+_SENSORIMOTOR = re.compile(r"(f|fc|c|cp|p)(z|[1-6])")
+_LEAST_SENSORIMOTOR = 8
+
+
+@dataclass(frozen=True)
+class Cohort:
+    subjects: tuple[str, ...]
+    classes: tuple[str, ...]
+    electrodes: tuple[str, ...]
+    """Those that the pooled model may use. At least half of the subjects have each."""
+    reference: tuple[str, ...]
+    sfreq: float
+    """The commonest."""
+    window: tuple[float, float]
+    notch: Notch
+    rejects: bool
+    max_electrodes: int
+    space: PoolingSpace
+
+    @property
+    def caps(self) -> dict[str, tuple[int, ...]]:
+        """The sets of electrodes that ``pooled`` chooses from, the default first."""
+        keys = [channel_key(name) for name in self.electrodes]
+        central = tuple(index for index, key in enumerate(keys) if _SENSORIMOTOR.fullmatch(key))
+        is_a_choice = _LEAST_SENSORIMOTOR <= len(central) < len(keys)
+        return ({"sensorimotor": central} if is_a_choice else {}) | {"all": tuple(range(len(keys)))}
+
+    @property
+    def headset_size(self) -> int:
+        """The reference counts against the budget. Under 1, there is no headset."""
+        return min(self.max_electrodes - len(self.reference), len(self.electrodes))
+
+
+def too_few(count: int, noun: str) -> str:
+    return f"pooling needs {LEAST_PEOPLE} people, and this sweep has {counted(count, noun)}"
+
+
+def plan_cohort(
+    procedure: Procedure, window: tuple[float, float], subjects: Mapping[str, TrialMetadata]
+) -> tuple[Cohort | None, dict[str, str]]:
+    """The cohort if there is one, and why each subject that is not in it is not."""
+    space = procedure.defaults.pooling or TODAY.pooling
+    assert space is not None
+    least_rate = max(high for bank in space.band for _, high in bank) / HIGHEST_SHARE_OF_RATE
+    causes = {}
+    for name, own in subjects.items():
+        if own.modality != "eeg":
+            causes[name] = "ECoG contacts of one name lie in different places in different people"
+        elif own.sfreq < least_rate:
+            causes[name] = f"pooling needs a sampling rate of {least_rate:.0f} Hz or more"
+    able = {name: own for name, own in subjects.items() if name not in causes}
+    electrodes = _electrodes(procedure, list(able.values()))
+    keys = set(map(channel_key, electrodes))
+    for name, own in able.items():
+        shared = len(keys & set(map(channel_key, own.channels)))
+        if shared < max(least_electrodes(len(keys)), _LEAST_ELECTRODES):
+            causes[name] = f"it shares only {counted(shared, 'electrode')} by name with the others"
+    members = [own for name, own in able.items() if name not in causes]
+    if len(members) < LEAST_PEOPLE:
+        noun = "subject" if len(members) == len(subjects) else "fit subject"
+        alone = too_few(len(members), noun)
+        if len(subjects) < LEAST_PEOPLE:
+            return None, dict.fromkeys(subjects, too_few(len(subjects), "subject"))
+        return None, dict.fromkeys(subjects, alone) | causes
+    cohort = Cohort(
+        subjects=tuple(sorted(able.keys() - causes.keys())),
+        classes=tuple(members[0].classes),
+        electrodes=electrodes,
+        reference=_reference(procedure, members),
+        sfreq=max(Counter(own.sfreq for own in members).items(), key=lambda i: i[::-1])[0],
+        window=window,
+        notch=Notch(NOTCHES[procedure.preprocess.notch]),
+        rejects=procedure.preprocess.reject == "auto",
+        max_electrodes=procedure.selection.max_electrodes,
+        space=space,
+    )
+    return cohort, causes
+
+
+def _common(subjects: Sequence[TrialMetadata]) -> dict[str, str]:
+    """The channels that at least half of the subjects have, by their keys."""
+    spellings = {channel_key(name): name for own in subjects for name in own.channels}
+    counts = Counter(key for own in subjects for key in set(map(channel_key, own.channels)))
+    return {key: name for key, name in spellings.items() if 2 * counts[key] >= len(subjects)}
+
+
+def _electrodes(procedure: Procedure, subjects: Sequence[TrialMetadata]) -> tuple[str, ...]:
+    common, reference = _common(subjects), _reference(procedure, subjects)
+    named = set(map(channel_key, procedure.search.channels or ()))
+    strangers = {channel_key(name) for own in subjects for name in own.not_electrodes}
+    keys = [key for key in common if key in named]
+    if named <= {"all"}:
+        keys = [key for key in common if key not in strangers]
+    if len(reference) == 1:  # against itself it is flat
+        keys = [key for key in keys if key != channel_key(reference[0])]
+    near = {channel_key(name) for own in subjects for name in own.near_the_eyes}
+    if not named and len(far := [key for key in keys if key not in near]) >= LEAST_OFF_THE_EYES:
+        keys = far
+    others = [key for key in keys if not _SENSORIMOTOR.fullmatch(key)]
+    if (excess := len(keys) - _MOST_ELECTRODES) > 0:
+        thinned = {others[i] for i in np.linspace(0, len(others) - 1, excess).round().astype(int)}
+        keys = [key for key in keys if key not in thinned]
+    return tuple(common[key] for key in keys)
+
+
+def _reference(procedure: Procedure, subjects: Sequence[TrialMetadata]) -> tuple[str, ...]:
+    common, preprocess = _common(subjects), procedure.preprocess
+    if preprocess.reference_word is None:
+        return tuple(common.get(channel_key(name), name) for name in preprocess.reference)
+    strangers = {channel_key(name) for own in subjects for name in own.not_electrodes}
+    averaged = (name for key, name in common.items() if key not in strangers)
+    return tuple(averaged) if preprocess.reference_word == "average" else ()

@@ -1,0 +1,46 @@
+"""Orders in which to take electrodes for a headset."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sweep.runtime.channels import channel_key
+from sweep.runtime.transfer import class_weights, targets
+from sweep.search.pooling.cohort import Cohort
+from sweep.search.pooling.lending import Lender, triangle_places
+from sweep.search.pooling.setting import Setting
+
+_TEXTBOOK = """
+    c3 c4 cp3 cp4 fc3 fc4 cz cpz c5 c6 c1 c2 cp5 cp6 fc5 fc6 cp1 cp2 fc1 fc2 p3 p4 f3 f4 fcz pz fz
+""".split()  # noqa: SIM905
+"""Outward from the hand areas."""
+
+
+def textbook_order(cohort: Cohort) -> list[int]:
+    """Those over the motor cortex, and then the others in the order of the recordings."""
+    ranks = {key: rank for rank, key in enumerate(_TEXTBOOK)}
+    keys = [channel_key(name) for name in cohort.electrodes]
+    return sorted(range(len(keys)), key=lambda index: ranks.get(keys[index], len(ranks)))
+
+
+def agreed_order(cohort: Cohort, lenders: Sequence[Lender]) -> list[int]:
+    """Each next electrode adds the most to how far different people's classes differ alike.
+
+    With a difference of class means d for each person, that is ‖Σd‖² − Σ‖d‖² over the entries of
+    the tangent vector that belong to the electrodes taken.
+    """
+    count = len(cohort.electrodes)
+    everything = Setting.default(cohort, "all", tuple(range(count)))
+    total, squares = np.zeros(1), np.zeros(1)
+    for each in lenders:
+        wanted = targets(each.labels, len(cohort.classes)) * class_weights(each.labels)[:, None]
+        difference = wanted.T @ each.vectors(everything) / len(wanted)
+        total, squares = total + difference, squares + difference**2
+    entries = (total**2 - squares).reshape(-1, count * (count + 1) // 2).sum(axis=0)
+    agreement, order = entries[triangle_places(count)], list[int]()
+    gains = agreement.diagonal().copy()
+    for _ in range(count):
+        order.append(int(gains.argmax()))
+        gains += agreement[order[-1]]
+        gains[order] = -np.inf
+    return order

@@ -1,0 +1,160 @@
+"""What one subject lends to the others: their trials, as covariances and as tangent vectors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sweep.runtime.arrays import Floats, Indices, Mask
+from sweep.runtime.channels import channel_key, find_channels
+from sweep.runtime.classifiers import unit_rows
+from sweep.runtime.features import Tangent
+from sweep.runtime.signal import Band, BandWindow, covariances, design_band_pass
+from sweep.runtime.signal_check import amplitudes
+from sweep.runtime.transfer import Centring, quiet_in
+from sweep.search.plan import Plan
+from sweep.search.pooling.cohort import Cohort
+from sweep.search.pooling.setting import HALVES, Block, Setting, band_window, pooled_settings
+from sweep.search.results import StudyResult
+from sweep.search.trials import Trials
+from sweep.steps.preprocessing import Channels
+
+LENT_BYTES = 320 << 20
+"""By all subjects together. Beyond it each lends fewer trials."""
+
+_LEAST_OF_A_CLASS, _MOST_TRIALS = 5, 200
+_MOST_FOLDS = 5
+_LOUDEST = 1e3
+"""A trial's variance on one electrode over the usual one, beyond which 16 bits would not do."""
+
+
+@dataclass(frozen=True, eq=False)
+class Lender:
+    subject: str
+    labels: Indices
+    folds: list[tuple[Indices, Indices]]
+    """The training and test trials of the subject's own cross-validation."""
+    own_margins: Floats | None
+    """(trials, pairs): what the subject's ``ensemble`` said of each trial, held out."""
+    present: Mask
+    """Which of the cohort's electrodes the subject has."""
+    halves: dict[Band, Floats]
+    """(2, trials, upper triangle): covariances of the early and the late half of the window."""
+    amplitude: float
+    unit: str
+    ready: dict[Block, Floats] = field(default_factory=dict)
+    """Vectors that every study needs, and that are dear."""
+
+    def vectors(self, setting: Setting) -> Floats:
+        """(trials, features), each of length 1. An electrode that is missing gives zeros."""
+        blocks = [self.ready[b] if b in self.ready else self.block(b) for b in setting.blocks]
+        return unit_rows(np.concatenate(blocks, axis=1, dtype=np.float32))
+
+    def block(self, block: Block) -> Floats:
+        electrodes = np.array(block.electrodes)
+        is_there = self.present[electrodes]
+        firsts, seconds = np.triu_indices(len(electrodes))
+        vectors = np.zeros((len(self.labels), len(firsts)), dtype=np.float16)
+        if is_there.any():
+            matrices = self.covariances(block.band, block.window, electrodes[is_there])
+            blank = Tangent(BandWindow(block.band, 0, 0), electrodes, np.empty(0))
+            centring = Centring.of([blank], [matrices], self.labels, block.shrinkage)
+            vectors[:, is_there[firsts] & is_there[seconds]] = centring.vectors
+        return vectors
+
+    def covariances(self, band: Band, window: str, electrodes: Indices) -> Floats:
+        """(trials, electrodes, electrodes) of some that are present."""
+        rows = (np.cumsum(self.present) - 1)[electrodes]
+        places = triangle_places(int(self.present.sum()))[rows[:, None], rows]
+        return self.halves[band][slice(*HALVES[window])][..., places].mean(axis=0, dtype=float)
+
+
+def triangle_places(size: int) -> Indices:
+    """(size, size): where each entry of a symmetric matrix lies in its upper triangle."""
+    places, (firsts, seconds) = np.zeros((size, size), dtype=np.intp), np.triu_indices(size)
+    places[firsts, seconds] = places[seconds, firsts] = np.arange(len(firsts))
+    return places
+
+
+def lend(trials: Trials, plan: Plan, outer: Sequence[StudyResult], cohort: Cohort) -> Lender:
+    keys = set(map(channel_key, trials.channels))
+    present = np.array([channel_key(name) in keys for name in cohort.electrodes])
+    rows = find_channels(np.array(cohort.electrodes)[present].tolist(), trials.channels)
+    channels = Channels(tuple(rows), plan.studies[0].space.reference)
+    blocks = list(dict.fromkeys(b for each in pooled_settings(cohort) for b in each.blocks))
+    bands = list(dict.fromkeys(band for bank in cohort.space.band for band in bank))
+    chosen = _spread_evenly(trials.labels, _allowance(cohort, blocks, len(bands)))
+    halves = {band: _halves(trials, channels, chosen, cohort, band) for band in bands}
+    labels, kept = trials.labels[chosen], np.ones(len(chosen), dtype=bool)
+    if cohort.rejects:
+        kept = quiet_in([each.mean(axis=0) for each in halves.values()], labels)
+    lender = Lender(
+        subject=trials.subject,
+        labels=labels[kept],
+        folds=_folds(plan, chosen[kept]),
+        own_margins=_own_margins(outer, len(trials), chosen[kept]),
+        present=present,
+        halves={band: _packed(each[:, kept]) for band, each in halves.items()},
+        amplitude=float(np.median(amplitudes(trials.signals[chosen[:10]][:, rows].astype(float)))),
+        unit=trials.unit,
+    )
+    lender.ready.update({block: lender.block(block) for block in blocks})
+    return lender
+
+
+def _allowance(cohort: Cohort, blocks: Sequence[Block], n_bands: int) -> int:
+    sizes = [len(each.electrodes) for each in blocks] + [len(cohort.electrodes)] * 2 * n_bands
+    trial_bytes = sum(size * (size + 1) for size in sizes)
+    return min(LENT_BYTES // len(cohort.subjects) // trial_bytes, _MOST_TRIALS)
+
+
+def _spread_evenly(labels: Indices, most: int) -> Indices:
+    """About ``most`` trials, of every class and from every part of the recording."""
+    if len(labels) <= most:
+        return np.arange(len(labels))
+    chosen = []
+    for own in (np.flatnonzero(labels == label) for label in np.unique(labels)):
+        count = min(len(own), max(most // len(np.unique(labels)), _LEAST_OF_A_CLASS))
+        chosen.append(own[np.arange(count) * len(own) // count])
+    return np.sort(np.concatenate(chosen))
+
+
+def _halves(
+    trials: Trials, channels: Channels, chosen: Indices, cohort: Cohort, band: Band
+) -> Floats:
+    """(2, trials, electrodes, electrodes)."""
+    length = trials.signals.shape[2] - trials.lead_in
+    whole = band_window(cohort, band, "whole", trials.sfreq, trials.lead_in, length)
+    sections, parts = design_band_pass(band, trials.sfreq), []
+    for chunk in channels.chunks(trials.unlabelled(chosen)):
+        halves = np.split(whole.samples(chunk, sections), [length // 2], axis=2)
+        parts.append([covariances(half) for half in halves])
+    return np.concatenate(parts, axis=1)
+
+
+def _packed(halves: Floats) -> Floats:
+    """In units of each electrode's usual variance, which changes no tangent vector."""
+    variances = np.einsum("hnii->hni", halves)
+    usual = np.median(variances.mean(axis=0), axis=0)
+    gains = np.maximum(np.where(usual > 0, usual, 1.0), variances / _LOUDEST) ** -0.5
+    firsts, seconds = np.triu_indices(halves.shape[2])
+    scaled = halves[..., firsts, seconds] * gains[..., firsts] * gains[..., seconds]
+    return scaled.astype(np.float16)
+
+
+def _folds(plan: Plan, chosen: Indices) -> list[tuple[Indices, Indices]]:
+    """The outer ones where they are few, since the ensemble's margins come from those."""
+    *outer, final = plan.studies
+    folds = [study.fold for study in outer] if 1 <= len(outer) <= _MOST_FOLDS else final.inner
+    among = [[np.flatnonzero(np.isin(chosen, part)) for part in (f.train, f.test)] for f in folds]
+    return [(train, test) for train, test in among if len(train) and len(test)][:_MOST_FOLDS]
+
+
+def _own_margins(outer: Sequence[StudyResult], count: int, chosen: Indices) -> Floats | None:
+    votes = [(study.test, pick.margins) for study in outer if (pick := study.picks["ensemble"])]
+    if not votes or not all(margins for _, margins in votes):
+        return None
+    margins = np.zeros((count, len(votes[0][1][0])))
+    for test, own in votes:
+        margins[test] = own
+    return margins[chosen]

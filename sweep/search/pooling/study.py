@@ -1,0 +1,141 @@
+"""A study of a cohort: choose the pooled models on some people, and fit them on the same.
+
+Those whom it holds out are dropped in its first line, so nothing of theirs can enter.
+"""
+
+import time
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from sweep.runtime.arrays import Floats
+from sweep.runtime.file import decoder_to_bytes
+from sweep.search.pooling.cohort import Cohort
+from sweep.search.pooling.headset import agreed_order, textbook_order
+from sweep.search.pooling.lending import Lender
+from sweep.search.pooling.results import CohortResult, Prior, Round
+from sweep.search.pooling.scoring import CrossValidation
+from sweep.search.pooling.setting import Setting, pooled_settings
+from sweep.search.trials import Progress
+
+_MOST_FOLDS = 10
+
+
+def outer_folds(people: Sequence[Sequence[str]]) -> list[list[str]]:
+    """Their number is bounded, so that the cost grows with the people and not with their square."""
+    count = min(len(people), _MOST_FOLDS)
+    return [*([name for own in people[i::count] for name in own] for i in range(count)), []]
+
+
+def run_cohort_study(
+    lenders: Sequence[Lender],
+    cohort: Cohort,
+    round_: Round,
+    index: int,
+    progress: Progress = lambda share: None,
+) -> CohortResult:
+    others = [each for each in lenders if each.subject not in round_.folds[index]]
+    start, headsets = time.perf_counter(), dict[int, bytes]()
+    with threadpool_limits(1):
+        search = _Search(cohort, others, round_.people)
+        priors = {"pooled": search.pooled()}
+        progress(0.6)
+        if cohort.headset_size > 0:
+            priors["headset"], headsets = search.headset()
+    return CohortResult(
+        index=index,
+        priors=priors,
+        headsets=headsets,
+        reference=list(cohort.reference),
+        candidates=search.rows,
+        seconds=time.perf_counter() - start,
+    )
+
+
+class _Search:
+    """It starts from the defaults, and changes a few keys at a time."""
+
+    def __init__(
+        self, cohort: Cohort, lenders: Sequence[Lender], people: Sequence[Collection[str]]
+    ) -> None:
+        self._cohort, self._lenders = cohort, lenders
+        self._validation = CrossValidation(lenders, people, len(cohort.classes))
+        self.rows: list[dict[str, Any]] = []
+
+    def pooled(self) -> Prior:
+        setting = self._refined("pooled", pooled_settings(self._cohort))
+        # It takes less to change the share, since a poor own search must not drag the rest down.
+        joined = (replace(setting, own_share=share) for share in self._cohort.space.own_share)
+        scores = {each: self._validation.scores(each) for each in joined}
+        return self._prior(self._winner("pooled", scores, errors=1))
+
+    def headset(self) -> tuple[Prior, dict[int, bytes]]:
+        cohort, size = self._cohort, self._cohort.headset_size
+        orders = {"textbook": textbook_order(cohort), "agreed": agreed_order(cohort, self._lenders)}
+        textbook, agreed = (Setting.default(cohort, *_first(orders, cap, size)) for cap in orders)
+        # A set that was chosen on some people flatters them, so each fold chooses its own.
+        in_folds = [
+            replace(agreed, electrodes=tuple(sorted(agreed_order(cohort, own)[:size])))
+            for own in self._validation.training_sets()
+        ]
+        scores = {textbook: self._validation.scores(textbook)}
+        scores[agreed] = self._validation.scores_by_fold(in_folds)
+        setting = self._winner("headset", scores)
+        setting = self._refined(
+            "headset", [setting, *setting.varied(cohort, "window", "shrinkage")]
+        )
+        prior, extra = self._prior(setting), len(cohort.reference)
+        sizes = (n - extra for n in cohort.space.headset_sizes)
+        headsets = {
+            n + extra: self._decoder(replace(setting, electrodes=_first(orders, setting.cap, n)[1]))
+            for n in sizes
+            if 0 < n <= len(cohort.electrodes) and n != size
+        }
+        return prior, dict(sorted((headsets | {size + extra: prior.decoder}).items()))
+
+    def _refined(self, pick: str, first: Sequence[Setting]) -> Setting:
+        setting = self._choose(pick, first)
+        for key in ("band", "pool_penalty", "own_penalty"):
+            setting = self._choose(pick, [setting, *setting.varied(self._cohort, key)])
+        return setting
+
+    def _choose(self, pick: str, settings: Sequence[Setting]) -> Setting:
+        return self._winner(pick, {each: self._validation.scores(each) for each in settings})
+
+    def _winner(self, pick: str, scores: Mapping[Setting, Floats], errors: float = 2) -> Setting:
+        """The first, unless another beats it, person by person, by so many standard ``errors``."""
+        for setting, own in scores.items():
+            row = {"pick": pick, **setting.params(self._cohort), "search_score": float(own.mean())}
+            row["electrodes"] = [self._cohort.electrodes[index] for index in setting.electrodes]
+            if row not in self.rows:
+                self.rows.append(row)
+        holder, *rivals = scores
+        gains = {each: scores[each] - scores[holder] for each in rivals}
+        clear = [
+            each
+            for each, gain in gains.items()
+            if gain.mean() > errors * gain.std(ddof=1) / np.sqrt(len(gain)) + 1e-4
+        ]
+        return max(clear, key=lambda each: gains[each].mean(), default=holder)
+
+    def _prior(self, setting: Setting) -> Prior:
+        return Prior(
+            params=setting.params(self._cohort) | {"people": self._validation.n_people},
+            search_score=float(self._validation.scores(setting).mean()),
+            decoder=self._decoder(setting),
+        )
+
+    def _decoder(self, setting: Setting) -> bytes:
+        unit = Counter(each.unit for each in self._lenders).most_common(1)[0][0]
+        amplitude = np.median([each.amplitude for each in self._lenders if each.unit == unit])
+        weights = self._validation.fit(setting)
+        decoder = setting.decoder(self._cohort, weights, float(amplitude) or 1.0, unit)
+        return decoder_to_bytes(decoder)
+
+
+def _first(orders: Mapping[str, list[int]], cap: str, size: int) -> tuple[str, tuple[int, ...]]:
+    return cap, tuple(sorted(orders[cap][:size]))

@@ -1,0 +1,90 @@
+"""A decoder fitted to the person and the session of some recordings."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from sweep.data.epoching.prediction import live_channels
+from sweep.runtime.arrays import Floats
+from sweep.runtime.channels import channel_key
+from sweep.runtime.decoder import Decoder
+from sweep.runtime.errors import SweepError
+from sweep.runtime.wording import first_few
+from sweep.serving.prediction import chunks_for, dropped_notes, trials_for
+
+_MOST_WINDOWS = 400
+"""Of each recording that has no markers."""
+
+
+def calibrated_on(
+    decoder: Decoder,
+    paths: Sequence[Path],
+    unlabelled: bool,
+    markers: Mapping[str, Sequence[str]] | None,
+    options: Sequence[str],
+) -> tuple[Decoder, list[str]]:
+    """The new decoder, and what was dropped or assumed."""
+    fitting, notes = _for_recordings(decoder, paths, options)
+    signals, labels = [], list[str]()
+    for path in paths:
+        try:
+            cut = trials_for(fitting, path, markers, options)
+        except SweepError as error:
+            if not unlabelled:
+                raise SweepError(f"{error} To use no labels, add --unlabelled.") from error
+            try:
+                windows = list(_windows(fitting, path, options))
+            except SweepError:
+                raise error from None
+            signals += windows
+            labels += [""] * len(windows)
+            notes.append(f"{path.name}: no trial could be cut, so all of its signal is used.")
+        else:
+            signals += list(cut.signals)
+            labels += [""] * len(cut.labels) if unlabelled else cut.labels.tolist()
+            notes += [f"{path.name}: {note}" for note in dropped_notes(cut)]
+    if not unlabelled and not any(labels):
+        raise SweepError(
+            f"{paths[0].name}: no trial's class is known. Name the markers with --classes, or "
+            "calibrate without labels, by --unlabelled."
+        )
+    trials = np.reshape(signals, (-1, len(fitting.channels), fitting.n_samples))
+    made = fitting.calibrated(trials, labels)
+    record = made.info["calibration"] | {"recordings": [path.name for path in paths]}
+    return replace(made, info={**made.info, "calibration": record}), notes
+
+
+def _for_recordings(
+    decoder: Decoder, paths: Sequence[Path], options: Sequence[str]
+) -> tuple[Decoder, list[str]]:
+    """A cohort's decoder takes the first recording's rate, and the electrodes that all have."""
+    if not decoder._belongs_to_nobody:
+        return decoder, []
+    found = [live_channels(path, decoder.info.get("reading", {}), options) for path in paths]
+    everywhere = set.intersection(*(set(map(channel_key, names)) for names, _ in found))
+    names, sfreq = found[0]
+    try:
+        fitting = decoder._for_signal([n for n in names if channel_key(n) in everywhere], sfreq)
+    except SweepError as error:
+        raise SweepError(f"{paths[0].name}: {error}") from error
+    if missing := [name for name in decoder.channels if channel_key(name) not in everywhere]:
+        return fitting, [
+            f"It does without {first_few(missing, 12)}, missing, flat or marked bad. Its accuracy "
+            "was measured with them."
+        ]
+    return fitting, []
+
+
+def _windows(decoder: Decoder, path: Path, options: Sequence[str]) -> Iterator[Floats]:
+    """They overlap by half."""
+    held, count, length = np.empty((len(decoder.channels), 0)), 0, decoder.n_samples
+    for chunk in chunks_for(decoder, path, options):
+        held = np.concatenate([held, chunk], axis=1)
+        while held.shape[1] >= length:
+            if np.isfinite(window := held[:, :length]).all():
+                yield window
+                if (count := count + 1) == _MOST_WINDOWS:
+                    return
+            held = held[:, length // 2 :]
