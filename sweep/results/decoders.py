@@ -55,7 +55,7 @@ def cohort_name(folder: Folder) -> str:
 def cohort_decoder(folder: Folder, review: SweepResults, name: str) -> Decoder | None:
     """The one that was learnt from everyone. Its accuracy is that of the others like it, each on
     people whom it never saw, after calibration with all of their training labels."""
-    if not review.pooling or name not in review.pooling.params:
+    if not review.pooling or review.awaits_pooling or name not in review.pooling.params:
         return None
     final = folder.journal.cohort_study(review.pooling.studies - 1)
     decoder = decoder_from_bytes(final.priors[name].decoder, name)

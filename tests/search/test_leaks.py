@@ -77,6 +77,7 @@ def test_an_outer_folds_trials_change_nothing_but_their_own_scores(trials, searc
     for result in (before, after):
         for pick in filter(None, (*result["picks"].values(), *result["front"].values())):
             pick["scores"] = np.round(pick["scores"][0], 9).tolist()
+            pick["margins"] = np.round(pick["margins"][:1], 9).tolist()
             pick["refused"] = pick["refused"].get(0)
     for controls in (before["controls"], after["controls"]):
         for scores in (controls["eyes"], controls["before_cue"], *controls["muscle"].values()):

@@ -15,6 +15,11 @@ from sweep.results.evaluation import SweepResults
 from sweep.results.statistics import mean_interval
 from sweep.search.results import POOLED_PICKS, REFERENCE
 
+_ORIGINS = {
+    "textbook": "The textbook's set; no other beat it clearly",
+    "agreed": "Chosen by where people's classes differ alike",
+}
+
 
 def headset(review: SweepResults) -> Figure | None:
     """The final set, how often each electrode was chosen, and accuracy against the set's size."""
@@ -31,7 +36,8 @@ def headset(review: SweepResults) -> Figure | None:
     bars.bar(range(len(names)), heights, color=colours)
     bars.set_xticks(range(len(names)), names, rotation=90, fontsize=7)
     bars.set_yticks(range(0, len(sets) + 1, 1 + len(sets) // 7))
-    bars.set(ylabel=f"Studies that chose it, of {len(sets)}", title="Each leaves out other people")
+    title = _ORIGINS[review.pooling.params["headset"]["cap"]]
+    bars.set(ylabel=f"Studies that chose it, of {len(sets)}", title=title)
     sizes = _curve(curve, review, {s.name: s.by_electrodes for s in review.subjects}, "headset")
     if sizes:
         _level(curve, review, "compact", "each subject's own compact")

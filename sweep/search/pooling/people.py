@@ -13,7 +13,7 @@ from sweep.search.pooling.lending import Lender
 
 _OCCASION = re.compile(
     r"(?<![^\W\d_])(?:(?:ses|sess|session|day|visit|run|block|week|night|task|acq)"
-    r"(?:-[^\W_]+|[\W_]?\d+|[\W_]?[a-z](?![a-z]))"
+    r"(?:-[^\W_]+|[\W_]?\d+|[\W_][a-z](?![a-z]))"
     r"|imagined|imagery|executed|execution|real|pre|post|train|training|test|eval|calib"
     r"|calibration|online|offline|morning|evening|hands|feet)(?![^\W\d_])"
 )
