@@ -10,7 +10,7 @@ import numpy as np
 
 from sweep.results.evaluation import SubjectEvaluation, evaluate_subject
 from sweep.results.statistics import held_out_metrics
-from sweep.search.results import PICKS, REFERENCE
+from sweep.search.results import OWN_PICKS, REFERENCE
 from tests.sweeps import simulated, whole_subject
 
 SEARCH = {"sampler": "grid", "method": ["csp", "rwe"], "cardinality": 3, "pairs": [1, 2]}
@@ -29,7 +29,7 @@ def main() -> None:
         subjects = list(pool.map(noise_subject, range(count), chunksize=10))
     print("| Pick | Covered | Above chance | Covered, uncorrected | Above chance, uncorrected |")
     print("|---|---|---|---|---|")
-    for name in (*PICKS, REFERENCE):
+    for name in (*OWN_PICKS, REFERENCE):
         corrected, plain = [subject.metrics(name) for subject in subjects], []
         for each in corrected:
             cells = np.repeat(np.arange(4), np.ravel(each.confusion))

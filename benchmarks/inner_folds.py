@@ -14,7 +14,7 @@ from benchmarks.problems import LEFT_RIGHT, Problem, by_person
 from sweep.results.statistics import compare
 from sweep.search.folds import Fold
 from sweep.search.plan import plan_subject
-from sweep.search.results import PICKS
+from sweep.search.results import OWN_PICKS
 from sweep.search.study import run_study
 
 SPLITTERS = {"shuffled": None, "stretches of time": StratifiedKFold(5), "runs": LeaveOneGroupOut()}
@@ -23,7 +23,7 @@ SPLITTERS = {"shuffled": None, "stretches of time": StratifiedKFold(5), "runs": 
 def measure(problem: Problem) -> list[list[float]]:
     """(splitters, picks): held-out accuracy in %."""
     trials = problem.trials()
-    right = np.zeros((len(SPLITTERS), len(PICKS)))
+    right = np.zeros((len(SPLITTERS), len(OWN_PICKS)))
     for study in plan_subject(problem.config(), trials).studies[:-1]:
         train, test = study.fold.train, study.fold.test
         for counts, splitter in zip(right, SPLITTERS.values(), strict=True):
@@ -35,7 +35,7 @@ def measure(problem: Problem) -> list[list[float]]:
             picks = run_study(trials, replace(study, inner=inner)).picks
             counts += [
                 np.sum(np.argmax(picks[name].scores, axis=1) == trials.labels[test])
-                for name in PICKS
+                for name in OWN_PICKS
             ]
     return (100 * right / len(trials)).tolist()
 
@@ -43,10 +43,10 @@ def measure(problem: Problem) -> list[list[float]]:
 def main() -> None:
     with ProcessPoolExecutor(int(sys.argv[1]) if sys.argv[1:] else None) as pool:
         found = np.array(list(pool.map(measure, LEFT_RIGHT)))
-    print(f"| Inner folds | {' | '.join(PICKS)} |\n|{'---|' * (len(PICKS) + 1)}")
+    print(f"| Inner folds | {' | '.join(OWN_PICKS)} |\n|{'---|' * (len(OWN_PICKS) + 1)}")
     for row, name in enumerate(SPLITTERS):
         cells = []
-        for column in range(len(PICKS)):
+        for column in range(len(OWN_PICKS)):
             own, usual = (by_person(found[:, each, column], LEFT_RIGHT) for each in (row, 0))
             gain = compare(own, usual)
             reach = gain.difference - gain.interval[0]

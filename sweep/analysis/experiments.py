@@ -1,4 +1,4 @@
-"""The papers' experiments: what each needs, and running one fold's."""
+"""The experiments: what each needs, and running one fold's."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sweep.analysis import capacity, robustness, timing
+from sweep.analysis import capacity, replay, robustness, timing
 from sweep.analysis.curves import USABLE, Point, pooled
-from sweep.analysis.held_out_fold import HeldOutFold, Material
+from sweep.analysis.held_out_fold import HeldOutFold, Material, Picks
 from sweep.search.plan import Study
 from sweep.steps.step import Point as Keys
 
@@ -55,6 +55,12 @@ def _needs_days(material: Material, study: Study) -> str | None:
     return None
 
 
+def _needs_whole_runs(material: Material, study: Study) -> str | None:
+    if not replay.whole_runs(material, study):
+        return "no continuous run is held out whole, or the runs are too large to hold"
+    return None
+
+
 EXPERIMENTS = {
     "cardinality": Experiment(capacity.by_cardinality),
     "alpha": Experiment(capacity.by_alpha, _needs_baseline),
@@ -66,6 +72,7 @@ EXPERIMENTS = {
     "gaussian-noise": Experiment(robustness.gaussian_noise),
     "resting-noise": Experiment(robustness.resting_noise, _needs_rest),
     "displacement": Experiment(robustness.displaced_electrodes, _needs_positions),
+    "replay": Experiment(replay.replay, _needs_whole_runs),
     "solver-time": Experiment(timing.solver_time, once=True),
     "src-time": Experiment(timing.src_time, once=True),
 }
@@ -76,9 +83,10 @@ def run_experiments(
     study: Study,
     contenders: dict[str, Keys],
     names: Sequence[str],
+    picks: Picks | None = None,
     progress: Callable[[float], object] = lambda share: None,
 ) -> list[Point]:
-    fold, points = HeldOutFold(material, study, contenders), []
+    fold, points = HeldOutFold(material, study, contenders, picks), []
     with threadpool_limits(1), np.errstate(all="ignore"):
         for count, name in enumerate(names, start=1):
             points += pooled(EXPERIMENTS[name].run(fold))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,10 +10,11 @@ import numpy as np
 from sweep.analysis.curves import ERROR, Curve, Point
 from sweep.runtime.arrays import Floats, Indices
 from sweep.runtime.decoder import Decoder
+from sweep.runtime.probability import assumed_sharpness, fitted_sharpness
 from sweep.search.plan import Study
-from sweep.search.ranking import rank
+from sweep.search.ranking import ensemble, rank, top_within
 from sweep.search.refitting import apply_decoder, fitted, refit_decoder
-from sweep.search.results import GroupResult
+from sweep.search.results import GroupResult, SubjectResult
 from sweep.search.scoring import NUMERICAL_FAULTS
 from sweep.search.space import Space
 from sweep.search.trials import Trials
@@ -26,6 +27,8 @@ DENSE = "reference csp lda"
 _BATCH = 16
 
 Key = TypeVar("Key")
+Picks = Mapping[str, tuple[list[Keys], float]]
+"""Each pick's members, and the sharpness of its probabilities."""
 Disturbance = Callable[[Floats], Floats]
 """Takes raw test trials, and gives changed ones."""
 
@@ -37,6 +40,8 @@ class Material:
     trials: Trials
     rest: Floats | None
     """(channels, samples) of ``data.rest``."""
+    runs: Mapping[str, Floats] = field(default_factory=dict)
+    """The continuous ones from start to end, by their names."""
 
 
 def contenders(study: Study, groups: Sequence[GroupResult]) -> dict[str, Keys]:
@@ -50,6 +55,30 @@ def contenders(study: Study, groups: Sequence[GroupResult]) -> dict[str, Keys]:
     return found | {DENSE: study.reference}
 
 
+def picks_of(study: Study, result: SubjectResult) -> Picks:
+    """The fold's own, with probabilities that were calibrated on the other folds."""
+    ranking, selection = rank(result.studies[study.index].groups), study.selection
+    compact = top_within(ranking, selection.max_electrodes)
+    members = {"best": ranking[:1], "compact": [compact] if compact else []}
+    members["ensemble"] = ensemble(ranking, selection.ensemble_size)
+    assert result.overview is not None
+    labels, picks = np.array(result.overview.labels), {}
+    for name in (name for name, own in members.items() if own):
+        said = [
+            (trial, row)
+            for other in result.outer
+            if (pick := other.picks[name])
+            for trial, row in zip(other.test, pick.scores, strict=True)
+            if trial not in study.fold.test
+        ]
+        sharpness = assumed_sharpness(None, 0, len(result.overview.classes))
+        if said:
+            trials, scores = map(np.array, zip(*said, strict=True))
+            sharpness = fitted_sharpness(scores, labels[trials], result.overview.worth(trials))
+        picks[name] = [each.keys for each in members[name]], sharpness
+    return picks
+
+
 def has_filters(candidate: Keys) -> bool:
     return FEATURES[candidate["features"]].needs_filters
 
@@ -59,7 +88,14 @@ def varied(candidate: Keys, **keys: Any) -> Keys:
 
 
 class HeldOutFold:
-    def __init__(self, material: Material, study: Study, contenders: dict[str, Keys]) -> None:
+    def __init__(
+        self,
+        material: Material,
+        study: Study,
+        contenders: dict[str, Keys],
+        picks: Picks | None = None,
+    ) -> None:
+        self.picks = picks or {}
         self.material, self.trials, self.study = material, material.trials, study
         self.contenders, self.test = contenders, study.fold.test
         self.cache = study.cache(self.trials, study.fold.train)

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from sweep.cli import decoders, jobs, launch, registry, review
+from sweep.cli import decoders, jobs, launch, live, registry, review
 from sweep.cli.terminal import LogPrinter, complain
 from sweep.runtime.errors import SweepError
 from sweep.version import version as package_version
@@ -28,6 +28,7 @@ _COMMANDS = {
         decoders.inspect,
         decoders.calibrate,
         decoders.predict,
+        live.live,
         registry.promote,
         registry.pull,
         registry.serve,

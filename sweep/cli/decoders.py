@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from sweep.cli.options import DecoderFile, OutputFolder, Pick, PickName
+from sweep.cli.options import Adapt, DecoderFile, OutputFolder, Pick, PickName
 from sweep.cli.terminal import complain, say, shown
 from sweep.runtime.errors import SweepError
 
@@ -117,23 +117,30 @@ def predict(
         float | None,
         Option("--slide", "--interval", help="Ignore markers, and decide every so many seconds."),
     ] = None,
+    adapt: Adapt = False,
 ) -> None:
     """Classify a recording's trials, as CSV on standard output."""
-    from sweep.report.tables import write_csv
+    from sweep.report.spreadsheet import write_csv
     from sweep.runtime.decoder import load_decoder
     from sweep.serving.prediction import cued_rows, sliding_rows
 
     decoder = load_decoder(file)
     rows: Iterator[dict[str, Any]]
     if slide is None:
-        cued, notes = cued_rows(decoder, recording, _markers(classes), options or ())
+        cued, notes = cued_rows(decoder, recording, _markers(classes), options or (), adapt)
         rows = iter(cued)
-        for note in notes:
+        for note in (*notes, *_summed_up(cued)):
             complain(note)
     else:
-        rows = sliding_rows(decoder, recording, slide, options or ())
+        rows = sliding_rows(decoder, recording, slide, options or (), adapt)
     first = next(rows)  # so that a refusal prints no header
     write_csv(sys.stdout, chain([first], rows), list(first))
+
+
+def _summed_up(rows: list[dict[str, Any]]) -> list[str]:
+    if not (noted := [row["note"] for row in rows if row["note"]]):
+        return []
+    return [f"{len(noted)} of {len(rows)} trials have a note, such as: {noted[len(noted) // 2]}"]
 
 
 def _markers(classes: list[str] | None) -> dict[str, list[str]] | None:

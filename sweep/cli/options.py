@@ -25,6 +25,7 @@ Pick = Annotated[PickName, Option(help="Which of the subject's decoders.")]
 Subjects = Annotated[
     list[str] | None, Option("--subject", help="Only this subject; may be given several times.")
 ]
+Adapt = Annotated[bool, Option("--adapt", help="Follow slow drift, from past signal alone.")]
 Workers = Annotated[int | None, Option(help="The most studies at once. By default, one a core.")]
 Address = Annotated[str | None, Option(help="Join this Ray cluster, as HOST:PORT or auto.")]
 InProcess = Annotated[bool, Option("--in-process", help="Do the same work without Ray.")]

@@ -30,7 +30,8 @@ def best(
     pick: Annotated[PickName | None, Option(help="Rank by it; CSV and JSON list it alone.")] = None,
 ) -> None:
     """Print the leaderboard."""
-    from sweep.report.tables import LEADERBOARD_COLUMNS, leaderboard, to_csv
+    from sweep.report.spreadsheet import to_csv
+    from sweep.report.tables import LEADERBOARD_COLUMNS, leaderboard
     from sweep.results.folder import Folder
 
     review = Folder.open(folder).evaluate()
@@ -104,7 +105,7 @@ def analyze(
     address: Address = None,
     in_process: InProcess = False,
 ) -> None:
-    """Run the papers' experiments: robustness, timing and learning curves."""
+    """Replay held-out runs as if live, and run the papers' experiments."""
     from sweep.driver.analyze import analyze_folder
     from sweep.driver.tasks import Placement
 

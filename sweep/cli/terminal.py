@@ -3,6 +3,7 @@
 import logging
 import re
 import shlex
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -10,8 +11,10 @@ from pathlib import Path
 
 from rich import box
 from rich.console import Console
+from rich.live import Live
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.table import Table
+from rich.text import Text
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _LINE_SECONDS = 15
@@ -83,6 +86,22 @@ def progress_bar() -> Iterator[Callable[[str, float, int], None]]:
             complain(f"{stage}: {done:.0f} of {total}{left}" if total else stage)
 
     with bar:
+        yield show
+
+
+@contextmanager
+def status_line() -> Iterator[Callable[[Sequence[tuple[str, str]]], bool]]:
+    """Shows texts in their styles, each call in place of the last. Off a terminal it shows nothing,
+    and gives False."""
+    if not _errors.is_terminal:
+        yield lambda parts: False
+        return
+    with Live(console=_errors, redirect_stdout=sys.stdout.isatty(), transient=True) as live:
+
+        def show(parts: Sequence[tuple[str, str]]) -> bool:
+            live.update(Text.assemble(*((_printable(text), style) for text, style in parts)))
+            return True
+
         yield show
 
 

@@ -4,16 +4,18 @@ import hashlib
 import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import cast
 
 from sweep.analysis.curves import Point, pooled
 from sweep.analysis.experiments import EXPERIMENTS, across_subjects, run_experiments
-from sweep.analysis.held_out_fold import Material, contenders
+from sweep.analysis.held_out_fold import Material, contenders, picks_of
+from sweep.analysis.replay import with_bits
 from sweep.data.discovery.subjects import Subject, find_subjects
 from sweep.data.epoching.loading import load_rest
+from sweep.data.epoching.whole_runs import load_whole_runs
 from sweep.driver.preparation import prepare_again
 from sweep.driver.ray.pool import open_pool
 from sweep.driver.running import ShowStage
@@ -120,7 +122,7 @@ class _Work:
                 elif folds.pop(name, None) is not None:
                     self.failures.append(f"{name} could not be analysed. {outcome.error}")
         return {
-            name: pooled(point for index in sorted(found) for point in found[index])
+            name: with_bits(pooled(point for index in sorted(found) for point in found[index]))
             for name, found in folds.items()
             if found
         }
@@ -145,15 +147,19 @@ class _Work:
                 )
             except SweepError as error:
                 logger.warning("%s Baseline periods stand in for it.", error)
-            allowed = []
+            if "replay" in self._wanted:
+                runs = load_whole_runs(self._config.data, subject, prepared.trials)
+                material = replace(material, runs=runs)
+            allowed, whole = [], journal.result(name)
             for experiment in self._wanted:
                 if obstacle := EXPERIMENTS[experiment].obstacle(material, studies[0]):
                     self._left_out[f"{experiment} is left out: {obstacle}"].append(name)
                 else:
                     allowed.append(experiment)
-            for study, result in zip(studies, journal.result(name).outer, strict=False):
+            for study, result in zip(studies, whole.outer, strict=False):
                 chosen = [each for each in allowed if is_first or not EXPERIMENTS[each].once]
-                arguments, is_first = (study, contenders(study, result.groups), chosen), False
+                arguments = study, contenders(study, result.groups), chosen, picks_of(study, whole)
+                is_first = False
                 if chosen:
                     yield Task(
                         (name, study.index),

@@ -19,6 +19,7 @@ from sweep.results.evaluation import evaluate_subject
 from sweep.results.folder import Folder
 from sweep.results.store_location import scrub
 from sweep.runtime.decoder import Decoder
+from sweep.search.pooling.results import OFF
 from sweep.search.results import OWN_PICKS, POOLED_PICKS
 from sweep.tracking.client import explain
 from sweep.tracking.record import SweepRecord
@@ -79,7 +80,8 @@ class Follower:
             self._record.begin(manifest.config, manifest.versions)
         for name in folder.subjects:
             entry = folder.journal[name]
-            pooling = folder.journal.round_key if entry.pooled else None
+            key = folder.journal.round_key
+            pooling = key if entry.pooled or (key == OFF and entry.status == "ok") else None
             if entry.status == "pending" or (name, pooling) in self._recorded.items():
                 continue
             self._log_subject(self._record, name, pooling)

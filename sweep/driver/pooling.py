@@ -20,13 +20,12 @@ from sweep.search.pooling.applying import apply_priors
 from sweep.search.pooling.cohort import LEAST_PEOPLE, plan_cohort, too_few
 from sweep.search.pooling.lending import Lender, lend
 from sweep.search.pooling.people import people_of
-from sweep.search.pooling.results import CohortResult, Round
+from sweep.search.pooling.results import OFF, CohortResult, Round
 from sweep.search.pooling.study import outer_folds, run_cohort_study
 from sweep.search.results import PooledResult
 
 logger = logging.getLogger("sweep")
 
-_OFF = "off"
 _EVERYONE = ""
 """In place of a subject's name, for the value that the cohort's studies share."""
 
@@ -43,22 +42,28 @@ class Pooling:
             assert admission is not None
             digest.update(repr((name, admission.fingerprint, admission.digest)).encode())
             overviews[name] = admission.overview
-        self._key = digest.hexdigest()[:32] if config.selection.pooling else _OFF
+        self._key = digest.hexdigest()[:32] if config.selection.pooling else OFF
         self._cohort, self._causes = plan_cohort(config, config.data.window, overviews)
         self._ready: deque[Iterator[Task]] = deque()
         self._show: ShowProgress = lambda *_: None
 
     @property
     def is_due(self) -> bool:
-        if self._key == _OFF:
-            return self._journal.round_key not in (None, _OFF)
+        if self._key == OFF:
+            return self._journal.round_key not in (None, OFF)
         return bool(self._subjects) and (self._journal.round_key != self._key or bool(self._left()))
 
     def run(self, open_pool: Callable[[], Pool], show: ShowProgress) -> None:
         """``open_pool`` is called only if there is a cohort."""
         self._show = show
-        round_ = self._journal.round() if self._journal.round_key == self._key else self._begin()
-        if self._key == _OFF or round_ is None:
+        try:
+            round_ = (
+                self._journal.round() if self._journal.round_key == self._key else self._begin()
+            )
+        except SweepError as error:
+            _complain("the cohort", str(error))
+            return
+        if self._key == OFF or round_ is None:
             return
         members = {name for fold in round_.folds for name in fold}
         for name in (name for name in self._left() if name not in members):
@@ -74,7 +79,7 @@ class Pooling:
             self._record(round_, outcome)
 
     def _begin(self) -> Round:
-        people = people_of(self._lenders) if self._cohort and self._key != _OFF else []
+        people = people_of(self._lenders) if self._cohort and self._key != OFF else []
         folds = outer_folds(people) if len(people) >= LEAST_PEOPLE else []
         self._journal.begin_round(round_ := Round(key=self._key, people=people, folds=folds))
         return round_

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from sweep.config.schema import Config, HeldOutGroup
-from sweep.report.tables import Row, band_name
+from sweep.report.spreadsheet import Row
+from sweep.report.tables import band_name
 from sweep.results.evaluation import SweepResults
 from sweep.results.statistics import LEVEL
 from sweep.runtime.wording import counted, first_few, listed
@@ -163,7 +164,7 @@ def _pooling(review: SweepResults) -> Iterator[str]:
         "corrected by one on the subject's own labels, and averaged with the subject's vote."
     )
     yield (
-        f"The {len(pooling.people)} people were split into {pooling.studies - 1} folds, and the "
+        f"The {len(review.people)} people were split into {pooling.studies - 1} folds, and the "
         "bands, windows, shrinkage, penalties, share of the vote and electrodes for each fold were "
         "chosen by cross-validation on the people outside it."
     )

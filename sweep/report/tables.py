@@ -1,16 +1,12 @@
-"""Results as rows, and rows as CSV that a spreadsheet cannot mistake for formulas."""
+"""Results as rows."""
 
-import csv
-import io
-import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, TextIO
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
+from sweep.report.spreadsheet import Row
 from sweep.results.evaluation import SweepResults
 from sweep.search.results import REFERENCE, REFUSED, SubjectResult
 from sweep.steps.table import FEATURES, KEYS, spelling
-
-Row = Mapping[str, Any]
 
 LEADERBOARD_COLUMNS = (
     *("subject", "status", "pick", "accuracy", "interval_low", "interval_high", "chance"),
@@ -24,29 +20,6 @@ _RELEASED_COLUMNS = (
 )
 CANDIDATE_COLUMNS = tuple(dict.fromkeys((*_RELEASED_COLUMNS, *map(spelling, KEYS))))
 """Columns never move; those of new keys come last."""
-
-
-def cell(value: Any) -> Any:
-    """Text that a spreadsheet would run gets a leading apostrophe."""
-    if isinstance(value, list | tuple | dict):
-        return json.dumps(value, ensure_ascii=False)
-    if isinstance(value, str) and value.lstrip(" ").startswith(
-        ("=", "+", "-", "@", "\t", "\r", "\n")
-    ):
-        return value if value[1:].isdecimal() and value[0] in "+-" else f"'{value}"
-    return value
-
-
-def write_csv(file: TextIO, rows: Iterable[Row], columns: Sequence[str]) -> None:
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(cell, columns))
-    writer.writerows([cell(row.get(column)) for column in columns] for row in rows)
-
-
-def to_csv(rows: Iterable[Row], columns: Sequence[str]) -> str:
-    text = io.StringIO()
-    write_csv(text, rows, columns)
-    return text.getvalue()
 
 
 def leaderboard(review: SweepResults, picks: Sequence[str] | None = None) -> list[Row]:

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from sweep.results.doubts import NOT_THE_BRAIN
-from sweep.results.evaluation import SubjectEvaluation, SweepResults
+from sweep.results.evaluation import EvaluatedPick, SubjectEvaluation, SweepResults
 from sweep.results.folder import Folder
-from sweep.results.statistics import mean_interval
-from sweep.runtime.channels import channel_key
+from sweep.results.pooling import with_reference
+from sweep.results.statistics import FOLD_DEPENDENCE, mean_interval, wilson_interval
 from sweep.runtime.decoder import Decoder, decoder_from_bytes
-from sweep.runtime.reshaping import joined, widened
+from sweep.runtime.probability import assumed_sharpness
+from sweep.runtime.session.reshaping import joined
 from sweep.search.results import POOLED_PICKS, SubjectResult
+
+_UNTESTED = 0.75
 
 
 def subject_decoder(
@@ -36,12 +39,21 @@ def subject_decoder(
         "interval": metrics and metrics.interval,
         "chance": metrics and metrics.chance,
         "at_chance": metrics and metrics.at_chance,
+        "brier": graded.reliability and graded.reliability.brier,
         "warnings": review.warnings(name),
         "params": pick.params,
         "recordings": admission.fingerprint,
         "reading": admission.reading,
     }
-    return replace(decoder, info=info)
+    return replace(decoder, info=info, _sharpness=_sharpness(graded, review))
+
+
+def _sharpness(pick: EvaluatedPick, subject: SubjectEvaluation) -> float:
+    """Without held-out trials it follows from the search's score, which flatters."""
+    if pick.reliability:
+        return pick.reliability.sharpness
+    score = None if "people" in pick.params else pick.search_score
+    return _UNTESTED * assumed_sharpness(score, subject.trials, len(subject.classes))
 
 
 def cohort_name(folder: Folder) -> str:
@@ -58,12 +70,10 @@ def cohort_decoder(folder: Folder, review: SweepResults, name: str) -> Decoder |
     if not review.pooling or review.awaits_pooling or name not in review.pooling.params:
         return None
     final = folder.journal.cohort_study(review.pooling.studies - 1)
-    decoder = decoder_from_bytes(final.priors[name].decoder, name)
-    keys = set(map(channel_key, decoder.channels))
-    channels = [*decoder.channels, *(n for n in final.reference if channel_key(n) not in keys)]
+    decoder = with_reference(final, name)
     members = [each for each in review.subjects if each.picks.get(name)]
-    admission = folder.journal.admission(review.pooling.people[0][0])
-    assert admission is not None
+    admission = folder.journal.admission(review.people[0][0])
+    assert decoder is not None and admission is not None
     info = _source(folder, cohort_name(folder), name) | {
         "trials": sum(each.trials for each in members),
         **_accuracy_on_others(review, members, name),
@@ -71,7 +81,8 @@ def cohort_decoder(folder: Folder, review: SweepResults, name: str) -> Decoder |
         "params": final.priors[name].params | {"own_share": 0.0},
         "reading": {**admission.reading, "subject": ""},
     }
-    return replace(widened(decoder, channels, final.reference), info=info)
+    found = [each.sharpness[name] for each in members if name in each.sharpness]
+    return replace(decoder, info=info, _sharpness=float(np.median(found or [1.0])))
 
 
 def _source(folder: Folder, subject: str, pick: str) -> dict[str, Any]:
@@ -97,11 +108,13 @@ def _accuracy_on_others(
     if not (interval := mean_interval(labelled)):
         return dict.fromkeys(("accuracy", "interval", "chance", "at_chance"))
     chance = float(np.mean([m.chance for each in members if (m := each.metrics(name))]))
+    # A few people who differ widely give a wide interval, however clearly some are decoded.
+    worth = sum(m.tested for each in members if (m := each.metrics(name))) / FOLD_DEPENDENCE
     return {
         "accuracy": float(np.mean(labelled)),
         "interval": (max(interval[0], 0.0), min(interval[1], 1.0)),
         "chance": chance,
-        "at_chance": interval[0] <= chance,
+        "at_chance": wilson_interval(float(np.mean(labelled)), worth)[0] <= chance,
         "accuracy_without_labels": float(np.mean(without)),
     }
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from sweep.config.schema import Config
 from sweep.results.doubts import DOUBTFUL, Control, Evidence, counts
+from sweep.results.reliability import Reliability, reliability
 from sweep.results.statistics import (
     FOLD_DEPENDENCE,
     LEVEL,
@@ -19,6 +20,7 @@ from sweep.results.statistics import (
     held_out_metrics,
     mean_interval,
 )
+from sweep.runtime.arrays import Floats
 from sweep.runtime.wording import counted, first_few
 from sweep.search.results import (
     OWN_PICKS,
@@ -48,6 +50,7 @@ class EvaluatedPick:
     search_score: float | None
     metrics: Metrics | None
     """None with ``outer: none``, or where some outer fold had no such pick."""
+    reliability: Reliability | None = None
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,8 @@ class SubjectEvaluation:
     """Whether pooling has dealt with it, if only to leave it out."""
     by_labels: dict[str, dict[str, float]] = field(default_factory=dict)
     by_electrodes: dict[int, float] = field(default_factory=dict)
-    """These two as in ``PooledResult``."""
+    sharpness: dict[str, float] = field(default_factory=dict)
+    """These three as in ``PooledResult``."""
 
     def warnings(self, pick: str | None = None) -> list[dict[str, str]]:
         """Those that concern one pick, or all of them."""
@@ -113,7 +117,8 @@ class SubjectEvaluation:
 
 @dataclass(frozen=True)
 class Cohort:
-    """One pick across the subjects that have an accuracy for it."""
+    """One pick across the subjects that have an accuracy for it. Intervals and tests count
+    people."""
 
     subjects: int
     accuracy: float
@@ -121,13 +126,13 @@ class Cohort:
     electrodes: float
     above_chance: int
     against_reference: Comparison | None
+    brier: float | None
 
 
 @dataclass(frozen=True)
 class PoolingSummary:
     """A round of pooling whose studies have all finished."""
 
-    people: list[list[str]]
     studies: int
     params: dict[str, dict[str, Any]]
     """Of each pick, as the study of everyone chose them."""
@@ -142,11 +147,13 @@ class SweepResults:
     config: Config
     subjects: list[SubjectEvaluation]
     pooling: PoolingSummary | None = None
+    people: list[list[str]] = field(default_factory=list)
+    """The subjects of each person, as far as pooling has found them."""
 
     def by_person(self, values: Mapping[str, float]) -> list[float]:
-        """The mean over each person's subjects, where pooling has found who is who."""
-        people = self.pooling.people if self.pooling else []
-        first, grouped = {name: own[0] for own in people for name in own}, dict[str, list[float]]()
+        """The mean over each person's subjects."""
+        first = {name: own[0] for own in self.people for name in own}
+        grouped: dict[str, list[float]] = {}
         for name, value in values.items():
             grouped.setdefault(first.get(name, name), []).append(value)
         return [sum(own) / len(own) for own in grouped.values()]
@@ -184,16 +191,26 @@ class SweepResults:
         accuracies = self.by_person({subject.name: metrics.accuracy for subject, metrics in graded})
         paired = [s for s, _ in graded if s.metrics(REFERENCE)]
         both = [self.by_person({s.name: s.accuracy(p) for s in paired}) for p in (pick, REFERENCE)]
+        briers = [p.reliability.brier for s, _ in graded if (p := s.picks[pick]) and p.reliability]
         interval = mean_interval(accuracies)
         return Cohort(
             subjects=len(graded),
-            accuracy=float(np.mean(accuracies)),
+            accuracy=float(np.mean([metrics.accuracy for _, metrics in graded])),
             interval=interval and (max(interval[0], 0.0), min(interval[1], 1.0)),
             electrodes=float(
                 np.mean([len(p.electrodes) for s, _ in graded if (p := s.picks[pick])])
             ),
+            brier=float(np.mean(briers)) if briers else None,
             above_chance=sum(not metrics.at_chance for _, metrics in graded),
             against_reference=compare(*both) if paired and pick != REFERENCE else None,
+        )
+
+    def confidences(self, pick: str) -> tuple[Floats, Floats]:
+        """Each held-out prediction's probability, and whether it is right, over all subjects."""
+        own = [p.reliability for s in self.subjects if (p := s.picks.get(pick)) and p.reliability]
+        return (
+            np.array([value for each in own for value in each.confidence]),
+            np.array([value for each in own for value in each.is_right]),
         )
 
     def cohorts(self) -> dict[str, Cohort]:
@@ -262,7 +279,13 @@ def evaluate_subject(result: SubjectResult) -> SubjectEvaluation:
         candidates=sum(study.n_candidates for study in result.studies),
         folds=len(result.outer),
         picks={
-            name: EvaluatedPick(pick.params, pick.electrodes, pick.search_score, held_out[name])
+            name: EvaluatedPick(
+                pick.params,
+                pick.electrodes,
+                pick.search_score,
+                held_out[name],
+                _reliability(result.outer, overview, name) if held_out[name] else None,
+            )
             if pick
             else None
             for name, pick in result.final.picks.items()
@@ -277,6 +300,7 @@ def evaluate_subject(result: SubjectResult) -> SubjectEvaluation:
         is_pooled=result.pooled is not None,
         by_labels=pooled.by_labels,
         by_electrodes=pooled.by_electrodes,
+        sharpness=pooled.sharpness,
         **known,
     )
 
@@ -291,6 +315,23 @@ def _pick_metrics(result: SubjectResult, overview: TrialMetadata, name: str) -> 
     shuffles = (of(result.shuffles[i : i + folds]) for i in range(0, len(result.shuffles), folds))
     # A shuffle that has no such pick counts against the real one.
     return by_permutation(metrics, [each.balanced_accuracy if each else 1.0 for each in shuffles])
+
+
+def _reliability(
+    studies: Sequence[StudyResult], overview: TrialMetadata, name: str
+) -> Reliability | None:
+    """Of the predictions that the decoder would make."""
+    said = [
+        (trial, row)
+        for study in studies
+        if (pick := study.picks[name])
+        for place, (trial, row) in enumerate(zip(study.test, pick.scores, strict=True))
+        if place not in pick.refused
+    ]
+    if not said:
+        return None
+    trials, scores = map(np.array, zip(*said, strict=True))
+    return reliability(scores, np.array(overview.labels)[trials], trials, overview.worth(trials))
 
 
 def _held_out(

@@ -125,7 +125,8 @@ class Folder:
 
     def evaluate(self) -> SweepResults:
         subjects = [evaluate_subject(result) for result in self.results()]
-        return SweepResults(self.config, subjects, pooling_summary(self.journal))
+        people = round_.people if (round_ := self.journal.round()) else []
+        return SweepResults(self.config, subjects, pooling_summary(self.journal), people)
 
     def write_summary(self, review: SweepResults) -> dict[str, Any]:
         summary = summary_of(review)

@@ -3,19 +3,21 @@
 from sweep.results.evaluation import PoolingSummary
 from sweep.results.journal import Journal
 from sweep.runtime.channels import channel_key
-from sweep.runtime.decoder import decoder_from_bytes
+from sweep.runtime.decoder import Decoder, decoder_from_bytes
+from sweep.runtime.session.reshaping import widened
+from sweep.search.pooling.results import CohortResult
 
 
 def pooling_summary(journal: Journal) -> PoolingSummary | None:
     round_ = journal.round()
     if not round_ or not round_.folds or len(journal.cohort_indices) < len(round_.folds):
         return None
-    priors = [journal.cohort_study(index).priors for index in journal.cohort_indices]
-    headsets = [decoder_from_bytes(p["headset"].decoder).channels for p in priors if "headset" in p]
+    studies = list(map(journal.cohort_study, journal.cohort_indices))
+    priors = [study.priors for study in studies]
+    headsets = [each.channels for study in studies if (each := with_reference(study, "headset"))]
     keys = {channel_key(name) for own in headsets for name in own}
     admissions = (journal.admission(name) for own in round_.people for name in own)
     return PoolingSummary(
-        people=round_.people,
         studies=len(priors),
         params={name: prior.params for name, prior in priors[-1].items()},
         headsets=headsets,
@@ -24,3 +26,13 @@ def pooling_summary(journal: Journal) -> PoolingSummary | None:
             key=lambda overview: len(keys & set(map(channel_key, overview.channels))),
         ),
     )
+
+
+def with_reference(study: CohortResult, pick: str) -> Decoder | None:
+    """A study's decoder, as a new person needs it."""
+    if pick not in study.priors:
+        return None
+    decoder = decoder_from_bytes(study.priors[pick].decoder, pick)
+    keys = set(map(channel_key, decoder.channels))
+    further = (name for name in study.reference if channel_key(name) not in keys)
+    return widened(decoder, [*decoder.channels, *further], study.reference)

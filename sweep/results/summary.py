@@ -16,13 +16,13 @@ def summary_of(review: SweepResults) -> dict[str, Any]:
         "simulated": review.is_simulated,
         "subjects": {subject.name: _subject(subject) for subject in review.subjects},
         "cohort": {pick: _plain(cohort) for pick, cohort in review.cohorts().items()},
-        "pooling": _pooling(review.pooling) if review.pooling else None,
+        "pooling": _pooling(review.pooling, review.people) if review.pooling else None,
     }
 
 
-def _pooling(pooling: PoolingSummary) -> dict[str, Any]:
+def _pooling(pooling: PoolingSummary, people: list[list[str]]) -> dict[str, Any]:
     headset = pooling.headsets[-1] if pooling.headsets else None
-    return {"people": pooling.people, "params": pooling.params, "headset": headset}
+    return {"people": people, "params": pooling.params, "headset": headset}
 
 
 def _subject(subject: SubjectEvaluation) -> dict[str, Any]:
@@ -52,6 +52,8 @@ def _pick(subject: SubjectEvaluation, name: str) -> dict[str, Any] | None:
         "electrodes": pick.electrodes,
         "params": pick.params,
     }
+    if pick.metrics:
+        held_out["brier"] = pick.reliability and pick.reliability.brier
     if name in POOLED_PICKS:
         curve = subject.by_labels.get(name, {})
         held_out |= {"accuracy_without_labels": curve.get("0"), "accuracy_by_labels": curve}

@@ -1,7 +1,7 @@
 """A decoder as its user sees it: named electrodes in, class names out, and guards between."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,14 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats, Indices, Texts
-from .calibration import Measured, calibrated
 from .channels import find_channels
 from .errors import SweepError
 from .file import decoder_to_bytes, parts_from_bytes, read_decoder, write_decoder
 from .parts import DecoderParts
-from .reshaping import at_rate, narrowed
-from .stream import Stream
-from .transfer import UNLABELLED
+from .probability import probabilities
+from .session.calibration import calibrated
+from .session.measuring import Measured
+from .session.monitor import Trouble, faults, troubles
+from .session.reshaping import at_rate, narrowed
+from .session.transfer import UNLABELLED
+from .stream import Follower, Stream
+
+Verdict = tuple[Floats | None, str | None]
+"""A trial's scores unless it is unfit, and what is wrong with it if anything is."""
 
 
 class Decoder(DecoderParts):
@@ -30,6 +36,13 @@ class Decoder(DecoderParts):
     ) -> Texts:
         """The class name of each trial. The arguments are those of ``scores``."""
         return np.array(self.classes)[self.scores(X, channels, sfreq).argmax(axis=1)]
+
+    def predict_proba(
+        self, X: ArrayLike, channels: Sequence[str] | None = None, sfreq: float | None = None
+    ) -> Floats:
+        """(trials, classes): probabilities that were calibrated on held-out trials, for classes
+        that are equally likely beforehand. The arguments are those of ``scores``."""
+        return probabilities(self.scores(X, channels, sfreq), self._sharpness)
 
     def scores(
         self, X: ArrayLike, channels: Sequence[str] | None = None, sfreq: float | None = None
@@ -47,7 +60,7 @@ class Decoder(DecoderParts):
         self._check_calibrated()
         self._check_rate(sfreq)
         trials = self._select(X, channels)
-        for index, fault in enumerate(self._check.faults(trials)):
+        for index, fault in enumerate(faults(self, trials)):
             if fault:
                 raise SweepError(f"trial {index}: {fault.message}")
         return self._model.scores(trials)
@@ -57,8 +70,15 @@ class Decoder(DecoderParts):
         interval: float = 0.25,
         channels: Sequence[str] | None = None,
         sfreq: float | None = None,
+        *,
+        threshold: float | None = None,
+        adapt: bool = False,
     ) -> Stream:
-        """Decide every ``interval`` seconds on the latest ``n_samples`` that were pushed."""
+        """Decide every ``interval`` seconds on the latest ``n_samples`` that were pushed.
+
+        It abstains where no class has a probability of ``threshold``. With ``adapt`` it follows
+        slow drift in the signal.
+        """
         self._check_calibrated()
         self._check_rate(sfreq)
         if not 0 < interval < 1e9 or round(interval * self.sfreq) < 1:
@@ -66,11 +86,10 @@ class Decoder(DecoderParts):
                 f"the interval must be at least one sample, {1 / self.sfreq:g} s; "
                 f"it is {interval!r}."
             )
+        if threshold is not None and not 0 <= threshold <= 1:
+            raise SweepError(f"the threshold is a probability, from 0 to 1; it is {threshold!r}.")
         names = self.channels if channels is None else list(channels)
-        step = round(interval * self.sfreq)
-        return Stream(
-            self._model, self._check, self.classes, self.sfreq, self.n_samples, step, names
-        )
+        return Stream(self, round(interval * self.sfreq), names, threshold, adapt)
 
     def calibrated(
         self,
@@ -103,12 +122,40 @@ class Decoder(DecoderParts):
 
     @property
     def _belongs_to_nobody(self) -> bool:
-        return self._model.transfer is not None and not self._model.transfer.is_centred
+        return self._transfer is not None
+
+    def _judged(
+        self,
+        X: ArrayLike,
+        channels: Sequence[str] | None = None,
+        sfreq: float | None = None,
+        adapt: bool = False,
+    ) -> list[Verdict]:
+        """For the trials of one recording, in their order."""
+        self._check_calibrated()
+        self._check_rate(sfreq)
+        found = faults(self, trials := self._select(X, channels))
+        fit = trials[[not fault for fault in found]]
+        said = (
+            self._adapting(fit)
+            if adapt
+            else zip(self._model.scores(fit), troubles(self, fit), strict=True)
+        )
+        verdicts = ((scores, trouble.text if trouble else None) for scores, trouble in said)
+        return [(None, fault.message) if fault else next(verdicts) for fault in found]
+
+    def _adapting(self, trials: Floats) -> Iterator[tuple[Floats, Trouble | None]]:
+        follower = Follower(self, adapt=True)
+        for trial in trials:
+            follower.catch_up()
+            yield follower.judge(trial)
 
     def _for_signal(self, channels: Sequence[str] | None, sfreq: float | None) -> "Decoder":
         if not self._belongs_to_nobody:
             return self
-        return at_rate(self if channels is None else narrowed(self, channels), sfreq or self.sfreq)
+        return at_rate(
+            self if channels is None else narrowed(self, channels), float(sfreq or self.sfreq)
+        )
 
     def _checksum(self) -> str:
         info = self.info if "file" in self.info else decoder_from_bytes(decoder_to_bytes(self)).info

@@ -10,11 +10,12 @@ from .arrays import Floats, Indices
 from .classifiers import DictionaryClassifier, FittedClassifier, KernelClassifier, LinearClassifier
 from .features import PROJECTIONS, Projection, Tangent
 from .mains import MOST_LINES, Mains
-from .model import Member, Model, PairClassifier
-from .parts import DecoderParts
+from .model import Member, Model, PairClassifier, View
+from .parts import DecoderParts, Transfer, Usual
+from .probability import assumed_sharpness
+from .session.alignment import locate
 from .signal import BandWindow
 from .signal_check import SignalCheck
-from .transfer import Transfer
 
 Json = dict[str, Any]
 
@@ -47,9 +48,7 @@ def to_description(decoder: DecoderParts) -> tuple[Json, Floats]:
         return {
             "features": part.projections[0].word,
             "projections": [
-                {key: value for key, value in asdict(each.band_window).items() if value is not None}
-                | {"rows": each.rows.tolist(), "weights": put(each.weights)}
-                | {"loading": put(each.loading)}
+                _view(each) | {"weights": put(each.weights), "loading": put(each.loading)}
                 for each in part.projections
             ],
             "centre": put(part.centre),
@@ -74,15 +73,25 @@ def to_description(decoder: DecoderParts) -> tuple[Json, Floats]:
         **({"cut_samples": decoder._cut_samples} if is_shortened else {}),
         **({"reference": model.reference} if model.reference else {}),
         **({"shares": model.shares} if model.shares else {}),
-        **({"transfer": asdict(model.transfer)} if model.transfer else {}),
+        **({"transfer": asdict(decoder._transfer)} if decoder._transfer else {}),
         "info": {key: value for key, value in decoder.info.items() if key != "file"},
         "band_passes": [
             {"band": band, "sections": put(sections)}
             for band, sections in model.band_passes.items()
         ],
         "members": [[head(part) for part in member] for member in model.members],
+        "usual": [
+            _view(each) | {"mean": put(each.mean), "classes": put(each.classes)}
+            for each in decoder._usual
+        ],
+        "sharpness": decoder._sharpness,
     }
     return description, np.concatenate(arrays)
+
+
+def _view(view: View) -> Json:
+    keys = {key: value for key, value in asdict(view.band_window).items() if value is not None}
+    return keys | {"rows": view.rows.tolist()}
 
 
 def from_description(description: Json, numbers: Floats, file: Json) -> DecoderParts:
@@ -105,8 +114,12 @@ def from_description(description: Json, numbers: Floats, file: Json) -> DecoderP
     shares = tuple(map(_real, description.get("shares", ())))
     _require(len(shares) in (0, len(members)), "a member has no share")
     transfer = _transfer(description["transfer"], members) if "transfer" in description else None
-    model = Model(len(channels), len(classes), band_passes, members, reference, shares, transfer)
-    bands = {part.band_window.band for part in model.projections()}
+    model = Model(len(channels), len(classes), band_passes, members, reference, shares)
+    usual = tuple(reader.usual(entry, len(classes)) for entry in description.get("usual", ()))
+    for part in model.projections() if usual else ():
+        locate(usual, part)
+    views: list[View] = [*model.projections(), *usual]
+    bands = {view.band_window.band for view in views}
     _require(bands <= band_passes.keys(), "a band has no filter")
     amplitudes = reader.array(description["amplitudes"], len(channels))
     _require((amplitudes > 0).all(), "an electrode has no scale")
@@ -126,6 +139,16 @@ def from_description(description: Json, numbers: Floats, file: Json) -> DecoderP
         _check=SignalCheck(channels, amplitudes, unit),
         _model=model,
         info=description["info"] | {"file": file},
+        _usual=usual,
+        _sharpness=_positive(description.get("sharpness") or _sharpness_of_format_1(description)),
+        _transfer=transfer,
+    )
+
+
+def _sharpness_of_format_1(description: Json) -> float:
+    info = description["info"]
+    return assumed_sharpness(
+        info.get("accuracy"), info.get("trials", 0), len(description["classes"])
     )
 
 
@@ -149,7 +172,7 @@ class _Reader:
         _require(stable.all(), "a band-pass is unstable")
         return sections
 
-    def projection(self, kind: type[Projection], entry: Json) -> Projection:
+    def view(self, entry: Json) -> tuple[BandWindow, Indices]:
         start, stop, delay = (_whole(entry[key]) for key in ("start", "stop", "delay"))
         _require(delay <= start < stop <= self.n_samples, "a window lies outside the trial")
         rows: Indices = np.array([_whole(row) for row in entry["rows"]], dtype=np.int64)
@@ -158,6 +181,15 @@ class _Reader:
         view = BandWindow(
             _interval(entry["band"]), start, stop, delay, bool(entry["causal"]), mains
         )
+        return view, rows
+
+    def usual(self, entry: Json, n_classes: int) -> Usual:
+        view, rows = self.view(entry)
+        mean = self.array(entry["mean"], len(rows), len(rows))
+        return Usual(view, rows, mean, self.array(entry["classes"], n_classes, *mean.shape))
+
+    def projection(self, kind: type[Projection], entry: Json) -> Projection:
+        view, rows = self.view(entry)
         weights = self.array(entry["weights"], None, len(rows))
         if isinstance(loading := entry["loading"], dict):
             return kind(view, rows, weights, self.array(loading, len(rows)))
@@ -198,9 +230,9 @@ def _transfer(entry: Json, members: tuple[Member, ...]) -> Transfer:
     }
     (rule, _, features, filters, rows, *_), *others = shapes
     is_plain = (rule, features, filters) == (LinearClassifier, Tangent, rows) and not others
-    _require(is_plain and (entry["is_centred"] or len(members) == 1), "its pooled member is odd")
+    _require(is_plain and len(members) == 1, "it is no cohort's decoder")
     numbers = _positive(entry["shrinkage"]), _positive(entry["penalty"])
-    return Transfer(*numbers, bool(entry["rejects"]), bool(entry["is_centred"]))
+    return Transfer(*numbers, bool(entry["rejects"]))
 
 
 def _mains(entry: Json) -> Mains:

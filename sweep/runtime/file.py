@@ -44,7 +44,7 @@ def decoder_to_bytes(decoder: DecoderParts) -> bytes:
     description, numbers = to_description(decoder)
     model = decoder._model
     has_new_parts = (p.band_window.mains or np.ndim(p.loading) for p in model.projections())
-    is_new = model.reference or model.transfer or any(has_new_parts)
+    is_new = model.reference or model.shares or decoder._transfer or any(has_new_parts)
     text = json.dumps(
         {"format": FORMAT if is_new else 1, **description},
         ensure_ascii=False,

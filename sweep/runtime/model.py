@@ -1,8 +1,9 @@
 """The arithmetic of a decoder: raw trials in, a margin for each pair of classes out."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from .arrays import Floats, Indices
 from .classifiers import FittedClassifier
 from .features import Power, Projection, side_by_side
 from .signal import Band, BandWindow, covariances, without_offset
-from .transfer import Transfer
 from .vote import class_scores, squash
 
 _BATCH = 64
@@ -25,9 +25,21 @@ class PairClassifier:
     spread: Floats
     classifier: FittedClassifier
 
-    def decide(self, features: dict[Projection, Floats]) -> Floats:
+    def inputs(self, features: dict[Projection, Floats]) -> Floats:
         own = side_by_side([features[part] for part in self.projections])
-        return self.classifier.decide((own - self.centre) / self.spread)
+        return (own - self.centre) / self.spread
+
+    def decide(self, features: dict[Projection, Floats]) -> Floats:
+        return self.classifier.decide(self.inputs(features))
+
+
+class View(Protocol):
+    """Some rows in one band and window."""
+
+    @property
+    def band_window(self) -> BandWindow: ...
+    @property
+    def rows(self) -> Indices: ...
 
 
 Member = tuple[PairClassifier, ...]
@@ -46,7 +58,6 @@ class Model:
     """The channels whose mean is subtracted from all."""
     shares: tuple[float, ...] = ()
     """What each member counts for, if not all the same."""
-    transfer: Transfer | None = None
 
     def projections(self) -> Iterator[Projection]:
         return (part for member in self.members for pair in member for part in pair.projections)
@@ -62,17 +73,19 @@ class Model:
         batches = (self._margins(trials[i : i + _BATCH]) for i in range(0, len(trials), _BATCH))
         return np.concatenate([np.empty((0, len(self.members[0]))), *batches])
 
-    def covariances(self, trials: Floats, parts: Sequence[Projection]) -> list[Floats]:
-        """For each of ``parts``, (trials, rows, rows) from the same."""
-        readers = _readers_of(self.n_channels, parts)
-        found: dict[Projection, list[Floats]] = {part: [] for part in parts}
+    def covariances(self, trials: Floats, views: Sequence[View]) -> list[Floats]:
+        """For each view, (trials, rows, rows) from the same."""
+        found: list[list[Floats]] = [[] for _ in views]
         for start in range(0, len(trials), _BATCH):
             batch = self._referenced(trials[start : start + _BATCH])
-            for each in readers:
-                sections = self.band_passes[each.band_window.band]
-                for part, matrices in each.covariances(batch, sections):
-                    found[part].append(matrices)
-        return [np.concatenate(found[part]) for part in parts]
+            for own, view in zip(found, views, strict=True):
+                channels = np.unique(view.rows % self.n_channels)
+                rows = relocate(view.rows, np.arange(self.n_channels), channels)
+                sections = self.band_passes[view.band_window.band]
+                own.append(
+                    covariances(view.band_window.samples(batch[:, channels], sections)[:, rows])
+                )
+        return [np.concatenate(own) for own in found]
 
     def _referenced(self, trials: Floats) -> Floats:
         trials = without_offset(trials)
@@ -85,6 +98,9 @@ class Model:
         features: dict[Projection, Floats] = {}
         for readers in self._readers:
             features |= readers.apply(trials, self.band_passes[readers.band_window.band])
+        return self.margins_from(features)
+
+    def margins_from(self, features: dict[Projection, Floats]) -> Floats:
         decisions = np.array(
             [[pair.decide(features) for pair in member] for member in self.members]
         )
@@ -94,14 +110,10 @@ class Model:
 
     @cached_property
     def _readers(self) -> list["_Readers"]:
-        return _readers_of(self.n_channels, list(self.projections()))
-
-
-def _readers_of(n_channels: int, parts: Sequence[Projection]) -> list["_Readers"]:
-    found: dict[BandWindow, list[Projection]] = {}
-    for part in parts:
-        found.setdefault(part.band_window, []).append(part)
-    return [_Readers(n_channels, own) for own in found.values()]
+        found: dict[BandWindow, list[Projection]] = {}
+        for part in dict.fromkeys(self.projections()):
+            found.setdefault(part.band_window, []).append(part)
+        return [_Readers(self.n_channels, parts) for parts in found.values()]
 
 
 class _Readers:
@@ -119,13 +131,10 @@ class _Readers:
             spread = np.eye(n_channels)
             self.spatial = np.vstack([part.weights @ spread[part.rows] for part in parts])
 
-    def covariances(self, trials: Floats, sections: Floats) -> Iterator[tuple[Projection, Floats]]:
-        matrices = covariances(self.band_window.samples(trials[:, self.channels], sections))
-        return ((part, matrices[:, rows[:, None], rows]) for part, rows in self.rows.items())
-
     def apply(self, trials: Floats, sections: Floats) -> dict[Projection, Floats]:
         if self.spatial is None:
-            return {part: part.apply(own) for part, own in self.covariances(trials, sections)}
+            matrices = covariances(self.band_window.samples(trials[:, self.channels], sections))
+            return {p: p.apply(matrices[:, rows[:, None], rows]) for p, rows in self.rows.items()}
         outputs = self.band_window.samples(self.spatial @ trials, sections)
         energies, start = (outputs * outputs).sum(axis=-1) / outputs.shape[-1], 0
         found: dict[Projection, Floats] = {}
@@ -139,3 +148,13 @@ def relocate(rows: Indices, channels: Indices, kept: Indices) -> Indices:
     """Where rows that count within ``channels`` lie among the sorted channels ``kept``."""
     lags, places = np.divmod(rows, len(channels))
     return np.searchsorted(kept, channels[places]) + lags * len(kept)
+
+
+def with_projections(
+    members: Sequence[Member], change: Callable[[Projection], Projection]
+) -> tuple[Member, ...]:
+    changed = cache(change)  # pairs of classes that share a projection go on sharing it
+    return tuple(
+        tuple(replace(pair, projections=tuple(map(changed, pair.projections))) for pair in member)
+        for member in members
+    )

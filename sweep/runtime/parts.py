@@ -4,8 +4,34 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from .arrays import Floats, Indices
 from .model import Model
+from .signal import BandWindow
 from .signal_check import SignalCheck
+
+
+@dataclass(frozen=True, eq=False)
+class Usual:
+    """What the signal was like in training, in one band and window."""
+
+    band_window: BandWindow
+    rows: Indices
+    mean: Floats
+    """(rows, rows)."""
+    classes: Floats
+    """(classes, rows, rows)."""
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """How a cohort's decoder is fitted to a person."""
+
+    shrinkage: float
+    """This share of each electrode's usual variance joins a trial's diagonal."""
+    penalty: float
+    """Of the ridge regression that corrects it."""
+    rejects: bool
+    """Whether loud trials are left out."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +52,12 @@ class DecoderParts:
     _model: Model
     info: Mapping[str, Any] = field(default_factory=dict)
     """Where it came from, its hyperparameters and its held-out accuracy."""
+    _usual: tuple[Usual, ...] = ()
+    """Between them they hold every projection's rows. A file of format 1 has none."""
+    _sharpness: float = 1.0
+    """Of its probabilities."""
+    _transfer: Transfer | None = None
+    """A decoder that has one belongs to nobody yet, and cannot decide."""
 
 
 AnyDecoder = TypeVar("AnyDecoder", bound=DecoderParts)

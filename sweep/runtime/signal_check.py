@@ -20,6 +20,7 @@ _UNITS = {-3: "kV", 0: "V", 3: "mV", 6: "µV", 9: "nV"}
 @dataclass(frozen=True)
 class Fault:
     message: str
+    electrodes: tuple[str, ...]
     off_scale: bool = False
 
 
@@ -56,9 +57,6 @@ class SignalCheck:
             return replace(self, usual=usual)
         return replace(self, usual=usual, unit=self._unit_at(_power(ratio)) or "file units")
 
-    def faults(self, trials: Floats) -> list[Fault | None]:
-        return self.faults_of(amplitudes(trials))
-
     def faults_of(self, sizes: Floats) -> list[Fault | None]:
         """From the trials' ``amplitudes``."""
         return [self._fault(ratios) for ratios in (sizes / self.usual).tolist()]
@@ -67,25 +65,25 @@ class SignalCheck:
         if all(1 / _OFF_SCALE < ratio < _OFF_SCALE for ratio in ratios):
             return None
         if not all(map(math.isfinite, ratios)):
-            names = self._names([not math.isfinite(ratio) for ratio in ratios])
-            return Fault(f"{names} holds NaN or infinity. Leave this trial out.")
+            lost = [not math.isfinite(ratio) for ratio in ratios]
+            return self._naming(lost, "holds NaN or infinity. Leave this trial out.")
         if min(ratios) > 0:
             # Where the unit is wrong, every channel is off by about one factor.
             typical = math.exp(sum(map(math.log, ratios)) / len(ratios))
             if not 1 / _OFF_SCALE < typical < _OFF_SCALE and max(ratios) < _OFF_SCALE * min(ratios):
-                return Fault(self._unit_message(typical), off_scale=True)
+                return Fault(self._unit_message(typical), tuple(self.channels), off_scale=True)
         if max(ratios) >= _OFF_SCALE:
-            names = self._names([ratio >= _OFF_SCALE for ratio in ratios])
-            return Fault(
-                f"{names} is up to {max(ratios):.2g} times its scale in training. "
-                "Check its unit, or leave this trial out as an artefact."
+            return self._naming(
+                [ratio >= _OFF_SCALE for ratio in ratios],
+                f"is up to {max(ratios):.2g} times its scale in training. "
+                "Check its unit, or leave this trial out as an artefact.",
             )
-        names = self._names([ratio <= 1 / _OFF_SCALE for ratio in ratios])
-        return Fault(f"{names} is flat, or nearly. Check the electrode's contact and its unit.")
+        flat = [ratio <= 1 / _OFF_SCALE for ratio in ratios]
+        return self._naming(flat, "is flat, or nearly. Check the electrode's contact and its unit.")
 
-    def _names(self, chosen: list[bool]) -> str:
-        names = [name for name, wrong in zip(self.channels, chosen, strict=True) if wrong]
-        return "each of " + ", ".join(names) if len(names) > 1 else names[0]
+    def _naming(self, chosen: list[bool], text: str) -> Fault:
+        names = tuple(name for name, wrong in zip(self.channels, chosen, strict=True) if wrong)
+        return Fault(f"{'each of ' if len(names) > 1 else ''}{', '.join(names)} {text}", names)
 
     def _unit_at(self, power: int) -> str | None:
         trained = {unit: exponent for exponent, unit in _UNITS.items()}.get(self.unit)

@@ -8,12 +8,18 @@ import numpy as np
 from sweep.runtime.arrays import Floats, Indices
 from sweep.runtime.decoder import Decoder
 from sweep.runtime.model import Member, Model, PairClassifier, relocate
+from sweep.runtime.parts import Usual
+from sweep.runtime.session.alignment import usual_of
+from sweep.runtime.session.monitor import faults
+from sweep.runtime.signal import BandWindow
 from sweep.runtime.signal_check import SignalCheck, amplitudes
 from sweep.runtime.vote import class_scores
 from sweep.search.cache import WHOLE, FitCache
 from sweep.search.candidate import Bands, Candidate
 from sweep.search.scoring import pair_problems
 from sweep.search.trials import Trials
+from sweep.steps.band_pass import BandPass
+from sweep.steps.chain import Steps, up_to
 from sweep.steps.features import BandFeatures
 from sweep.steps.preprocessing import Channels
 
@@ -58,6 +64,7 @@ def refit_decoder(trials: Trials, cache: FitCache, candidates: Sequence[Candidat
         unit=trials.unit,
         _cut_samples=whole,
         _check=SignalCheck(names, _usual_amplitudes(cache, kept, n_samples), trials.unit),
+        _usual=_usual_signals(cache, candidates, kept),
         _model=Model(
             n_channels=len(kept),
             n_classes=len(trials.classes),
@@ -86,8 +93,8 @@ def decoder_margins(
         batch = signals[np.ix_(chosen[start : start + _BATCH], rows)][..., : decoder.n_samples]
         batch = batch.astype(np.float64, copy=False)
         margins.append(decoder._model.margins(batch))
-        faults = enumerate(decoder._check.faults(batch), start)
-        refused |= {place: fault.message for place, fault in faults if fault}
+        found = enumerate(faults(decoder, batch), start)
+        refused |= {place: fault.message for place, fault in found if fault}
     return np.concatenate(margins), refused
 
 
@@ -99,6 +106,25 @@ def _usual_amplitudes(cache: FitCache, channels: Indices, n_samples: int) -> Flo
     # A channel that was dead in most trials takes the scale of its best one.
     usual = np.median(sizes, axis=0)
     return np.where(usual > 0, usual, np.maximum(sizes.max(axis=0), np.finfo(float).tiny))
+
+
+def _usual_signals(
+    cache: FitCache, candidates: Sequence[Candidate], kept: Indices
+) -> tuple[Usual, ...]:
+    """One for each band and window, on all the rows that are read in it."""
+    read: dict[tuple[BandWindow, bytes], tuple[Steps, BandFeatures, list[Indices]]] = {}
+    for steps in (steps for candidate in candidates for steps in candidate.bands):
+        band = cache.output(steps, WHOLE)
+        key = band.projections[0].band_window, band.channels.tobytes()
+        rows = read.setdefault(key, (up_to(steps, BandPass), band, []))[2]
+        rows.extend(part.rows for part in band.projections)
+    found = []
+    for steps, band, parts in read.values():
+        own, labels = np.unique(np.concatenate(parts)), cache.labels[band.train]
+        matrices = cache.output(steps, WHOLE).matrices[np.ix_(band.train, own, own)]
+        view = replace(band.projections[0], rows=relocate(own, band.channels, kept))
+        found.append(usual_of(view, matrices, labels, cache.labels.max() + 1))
+    return tuple(found)
 
 
 def _member(cache: FitCache, candidate: Candidate, kept: Indices) -> Member:

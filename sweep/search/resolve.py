@@ -12,7 +12,7 @@ from sweep.config.schema import Preprocess, Procedure
 from sweep.config.search import Range, Search
 from sweep.runtime.channels import channel_key, find_channels
 from sweep.runtime.errors import SweepError
-from sweep.runtime.reshaping import HIGHEST_SHARE_OF_RATE
+from sweep.runtime.session.reshaping import HIGHEST_SHARE_OF_RATE
 from sweep.runtime.signal import Band
 from sweep.search.space import Dimension, Space, is_whole, values_of
 from sweep.search.trials import Trials

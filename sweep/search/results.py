@@ -161,6 +161,8 @@ class PooledResult(Stored):
     """For each pick, the held-out accuracy of the cohort's decoder with so many own labels."""
     by_electrodes: dict[int, float] = {}
     """That of a headset of each size, with all labels."""
+    sharpness: dict[str, float] = {}
+    """What suits the probabilities of each pick's cohort decoder, with labels and without."""
     notes: list[str] = []
 
     def added_to(self, study: StudyResult) -> StudyResult:

@@ -14,6 +14,10 @@ from sweep.runtime.errors import SweepError
 from sweep.runtime.wording import first_few
 from sweep.serving.prediction import chunks_for, dropped_notes, trials_for
 
+_FORMAT_1 = (
+    "This decoder's file holds only the amplitudes of its training signal, so each electrode's "
+    "gain is corrected, but no shift of the cap."
+)
 _MOST_WINDOWS = 400
 """Of each recording that has no markers."""
 
@@ -61,7 +65,7 @@ def _for_recordings(
 ) -> tuple[Decoder, list[str]]:
     """A cohort's decoder takes the first recording's rate, and the electrodes that all have."""
     if not decoder._belongs_to_nobody:
-        return decoder, []
+        return decoder, [] if decoder._usual else [_FORMAT_1]
     found = [live_channels(path, decoder.info.get("reading", {}), options) for path in paths]
     everywhere = set.intersection(*(set(map(channel_key, names)) for names, _ in found))
     names, sfreq = found[0]

@@ -50,6 +50,7 @@ def cued_rows(
     path: Path,
     markers: Mapping[str, Sequence[str]] | None,
     options: Sequence[str],
+    adapt: bool = False,
 ) -> tuple[list[Row], list[str]]:
     """A row for each trial, and what was dropped or assumed.
 
@@ -57,26 +58,18 @@ def cued_rows(
     """
     decoder._check_calibrated()
     cut = trials_for(decoder, path, markers, options)
-    faults = decoder._check.faults(cut.signals)
-    if 2 * len(unfit := [fault for fault in faults if fault]) > len(faults):
-        raise SweepError(f"{path.name}: {unfit[len(unfit) // 2].message}")
-    scores = iter(decoder._model.scores(cut.signals[[not fault for fault in faults]]))
-    rows = [
-        _row(
-            decoder, onset, label, None if fault else next(scores), fault.message if fault else None
-        )
-        for onset, label, fault in zip(
-            cut.onsets.tolist(), cut.labels.tolist(), faults, strict=True
-        )
-    ]
-    return rows, dropped_notes(cut)
+    verdicts = decoder._judged(cut.signals, adapt=adapt)
+    if 2 * len(unfit := [note for scores, note in verdicts if scores is None]) > len(verdicts):
+        raise SweepError(f"{path.name}: {unfit[len(unfit) // 2]}")
+    trials = zip(cut.onsets.tolist(), cut.labels.tolist(), verdicts, strict=True)
+    return [_row(decoder, onset, label, *said) for onset, label, said in trials], dropped_notes(cut)
 
 
 def sliding_rows(
-    decoder: Decoder, path: Path, interval: float, options: Sequence[str]
+    decoder: Decoder, path: Path, interval: float, options: Sequence[str], adapt: bool = False
 ) -> Iterator[Row]:
     """At least one row. ``onset`` is where a marker would stand for that window."""
-    stream, decided = decoder.stream(interval), False
+    stream, decided = decoder.stream(interval, adapt=adapt), False
     for chunk in chunks_for(decoder, path, options):
         try:
             decisions = stream.push(chunk)
@@ -84,7 +77,9 @@ def sliding_rows(
             raise SweepError(f"{path.name}: {error}") from error
         for each in decisions:
             decided = True
-            row = _row(decoder, each.time - decoder.window[1], "", each.scores, each.reason)
+            row = _row(
+                decoder, each.time - decoder.window[1], "", each.scores, each.reason or each.note
+            )
             yield row | {"end": round(each.time, 6)}
     if not decided:
         raise SweepError(

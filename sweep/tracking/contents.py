@@ -8,16 +8,15 @@ from typing import Any
 
 from sweep.report.figures.gallery import cohort_figures, pooling_figures, subject_figures
 from sweep.report.figures.landscape import best_so_far
+from sweep.report.spreadsheet import Row, to_csv
 from sweep.report.tables import (
     CANDIDATE_COLUMNS,
     LEADERBOARD_COLUMNS,
-    Row,
     candidate_name,
     candidate_rows,
     filter_rows,
     leaderboard,
     prediction_rows,
-    to_csv,
 )
 from sweep.results.evaluation import EvaluatedPick, SubjectEvaluation, SweepResults
 from sweep.results.statistics import Metrics
@@ -114,6 +113,7 @@ def cohort_contents(
 def _pick_metrics(name: str, pick: EvaluatedPick, step: int) -> list[Point]:
     values = {"n_electrodes": len(pick.electrodes), "search_score": pick.search_score}
     values |= _held_out(pick.metrics) if pick.metrics else {}
+    values["brier"] = pick.reliability.brier if pick.reliability else None
     return [(_prefix(name) + key, v, step) for key, v in values.items() if v is not None]
 
 
@@ -142,7 +142,7 @@ def sweep_contents(review: SweepResults, fingerprints: Mapping[str, Mapping[str,
             values[f"{_prefix(name)}wilcoxon_p"] = gain.wilcoxon_p
     return Contents(
         metrics=[(key, value, done) for key, value in values.items() if value is not None],
-        tags={"missing": " ".join(review.missing) or "nothing"},
+        tags={"missing": " ".join(review.missing) or "nothing", "pooled": bool(review.pooling)},
         files={
             "summary.json": _json(summary_of(review)),
             "fingerprints.json": _json(fingerprints),
@@ -156,7 +156,7 @@ def config_params(keys: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """The keys that decide results, with dots. Users' own names stay within values."""
     params: dict[str, Any] = {}
     for key, value in keys.items():
-        if key in ("tracking", "resources", "root", "subjects") or value is None:
+        if key in ("tracking", "resources", "root", "subjects", "pooling") or value is None:
             continue
         if isinstance(value, dict) and (not prefix or key == "simulate"):
             params |= config_params(value, f"{prefix}{key}.")
@@ -179,7 +179,8 @@ def _held_out(metrics: Metrics) -> dict[str, Any]:
 
 
 def _pick(pick: Any) -> dict[str, Any]:
-    return vars(pick) | {"metrics": pick.metrics and vars(pick.metrics)}
+    kept = {key: value for key, value in vars(pick).items() if key != "reliability"}
+    return kept | {"metrics": pick.metrics and vars(pick.metrics)}
 
 
 def _curves(result: SubjectResult) -> Iterator[Point]:

@@ -83,12 +83,12 @@ def _save(decoder: Decoder, description: mlflow.models.Model, scratch: Path) -> 
 
 def _copy_runtime(scratch: Path) -> Path:
     """Named after its own digest, so that models of different releases load side by side."""
-    sources = sorted(Path(sweep.runtime.__file__).parent.glob("*.py"))
+    sources = sorted((root := Path(sweep.runtime.__file__).parent).rglob("*.py"))
     digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
     package = scratch / f"sweep_runtime_{digest[:8]}"
-    package.mkdir()
     for source in sources:
-        shutil.copyfile(source, package / source.name)
+        (copy := package / source.relative_to(root)).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(source, copy)
     return package
 
 
@@ -99,7 +99,13 @@ def _signature() -> mlflow.models.ModelSignature:
     return mlflow.models.ModelSignature(
         inputs=types.Schema([types.TensorSpec(np.dtype(object), (-1,))]),
         outputs=types.Schema([types.TensorSpec(np.dtype(str), (-1,))]),
-        params=types.ParamSchema([types.ParamSpec("channels", "string", [], (-1,))]),
+        params=types.ParamSchema(
+            [
+                types.ParamSpec("channels", "string", [], (-1,)),
+                types.ParamSpec("sfreq", "double", 0.0),
+                types.ParamSpec("output", "string", "labels"),
+            ]
+        ),
     )
 
 

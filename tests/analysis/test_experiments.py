@@ -94,8 +94,9 @@ def test_what_the_data_do_not_allow_is_named(fold):
     trials = fold[0].trials
     bare = Material(replace(trials, baselines=None, positions=None, groups=trials.runs), None)
     blocked = {name for name, each in EXPERIMENTS.items() if each.obstacle(bare, fold[1])}
-    assert blocked == {"alpha", "resting-noise", "displacement", "days"}
-    assert not any(each.obstacle(*fold[:2]) for each in EXPERIMENTS.values())
+    assert blocked == {"alpha", "resting-noise", "displacement", "days", "replay"}
+    whole = Material(trials, None, dict.fromkeys(trials.runs))
+    assert not any(each.obstacle(whole, fold[1]) for each in EXPERIMENTS.values())
 
 
 def test_subjects_count_equally_and_those_at_seventy_percent_are_counted():

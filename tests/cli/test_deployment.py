@@ -61,8 +61,10 @@ def server(tmp_path_factory):
         yield url
 
 
-def posted(url, signals):
-    body = json.dumps({"inputs": signals.tolist()}).encode()
+def posted(url, signals, **params):
+    body = json.dumps(
+        {"inputs": signals.tolist()} | ({"params": params} if params else {})
+    ).encode()
     request = urllib.request.Request(url, body, {"Content-Type": "application/json"})
     with urllib.request.urlopen(request) as answer:
         return json.load(answer)["predictions"]
@@ -195,3 +197,12 @@ def test_a_moved_folders_own_registry_serves_odd_names(awkward, tmp_path):
     uri = f"models:/{model_name('odd', '<b>')}@champion"
     with served("serve", uri, "--tracking-uri", moved) as url:
         assert posted(url, signals) == decoder.predict(signals).tolist()
+        chances = posted(url, signals, output="probabilities", sfreq=160)
+        np.testing.assert_allclose(chances, decoder.predict_proba(signals))
+        clean, loud = (posted(url, gain * signals, output="details") for gain in (1, 3))
+        assert [each["label"] for each in clean] == decoder.predict(signals).tolist()
+        assert [list(each["probabilities"].values()) for each in clean] == chances
+        assert {each["note"] for each in clean} == {None} and "gain" in loud[0]["note"]
+        for wrong in ({"sfreq": 250}, {"output": "scores"}):
+            with pytest.raises(urllib.error.HTTPError):
+                posted(url, signals, **wrong)

@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sweep import load_decoder
+from sweep import SweepError, load_decoder
 from sweep.results.folder import Folder
 from sweep.serving.export import exported_decoder
 from sweep.tracking.client import mlflow
 from tests.commands import summary, sweep
 from tests.stores import runs_of, store_of
+from tests.sweeps import own_channels, trials_of
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"
 
@@ -78,3 +79,16 @@ def test_its_runs_and_registered_models_still_load(out, tmp_path):
     assert run.data.metrics["ensemble_accuracy"] == kept.info["accuracy"]
     served = mlflow.pyfunc.load_model(uri).predict(signals(kept))
     assert served.tolist() == kept.predict(signals(kept)).tolist()
+
+
+def test_a_decoder_file_is_calibrated_for_gains_and_only_then_adapts(out):
+    decoder, config = load_decoder(FIXTURES / "decoder.sweep"), Folder.open(out).config
+    clean = own_channels(decoder, trials_of(config))
+    louder = clean * np.geomspace(0.3, 6, len(decoder.channels))[:, None]
+    assert np.abs(decoder.scores(louder) - decoder.scores(clean)).max() > 0.5
+    calibrated = decoder.calibrated(louder)
+    np.testing.assert_allclose(calibrated.scores(louder), decoder.scores(clean), atol=0.02)
+    assert 0.5 < decoder.predict_proba(clean).max() < 0.97
+    with pytest.raises(SweepError, match="sweep calibrate"):
+        decoder.stream(adapt=True)
+    assert calibrated.stream(adapt=True).push(np.hstack(louder))[-1].label

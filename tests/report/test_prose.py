@@ -2,6 +2,7 @@ import pytest
 
 from sweep.report.prose import method_paragraph, verdict
 from sweep.results.evaluation import SweepResults, evaluate_subject
+from sweep.runtime.wording import listed
 from tests.made_up import subject_with
 from tests.sweeps import GRID, simulated, whole_subject
 
@@ -57,3 +58,7 @@ def test_the_method_names_what_was_searched_and_nothing_else():
         *("windows 0.5 to 1.5 s", "delayed copy", "shared subset", "geometric", "tangent-space"),
     ):
         assert phrase in rich and phrase not in plain
+
+
+def test_lists_in_sentences():
+    assert [listed(list("abc"[:n])) for n in (1, 2, 3)] == ["a", "a and b", "a, b and c"]

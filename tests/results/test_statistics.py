@@ -7,7 +7,7 @@ from scipy import stats
 from sklearn import metrics as peer
 
 from sweep.report.figures.landscape import importances
-from sweep.report.tables import to_csv
+from sweep.report.spreadsheet import to_csv
 from sweep.results.statistics import compare, held_out_metrics
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from sweep import SweepError
 from sweep.search.plan import plan_subject
-from sweep.search.results import PICKS
+from sweep.search.results import OWN_PICKS
 from sweep.search.study import run_study
 from sweep.steps.table import CLASSIFIERS, METHODS
 from tests.sweeps import GRID, decoder_of, final_study, own_channels, simulated, trials_of
@@ -36,7 +36,7 @@ def check_export(config):
     study = plan_subject(config, trials).studies[0]
     scored = run_study(trials, study)
     exported = run_study(trials, replace(study, fold=replace(study.fold, test=study.fold.test[:0])))
-    for pick in (pick for pick in PICKS if scored.picks[pick]):
+    for pick in (pick for pick in OWN_PICKS if scored.picks[pick]):
         decoder = decoder_of(exported, pick)
         signals = own_channels(decoder, trials)[study.fold.test]
         np.testing.assert_allclose(decoder.scores(signals), scored.picks[pick].scores, atol=1e-9)

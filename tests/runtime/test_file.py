@@ -28,6 +28,7 @@ def content():
     members = tuple(member for part in parts for member in part._model.members)
     assert len({tuple(part.channels) for part in parts}) == 1
     object.__setattr__(parts[0]._model, "members", members)
+    object.__setattr__(parts[0], "_usual", tuple(each for part in parts for each in part._usual))
     return decoder_to_bytes(parts[0])
 
 
@@ -117,6 +118,7 @@ def fuzz(content):
         except SweepError:
             continue
         assert scores.shape == (1, 2) and np.isfinite(scores).all()
+        decoder._judged(trials * original._check.usual[:, None])
     print(refused, loaded)
 
 

@@ -10,7 +10,7 @@ from sweep.results.evaluation import evaluate_subject
 from sweep.runtime.signal import BandWindow
 from sweep.search import cache
 from sweep.search.plan import plan_subject
-from sweep.search.results import PICKS
+from sweep.search.results import OWN_PICKS
 from sweep.search.study import join_slices, run_slice, run_study
 from tests.sweeps import (
     GRID,
@@ -39,7 +39,7 @@ def test_with_shuffled_labels_every_pick_is_at_chance_though_the_search_score_is
     assert evaluate_subject(whole_subject(config, trials)).metrics("best").accuracy > 0.85
     shuffles = (np.random.default_rng(seed).permutation(trials.labels) for seed in range(6))
     reviews = [evaluate_subject(whole_subject(config, replace(trials, labels=y))) for y in shuffles]
-    for pick in PICKS:  # 270 predictions: 0.09 is three standard errors
+    for pick in OWN_PICKS:  # 270 predictions: 0.09 is three standard errors
         assert abs(np.mean([review.metrics(pick).accuracy for review in reviews]) - 0.5) < 0.09
     assert np.mean([review.picks["best"].search_score for review in reviews]) > 0.6
 

@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator
 from sweep.analysis.curves import Curve, Point
 from sweep.analysis.held_out_fold import DENSE
 from sweep.report.figures.drawing import PALETTE, house_style, new_figure, png
-from sweep.report.tables import to_csv
+from sweep.report.spreadsheet import to_csv
 from sweep.runtime.wording import counted
 
 _MARKERS = "os^Dv"

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 
 from matplotlib.figure import Figure
 
-from sweep.report.figures import cohort, held_out, landscape, maps
+from sweep.report.figures import cohort, held_out, landscape, maps, probabilities
 from sweep.report.figures.drawing import house_style, png
 from sweep.results.evaluation import SubjectEvaluation, SweepResults
 from sweep.search.results import SubjectResult
@@ -39,6 +39,7 @@ def cohort_figures(review: SweepResults) -> dict[str, bytes]:
         {
             "accuracy": lambda: held_out.accuracies(review),
             "front": lambda: held_out.front("Mean of the subjects", review.subjects),
+            "probabilities": lambda: probabilities.probabilities(review),
         }
     )
 

@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sweep.report.figures.drawing import new_figure
-from sweep.report.tables import Row, band_name, cell
+from sweep.report.spreadsheet import Row, cell
+from sweep.report.tables import band_name
 from sweep.search.results import StudyResult, SubjectResult
 from sweep.steps.classifiers.svm import LinearSvm
 from sweep.steps.table import CLASSIFIERS, KEYS, spelling

@@ -10,7 +10,7 @@ import numpy as np
 from sweep.config.defaults import TODAY, PoolingSpace
 from sweep.config.schema import Procedure
 from sweep.runtime.channels import channel_key
-from sweep.runtime.reshaping import HIGHEST_SHARE_OF_RATE, least_electrodes
+from sweep.runtime.session.reshaping import HIGHEST_SHARE_OF_RATE, least_electrodes
 from sweep.runtime.wording import counted
 from sweep.search.resolve import LEAST_OFF_THE_EYES, NOTCHES
 from sweep.search.results import TrialMetadata
@@ -71,9 +71,10 @@ def plan_cohort(
     able = {name: own for name, own in subjects.items() if name not in causes}
     electrodes = _electrodes(procedure, list(able.values()))
     keys = set(map(channel_key, electrodes))
+    least = 2 if len(procedure.search.channels or ()) == 2 else _LEAST_ELECTRODES
     for name, own in able.items():
         shared = len(keys & set(map(channel_key, own.channels)))
-        if shared < max(least_electrodes(len(keys)), _LEAST_ELECTRODES):
+        if shared < max(least_electrodes(len(keys)), least):
             causes[name] = f"it shares only {counted(shared, 'electrode')} by name with the others"
     members = [own for name, own in able.items() if name not in causes]
     if len(members) < LEAST_PEOPLE:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sweep.runtime.channels import channel_key
-from sweep.runtime.transfer import class_weights, targets
+from sweep.runtime.session.transfer import class_weights, targets
 from sweep.search.pooling.cohort import Cohort
 from sweep.search.pooling.lending import Lender, triangle_places
 from sweep.search.pooling.setting import Setting

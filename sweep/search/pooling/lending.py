@@ -9,9 +9,9 @@ from sweep.runtime.arrays import Floats, Indices, Mask
 from sweep.runtime.channels import channel_key, find_channels
 from sweep.runtime.classifiers import unit_rows
 from sweep.runtime.features import Tangent
+from sweep.runtime.session.transfer import Centring, quiet_in
 from sweep.runtime.signal import Band, BandWindow, covariances, design_band_pass
 from sweep.runtime.signal_check import amplitudes
-from sweep.runtime.transfer import Centring, quiet_in
 from sweep.search.plan import Plan
 from sweep.search.pooling.cohort import Cohort
 from sweep.search.pooling.setting import HALVES, Block, Setting, band_window, pooled_settings

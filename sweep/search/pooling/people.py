@@ -17,30 +17,35 @@ _OCCASION = re.compile(
     r"|imagined|imagery|executed|execution|real|pre|post|train|training|test|eval|calib"
     r"|calibration|online|offline|morning|evening|hands|feet)(?![^\W\d_])"
 )
-_NUMBER_FIRST = re.compile(r"([^\W\d_]+)-?(\d+)(?:[\W_]*[^\W\d_]+|[\W_]+(?:s|t|d)?\d|[sd]\d)")
-"""A word and a number, and then what would tell a session: S001i, A01T, p3_2."""
-_NOT_A_PERSON = re.compile(r"site|exp|experiment|study|group|lab|cohort|cent(er|re)|batch|set")
+_SUFFIX = re.compile(r"(.*?\d+)(?:[\W_]*[a-z]|[\W_]*[sdt]\d|[\W_]+\d)")
+"""What may tell a session after a person's number: S001i, A01T, p3_2."""
+_NOT_A_PERSON = re.compile(
+    r"(site|exp(eriment)?|study|group|lab|cohort|cent(er|re)|batch|set)\W?\d+"
+)
 
-_ALIKE = 0.5
-"""Two subjects' distance, over the median distance between subjects."""
+_ALIKE, _NEIGHBOUR = 0.5, 3
+"""Two subjects' distance, over that from either to its third nearest. Those recorded in one way are
+all nearer to one another than to the rest, so the cohort's median distance would not do."""
 _LOADING = 0.03
-_LEAST_ELECTRODES = 3
+_LEAST_ELECTRODES = 8
 
 
 def people_of(lenders: Sequence[Lender]) -> list[list[str]]:
     """The subjects of each person, in the order of the first of them."""
-    names = np.array([person_in(each.subject) for each in lenders])
-    same = (names[:, None] == names) | _alike(lenders)
-    count, people = connected_components(same, directed=False)
     subjects = np.array([each.subject for each in lenders], dtype=object)
+    names = np.array(people_in(subjects.tolist()))
+    count, people = connected_components((names[:, None] == names) | _alike(lenders), False)
     return [subjects[people == person].tolist() for person in range(count)]
 
 
-def person_in(subject: str) -> str:
-    """A subject's name, less what stands for a session or a task."""
-    name = re.sub(r"^[\W_]+|[\W_]+$", "", _OCCASION.sub("", subject.casefold()))
-    found = _NUMBER_FIRST.fullmatch(name) or re.fullmatch(r"([^\W\d_]+)-?(\d+)", name)
-    return found[1] + found[2] if found and not _NOT_A_PERSON.fullmatch(found[1]) else name
+def people_in(subjects: Sequence[str]) -> list[str]:
+    """Each subject's name, less what stands for a session or a task."""
+    names = [re.sub(r"^[\W_]+|[\W_]+$", "", _OCCASION.sub("", s.casefold())) for s in subjects]
+    found = map(_SUFFIX.fullmatch, names)
+    stems = [f[1] if f and not _NOT_A_PERSON.fullmatch(f[1]) else None for f in found]
+    shortened = [stem or name for stem, name in zip(stems, names, strict=True)]
+    # Where all names begin alike, as ds1a and ds1b do, it is the rest that tells people apart.
+    return shortened if len(set(shortened)) > 1 else names
 
 
 def _alike(lenders: Sequence[Lender]) -> Mask:
@@ -48,8 +53,9 @@ def _alike(lenders: Sequence[Lender]) -> Mask:
     shared = np.flatnonzero(np.all([each.present for each in lenders], axis=0))
     if len(shared) < _LEAST_ELECTRODES:
         return np.eye(len(lenders), dtype=bool)
-    distances = pdist(np.array([_mark(each, shared) for each in lenders]))
-    return squareform(distances <= _ALIKE * np.median(distances))
+    distances = squareform(pdist(np.array([_mark(each, shared) for each in lenders])))
+    reach = _ALIKE * np.sort(distances, axis=1)[:, _NEIGHBOUR]
+    return distances <= np.minimum.outer(reach, reach)
 
 
 def _mark(lender: Lender, electrodes: Indices) -> Floats:

@@ -4,6 +4,9 @@ from typing import Any
 
 from sweep.search.results import Stored
 
+OFF = "off"
+"""The key of the round that withdraws the one before it, when pooling is turned off."""
+
 
 class Round(Stored):
     """One pooling of the subjects that had finished. It replaces any before it."""

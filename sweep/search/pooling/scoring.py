@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sweep.runtime.arrays import Floats, Indices
-from sweep.runtime.transfer import class_weights, corrected, targets
+from sweep.runtime.session.transfer import class_weights, corrected, targets
 from sweep.runtime.vote import squash
 from sweep.search.pooling.lending import Lender
 from sweep.search.pooling.setting import Setting

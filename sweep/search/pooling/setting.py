@@ -8,10 +8,10 @@ import numpy as np
 from sweep.runtime.arrays import Floats
 from sweep.runtime.decoder import Decoder
 from sweep.runtime.model import Model
-from sweep.runtime.reshaping import uncentred_member
+from sweep.runtime.parts import Transfer
+from sweep.runtime.session.reshaping import uncentred_member
 from sweep.runtime.signal import Band, BandWindow, design_band_pass
 from sweep.runtime.signal_check import SignalCheck
-from sweep.runtime.transfer import Transfer
 from sweep.search.pooling.cohort import Cohort
 from sweep.search.trials import LEAD_IN_SECONDS
 
@@ -100,8 +100,8 @@ class Setting:
                 n_classes=len(cohort.classes),
                 band_passes={band: design_band_pass(band, sfreq) for band in self.band},
                 members=(uncentred_member(blocks, np.arange(len(names)), list(weights)),),
-                transfer=Transfer(self.shrinkage, self.own_penalty, cohort.rejects),
             ),
+            _transfer=Transfer(self.shrinkage, self.own_penalty, cohort.rejects),
         )
 
 

@@ -9,7 +9,7 @@ from benchmarks.problems import LEFT_RIGHT
 from sweep.search.plan import plan_subject
 from sweep.search.pooling import lending
 from sweep.search.pooling.cohort import plan_cohort
-from sweep.search.pooling.people import people_of, person_in
+from sweep.search.pooling.people import people_in, people_of
 from sweep.search.pooling.study import outer_folds
 from tests.cohorts import Pooled, cohort_config, person, without
 from tests.sweeps import simulated, trials_of
@@ -26,6 +26,7 @@ def planned(config, people=None):
     [
         ("S001", "S001_day2", "s001-ses-02", "S001_imagined", "S001i", "S001_2", "S001 session B"),
         ("A01T", "A01E"),
+        ("subject_01_s1", "subject_01_s2"),
         ("sub-01_ses-pre_task-feet", "sub-01_ses-post", "sub-01"),
         ("anna_day1", "Anna-day2", "anna executed"),
         ("day1_P3", "day2_P3"),
@@ -34,7 +35,8 @@ def planned(config, people=None):
     ],
 )
 def test_names_of_one_persons_sessions(names):
-    assert len(set(map(person_in, names))) == 1
+    *own, other = people_in([*names, "X99"])
+    assert len(set(own)) == 1 and other not in own
 
 
 @pytest.mark.parametrize(
@@ -44,11 +46,13 @@ def test_names_of_one_persons_sessions(names):
         ("site1_1", "site1_2", "exp2_anna", "exp2_bob", "2024_anna", "2024_bob"),
         ("aa", "al", "av", "aw", "ay"),
         ("Preeti", "Daya", "Runa", "Testa"),
+        ("ds1a", "ds1b", "ds1c"),
+        ("class1_anna", "class1_bob", "class2_eve"),
         ("k3b", "k6b", "l1b"),
     ],
 )
 def test_names_of_different_people(names):
-    assert len(set(map(person_in, names))) == len(names)
+    assert len(set(people_in(names))) == len(names)
 
 
 def test_one_persons_two_tasks_are_found_by_their_signals_under_any_names(recordings):
@@ -59,6 +63,12 @@ def test_one_persons_two_tasks_are_found_by_their_signals_under_any_names(record
     lenders = [lending.lend(each, plan_subject(config, each), [], cohort) for each in people]
     assert people_of(lenders) == [[f"X{n}", f"X{n + 5}"] for n in range(5)]
     assert people_of(lenders[:5]) == [[f"X{n}"] for n in range(5)]
+
+    cz = people[0].channels.index("Cz")
+    others = [replace(p.trials(), subject=p.subject) for p in LEFT_RIGHT[5:10]]
+    other_site = [replace(p, signals=p.signals - 0.9 * p.signals[:, [cz]]) for p in others]
+    lent = [lending.lend(each, plan_subject(config, each), [], cohort) for each in other_site]
+    assert len(people_of([*lenders[:5], *lent])) == 10
 
 
 def test_a_persons_other_session_is_held_out_with_them():

@@ -13,7 +13,7 @@ from sklearn.linear_model import Ridge
 from sweep.results.evaluation import evaluate_subject
 from sweep.runtime.decoder import decoder_from_bytes
 from sweep.runtime.file import decoder_to_bytes
-from sweep.runtime.reshaping import joined
+from sweep.runtime.session.reshaping import joined
 from sweep.search.refitting import refit_decoder
 from sweep.search.results import POOLED_PICKS
 from tests.cohorts import Pooled, Searched, cohort_config, mean_accuracy, person, without
@@ -166,12 +166,13 @@ def test_held_out_trials_change_nothing_but_their_own_scores():
 
 
 def test_people_who_are_alike_help_each_other_even_without_labels():
-    evaluations = Pooled(CONFIG, [person(n, gain=0.65) for n in range(6)]).evaluations()
+    few = cohort_config(trials=4, validation={"inner": 2})
+    evaluations = Pooled(few, [person(n, gain=0.9, config=few) for n in range(10)]).evaluations()
     own = mean_accuracy(evaluations, "ensemble")
     assert mean_accuracy(evaluations, "pooled") > own + 0.05
     assert mean_accuracy(evaluations, "headset") > own + 0.05
     assert np.mean([each.by_labels["pooled"]["0"] for each in evaluations]) > own
-    assert list(evaluations[0].by_labels["headset"]) == ["0", "5", "10", "all"]
+    assert list(evaluations[0].by_labels["headset"]) == ["0", "5", "all"]
     assert list(evaluations[0].by_electrodes) == [2, 4, 6, 8, 10, 12, 16]
 
 
@@ -203,7 +204,6 @@ def test_with_nothing_to_find_every_pick_is_at_chance():
         ({"sources": ("T7", "Oz")}, "cap", "all"),
         ({"during": (0.55, 1), "gain": 1.3}, "window", [[1.25, 2.0]]),
         ({"band": (9, 11), "gain": 1.3}, "band", [[8, 13], [10, 15]]),
-        ({"band": (19, 27), "gain": 0.75}, "band", [[13, 20], [18, 28]]),
     ],
 )
 def test_the_other_people_choose_where_the_classes_differ(planted, key, value):

@@ -1,21 +1,20 @@
 """A decoder on other electrodes or at another rate, and two decoders as one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
-from .arrays import Indices
+from ..arrays import Indices
+from ..channels import channel_key, find_channels
+from ..classifiers import LinearClassifier
+from ..errors import SweepError
+from ..features import Projection, Tangent
+from ..mains import Mains
+from ..model import Member, PairClassifier, with_projections
+from ..parts import AnyDecoder, DecoderParts
+from ..signal import BandWindow, design_band_pass
 from .calibration import linear_weights
-from .channels import channel_key, find_channels
-from .classifiers import LinearClassifier
-from .errors import SweepError
-from .features import Projection, Tangent
-from .mains import Mains
-from .model import Member, PairClassifier
-from .parts import AnyDecoder, DecoderParts
-from .signal import BandWindow, design_band_pass
 
 HIGHEST_SHARE_OF_RATE = 0.45
 
@@ -24,8 +23,8 @@ def widened(decoder: AnyDecoder, channels: Sequence[str], reference: Sequence[st
     """It takes ``channels``, which hold its own, and refers them to the mean of ``reference``."""
     places, count = np.array(find_channels(decoder.channels, channels)), len(decoder.channels)
 
-    def moved(part: Projection) -> Projection:
-        return replace(part, rows=places[part.rows % count] + part.rows // count * len(channels))
+    def moved(rows: Indices) -> Indices:
+        return places[rows % count] + rows // count * len(channels)
 
     usual = np.full(len(channels), np.median(decoder._check.usual))
     usual[places] = decoder._check.usual
@@ -33,10 +32,13 @@ def widened(decoder: AnyDecoder, channels: Sequence[str], reference: Sequence[st
         decoder,
         channels=list(channels),
         _check=replace(decoder._check, channels=list(channels), usual=usual),
+        _usual=tuple(replace(each, rows=moved(each.rows)) for each in decoder._usual),
         _model=replace(
             decoder._model,
             n_channels=len(channels),
-            members=_with_projections(decoder._model.members, moved),
+            members=with_projections(
+                decoder._model.members, lambda part: replace(part, rows=moved(part.rows))
+            ),
             reference=tuple(find_channels(reference, channels)),
         ),
     )
@@ -54,6 +56,7 @@ def joined(pooled: AnyDecoder, own: DecoderParts, share: float, order: Sequence[
         window=longer.window,
         n_samples=longer.n_samples,
         _check=replace(wide._check, usual=usual),
+        _usual=(*other._usual, *wide._usual) if other._usual else (),
         _model=replace(
             wide._model,
             band_passes=other._model.band_passes | wide._model.band_passes,
@@ -133,7 +136,7 @@ def at_rate(cohort: AnyDecoder, sfreq: float) -> AnyDecoder:
         _model=replace(
             model,
             band_passes={band: design_band_pass(band, sfreq) for band in model.band_passes},
-            members=_with_projections(model.members, resampled),
+            members=with_projections(model.members, resampled),
         ),
     )
 
@@ -145,13 +148,3 @@ def uncentred_member(
     parts = tuple(Tangent(block, rows, np.eye(len(rows))) for block in blocks)
     centre, spread = np.zeros(len(weights[0])), np.ones(len(weights[0]))
     return tuple(PairClassifier(parts, centre, spread, LinearClassifier(w, 0.0)) for w in weights)
-
-
-def _with_projections(
-    members: Sequence[Member], change: Callable[[Projection], Projection]
-) -> tuple[Member, ...]:
-    changed = cache(change)  # pairs of classes that share a projection go on sharing it
-    return tuple(
-        tuple(replace(pair, projections=tuple(map(changed, pair.projections))) for pair in member)
-        for member in members
-    )

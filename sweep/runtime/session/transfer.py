@@ -10,27 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from .arrays import Floats, Indices, Mask
-from .classifiers import unit_rows
-from .features import Projection, Tangent, matrix_function, side_by_side
-from .signal_check import quiet_trials
-from .vote import pair_signs
+from ..arrays import Floats, Indices, Mask
+from ..classifiers import unit_rows
+from ..features import Projection, Tangent, matrix_function, side_by_side
+from ..signal_check import quiet_trials
+from ..vote import pair_signs
 
 UNLABELLED = -1
-
-
-@dataclass(frozen=True)
-class Transfer:
-    """How a model's last member, which was learnt from other people, is fitted to a person."""
-
-    shrinkage: float
-    """This share of each electrode's usual variance joins a trial's diagonal."""
-    penalty: float
-    """Of the ridge regression that corrects it."""
-    rejects: bool
-    """Whether loud trials are left out."""
-    is_centred: bool = False
-    """Until it is, it belongs to nobody, and cannot decide."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,9 +84,8 @@ def targets(labels: Indices, n_classes: int) -> Floats:
 
 
 def quiet_in(covariances: Sequence[Floats], labels: Indices) -> Mask:
-    return quiet_trials(
-        np.sum([np.einsum("nii->ni", each) for each in covariances], axis=0), labels
-    )
+    """The trials that are not loud, from their covariances in several bands."""
+    return quiet_trials(np.hstack([np.einsum("nii->ni", each) for each in covariances]), labels)
 
 
 def corrected(

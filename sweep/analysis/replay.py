@@ -1,0 +1,112 @@
+"""What live use will be like: held-out runs, played through the decoder's own stream."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import xlogy
+
+from sweep.analysis.curves import ACCURACY, Curve, Point
+from sweep.analysis.held_out_fold import HeldOutFold, Material
+from sweep.runtime.arrays import Floats, Indices
+from sweep.runtime.decoder import Decoder
+from sweep.search.plan import Study
+from sweep.search.refitting import refit_decoder
+
+_THRESHOLD = "Threshold of probability, %"
+SINCE_CUE = Curve("live_accuracy", "Live accuracy", "Milliseconds since the cue", ACCURACY)
+DECIDED = Curve("live_decided", "Cues that get a decision", _THRESHOLD, "Cues decided, %")
+RIGHT = Curve("live_first_decision", "A cue's first decision", _THRESHOLD, ACCURACY)
+DELAY = Curve("live_time_to_decision", "Time to a decision", _THRESHOLD, "Seconds since the cue")
+FALSE = Curve("live_false_activations", "At rest", _THRESHOLD, "False activations a minute")
+BITS = Curve("live_bits", "Information transfer", _THRESHOLD, "Bits a minute")
+_CEILING = Curve("", "", _THRESHOLD, "Cues a minute, for each number of classes")
+
+THRESHOLDS = (50, 60, 70, 80, 90)
+_INTERVAL = 0.25
+_AFTERWARDS = 0.5
+"""Seconds past the end of ``data.window`` that still count as the trial."""
+
+
+def whole_runs(material: Material, study: Study) -> list[str]:
+    """The continuous runs that the fold holds out whole."""
+    runs = material.trials.runs
+    held_out = dict.fromkeys(runs[study.fold.test].tolist())
+    return [run for run in held_out if run in material.runs and run not in runs[study.fold.train]]
+
+
+def replay(fold: HeldOutFold) -> Iterator[Point]:
+    trials, space = fold.trials, fold.study.space
+    for name, (members, sharpness) in fold.picks.items():
+        decoder = refit_decoder(trials, fold.cache, [space.candidate(keys) for keys in members])
+        decoder = replace(decoder, _sharpness=sharpness)
+        for run in whole_runs(fold.material, fold.study):
+            times, chances = _streamed(decoder, trials.channels, fold.material.runs[run])
+            own = trials.runs == run
+            yield from score_run(
+                name, times, chances, trials.onsets[own], trials.labels[own], trials.window
+            )
+
+
+def _streamed(decoder: Decoder, channels: Sequence[str], signal: Floats) -> tuple[Floats, Floats]:
+    """Each decision's time, and its probabilities: zeros where it could make none."""
+    decisions = decoder.stream(_INTERVAL, channels).push(signal)
+    nothing = np.zeros(len(decoder.classes))
+    chances = [nothing if each.probabilities is None else each.probabilities for each in decisions]
+    return np.array([each.time for each in decisions]), np.reshape(chances, (-1, len(nothing)))
+
+
+def score_run(
+    series: str,
+    times: Floats,
+    chances: Floats,
+    cues: Floats,
+    labels: Indices,
+    window: tuple[float, float],
+) -> Iterator[Point]:
+    """A cue's decision is the first that passes the threshold, once half of the window that it
+    reads lies in the trial. Rest is where a window holds nothing of any trial."""
+    (start, end), since = window, times - cues[:, None]
+    said = np.where(chances.any(axis=1), chances.argmax(axis=1), -1)
+    for step in np.arange(0, end + 2 * _AFTERWARDS + 1e-9, _INTERVAL):
+        latest = np.searchsorted(times, cues + step + 1e-9, "right") - 1
+        if (seen := (latest >= 0) & (cues + step <= times.max(initial=0))).any():
+            accuracy = 100 * np.mean(said[latest[seen]] == labels[seen])
+            yield Point(SINCE_CUE, series, round(1000 * step), accuracy, seen.sum())
+    in_trial = (since >= (start + end) / 2) & (since <= end + _AFTERWARDS)
+    at_rest = ~((since > 0) & (since - (end - start) < end + _AFTERWARDS)).any(axis=0)
+    period = np.median(np.diff(cues)) if len(cues) > 1 else 0
+    for threshold in THRESHOLDS:
+        active = np.where(100 * chances.max(axis=1) >= threshold, said, -1)
+        passing = in_trial & (active >= 0)
+        decided = np.flatnonzero(passing.any(axis=1))
+        yield Point(DECIDED, series, threshold, 100 * len(decided) / len(cues), len(cues))
+        if len(decided):
+            first = passing[decided].argmax(axis=1)
+            accuracy = 100 * np.mean(active[first] == labels[decided])
+            yield Point(RIGHT, series, threshold, accuracy, len(decided))
+            yield Point(DELAY, series, threshold, since[decided, first].mean(), len(decided))
+        if minutes := at_rest.sum() * _INTERVAL / 60:
+            begins = (active >= 0) & (np.diff(active, prepend=-1) != 0)
+            yield Point(FALSE, series, threshold, (begins & at_rest).sum() / minutes, minutes)
+        if period > 0:
+            yield Point(_CEILING, series, threshold, 60 / period, len(cues), str(chances.shape[1]))
+
+
+def with_bits(points: Sequence[Point]) -> list[Point]:
+    """One subject's pooled points, with Wolpaw's bits a minute at the recording's pace of cues.
+    From single runs they would come out too high."""
+    places: dict[tuple[str, int], dict[Curve, Point]] = defaultdict(dict)
+    for point in points:
+        places[point.series, point.x][point.curve] = point
+    bits = []
+    for own in (own for own in places.values() if _CEILING in own):
+        pace, right = own[_CEILING], own[RIGHT].value / 100 if RIGHT in own else 0.0
+        count, each = int(pace.panel), 0.0
+        if right > 1 / count:
+            nats = np.log(count) + xlogy(right, right) + xlogy(1 - right, (1 - right) / (count - 1))
+            each = float(nats / np.log(2))
+        value = each * own[DECIDED].value / 100 * pace.value
+        bits.append(replace(pace, curve=BITS, value=value, panel=""))
+    return [point for point in points if point.curve != _CEILING] + bits

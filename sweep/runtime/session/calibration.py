@@ -1,0 +1,131 @@
+"""Fitting a decoder to a new person or a new session."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats, Indices
+from ..classifiers import LinearClassifier
+from ..errors import SweepError
+from ..model import Member, PairClassifier
+from ..parts import AnyDecoder, DecoderParts, Usual
+from ..vote import class_pairs, class_scores
+from ..wording import counted, listed
+from .alignment import mean_covariance, realigned, usual_of
+from .measuring import Measured
+from .transfer import UNLABELLED, Centring, class_weights, corrected, quiet_in, targets
+from .updating import updated
+
+LEAST_TRIALS = 4
+
+
+def calibrated(decoder: AnyDecoder, trials: Measured, labels: Indices) -> AnyDecoder:
+    """``labels`` are positions in ``decoder.classes``, or ``UNLABELLED``."""
+    sound = _sound(decoder.channels, trials.amplitudes)
+    trials, labels, n_classes = trials[sound], labels[sound], len(decoder.classes)
+    _require_each_class(decoder.classes, labels)
+    check = decoder._check.renewed(np.median(trials.amplitudes, axis=0))
+    if decoder._transfer is None or decoder._transfer.rejects:
+        quiet = np.flatnonzero(quiet_in(trials.covariances, labels))
+        trials, labels = trials[quiet], labels[quiet]
+    weighed = labels if labels.min() != UNLABELLED else np.zeros_like(labels)
+    means = [
+        np.mean([mean_covariance(each[weighed == label]) for label in np.unique(weighed)], axis=0)
+        for each in trials.covariances
+    ]
+    if decoder._transfer:
+        made = _with_members(decoder, [_transferred(decoder, trials, labels)])
+    else:
+        made = _recentred(decoder, trials.views, means, check.usual)
+        made = _with_members(made, _updated(made, trials, labels))
+    # Adaptation needs to know how the classes differ, so a guess stands in for a missing label.
+    if (labels == UNLABELLED).any():
+        margins = made._model.margins_from(trials.features(made._model.projections()))
+        labels = np.where(labels == UNLABELLED, class_scores(margins, n_classes).argmax(1), labels)
+    usual = tuple(
+        replace(usual_of(view, matrices, labels, n_classes), mean=mean)
+        for view, matrices, mean in zip(trials.views, trials.covariances, means, strict=True)
+    )
+    return replace(made, unit=check.unit, _check=check, _usual=usual, _transfer=None)
+
+
+def _with_members(decoder: AnyDecoder, members: Sequence[Member]) -> AnyDecoder:
+    return replace(decoder, _model=replace(decoder._model, members=tuple(members)))
+
+
+def _recentred(
+    decoder: AnyDecoder, views: Sequence[Usual], means: list[Floats], amplitudes: Floats
+) -> AnyDecoder:
+    if decoder._usual:
+        return realigned(decoder, means, [each.mean for each in decoder._usual])
+    # A file of format 1 knows each electrode's amplitude, and so its gain, but no more.
+    ratios = amplitudes / decoder._check.usual
+    gains = [ratios[view.rows % len(ratios)] for view in views]
+    old = [mean / np.outer(own, own) for mean, own in zip(means, gains, strict=True)]
+    return realigned(replace(decoder, _usual=tuple(views)), means, old)
+
+
+def _updated(decoder: DecoderParts, trials: Measured, labels: Indices) -> Sequence[Member]:
+    model = decoder._model
+    if (labels == UNLABELLED).all():
+        return model.members
+    features = trials.features(model.projections())
+
+    def pair_updated(pair: PairClassifier, classes: tuple[int, int]) -> PairClassifier:
+        if not (own := np.isin(labels, classes)).any():
+            return pair
+        rule = updated(pair.classifier, pair.inputs(features)[own], labels[own] == classes[1])
+        return replace(pair, classifier=rule)
+
+    pairs = class_pairs(model.n_classes)
+    return [tuple(map(pair_updated, member, pairs)) for member in model.members]
+
+
+def _transferred(cohort: DecoderParts, trials: Measured, labels: Indices) -> Member:
+    (member,), transfer = cohort._model.members, cohort._transfer
+    assert transfer is not None
+    blocks = member[0].projections
+    centring = Centring.of(blocks, list(map(trials.on, blocks)), labels, transfer.shrinkage)
+    weights = np.array([linear_weights(pair) for pair in member])
+    if (known := labels != UNLABELLED).any():
+        weights = corrected(
+            weights,
+            centring.vectors[known],
+            targets(labels[known], len(cohort.classes)),
+            class_weights(labels[known]),
+            len(blocks),
+            transfer.penalty,
+        )
+    shared = centring.projections, centring.centre, centring.spread
+    return tuple(PairClassifier(*shared, LinearClassifier(each, 0.0)) for each in weights)
+
+
+def linear_weights(pair: PairClassifier) -> Floats:
+    assert isinstance(pair.classifier, LinearClassifier)
+    return pair.classifier.weights
+
+
+def _sound(channels: Sequence[str], sizes: Floats) -> Indices:
+    """The trials in which every electrode is finite, and moves."""
+    alive = np.isfinite(sizes) & (sizes > 0)
+    if len(sound := np.flatnonzero(alive.all(axis=1))) >= LEAST_TRIALS:
+        return sound
+    if dead := [n for n, own in zip(channels, alive.T, strict=True) if own.sum() < len(own) / 2]:
+        raise SweepError(
+            f"{listed(dead)} {'is' if len(dead) == 1 else 'are'} flat or NaN in most trials. "
+            "Mend the contact, and record again."
+        )
+    raise SweepError(
+        f"there is sound signal for {counted(len(sound), 'trial')}, and calibration needs "
+        f"{LEAST_TRIALS} or more. Record for a minute or two."
+    )
+
+
+def _require_each_class(classes: Sequence[str], labels: Indices) -> None:
+    missing = [name for label, name in enumerate(classes) if label not in labels]
+    if missing and labels.min() != UNLABELLED:
+        raise SweepError(
+            f"there is no sound trial of {listed(missing, 'or')}, so the signal's middle cannot be "
+            "found. Record every class."
+        )

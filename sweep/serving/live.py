@@ -1,0 +1,110 @@
+"""A decoder on a live stream of Lab Streaming Layer. Nothing here imports Ray or MLflow."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep.runtime.arrays import Floats
+from sweep.runtime.decoder import Decoder
+from sweep.runtime.errors import SweepError
+from sweep.runtime.stream import Decision
+from sweep.serving.lsl import Outlets, Source, find_stream
+from sweep.serving.sample_clock import SampleClock
+from sweep.serving.stream_units import Scaling
+
+_FIRST_WAIT_SECONDS = 10.0
+_POLL_SECONDS = 0.1
+_SILENT_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class LiveOptions:
+    stream: str | None = None
+    outlet: str = "sweep"
+    interval: float = 0.25
+    threshold: float | None = None
+    adapt: bool = False
+    seconds: float | None = None
+    channels: Sequence[str] | None = None
+    """In place of the names that the stream declares."""
+
+
+@dataclass(frozen=True)
+class LiveDecision:
+    decision: Decision
+    time: float
+    """Seconds of signal since its first sample, lost ones included."""
+    stamp: float
+    """Of the window's last sample, on this machine's LSL clock."""
+
+
+class Live:
+    """Making one finds the stream, and refuses one that does not fit the decoder."""
+
+    def __init__(
+        self, decoder: Decoder, options: LiveOptions, say: Callable[[str], object]
+    ) -> None:
+        self._decoder, self._options, self._say = decoder, options, say
+        self._stream = decoder.stream(
+            options.interval, threshold=options.threshold, adapt=options.adapt
+        )
+        if options.outlet == options.stream or not options.outlet:
+            raise SweepError("--outlet needs a name, and another than that of --stream.")
+        self._outlets = Outlets(options.outlet, decoder.classes)
+        self._source = self._open(find_stream(options.stream, _FIRST_WAIT_SECONDS))
+        self._pushed = self._skipped = 0
+
+    def _open(self, found: object) -> Source:
+        source = Source(found, self._decoder.channels, self._options.channels)
+        try:
+            self._decoder._check_rate(source.sfreq)
+        except SweepError as error:
+            raise SweepError(f"the stream {source.name}: {error}") from error
+        self._scaling = Scaling(self._decoder, source.units, self._say)
+        self._clock = SampleClock(source.sfreq)
+        source.start()
+        self._say(f"Decoding the stream {source.name}, at {source.sfreq:g} Hz.")
+        return source
+
+    def decisions(self) -> Iterator[LiveDecision | None]:
+        """Each is published before it is given. None means that the stream is silent."""
+        seconds = self._options.seconds
+        heard = time.monotonic()
+        end, is_silent = np.inf if seconds is None else heard + seconds, False
+        while (now := time.monotonic()) < end:
+            samples, stamps = self._source.pull(min(_POLL_SECONDS, end - now))
+            if len(stamps):
+                if is_silent:
+                    self._say(f"The stream {self._source.name} is back.")
+                heard, is_silent = time.monotonic(), False
+                yield from self._take(self._scaling.applied(samples), stamps)
+            elif self._source.is_lost or now - heard > _SILENT_SECONDS:
+                if not is_silent:
+                    self._say(f"The stream {self._source.name} has dropped out. Waiting for it.")
+                    is_silent = True
+                    yield None
+                if found := self._source.successor():
+                    self._source = self._open(found)
+                    yield from self._lose(round((time.monotonic() - heard) * self._source.sfreq))
+
+    def _take(self, samples: Floats, stamps: Floats) -> Iterator[LiveDecision]:
+        for stretch, lost in self._clock.stretches(stamps):
+            if lost:
+                yield from self._lose(lost)
+            yield from self._push(samples[:, stretch], stamps[stretch] + self._source.offset())
+
+    def _lose(self, count: int) -> Iterator[LiveDecision]:
+        """Of a long gap, one window's worth is enough."""
+        shown = min(max(count, 1), self._decoder.n_samples)
+        self._skipped += max(count - shown, 0)
+        nothing = np.full((len(self._decoder.channels), shown), np.nan)
+        return self._push(nothing, np.full(shown, self._outlets.now()))
+
+    def _push(self, samples: Floats, stamps: Floats) -> Iterator[LiveDecision]:
+        before, self._pushed = self._pushed, self._pushed + len(stamps)
+        for decision in self._stream.push(samples):
+            stamp = float(stamps[decision.sample - before - 1])
+            self._outlets.publish(decision.label, decision.probabilities, stamp)
+            yield LiveDecision(decision, decision.time + self._skipped / self._decoder.sfreq, stamp)

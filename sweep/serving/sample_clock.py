@@ -1,0 +1,39 @@
+"""Finding lost samples in a live stream from their time stamps alone."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from sweep.runtime.arrays import Floats
+
+_MEMORY_SECONDS = 60
+
+
+class SampleClock:
+    """Many amplifiers stamp samples in bursts, so a late stamp need not mean a loss. But a loss
+    never makes a later stamp early. So the jitter is measured by how far stamps catch up within a
+    second, and a loss is a step that is larger than that."""
+
+    def __init__(self, sfreq: float) -> None:
+        self._sfreq, self._recent = sfreq, np.empty(0)
+        self._jitters: deque[float] = deque([0.0], maxlen=_MEMORY_SECONDS)
+        self._count = 0
+
+    def stretches(self, stamps: Floats) -> Iterator[tuple[slice, int]]:
+        """The unbroken stretches of the next stamps, each with the samples lost before it."""
+        known = np.concatenate([self._recent, stamps])
+        lateness = (known - known[0]) * self._sfreq - np.arange(len(known))
+        second = round(self._sfreq)
+        for start in range(0, max(len(known) - second, 1), second):
+            part = lateness[start : start + 2 * second]
+            caught_up = float((np.maximum.accumulate(part) - part).max())
+            self._jitters[-1] = max(self._jitters[-1], min(caught_up, second))
+        if (self._count + len(stamps)) // second > self._count // second:
+            self._jitters.append(0.0)
+        steps = np.diff(lateness, prepend=lateness[0])[len(self._recent) :]
+        self._count, self._recent = self._count + len(stamps), known[-second:]
+        losses = np.flatnonzero(steps > 0.5 + 2 * max(self._jitters)).tolist()
+        starts = sorted({0, *losses})
+        for start, stop in zip(starts, [*starts[1:], len(stamps)], strict=True):
+            yield slice(start, stop), round(steps[start]) if start in losses else 0
