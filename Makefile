@@ -39,7 +39,9 @@ mutants: $(DEVELOPED)
 	$(BIN)/python -m tests.mutation
 
 benchmark: $(DEVELOPED)
+	$(BIN)/python -m benchmarks.release
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.memory
 	$(BIN)/python -m benchmarks.scale
 
 # Pins what is installed now.

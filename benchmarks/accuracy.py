@@ -8,6 +8,7 @@ python -m benchmarks.accuracy methods                 each method of the papers
 
 import argparse
 import time
+from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
@@ -27,7 +28,8 @@ from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
 
 from benchmarks.problems import LEFT_RIGHT, PROBLEMS, Problem, by_person
-from sweep.results.evaluation import SubjectEvaluation, evaluate_subject
+from sweep.results.evaluation import SubjectEvaluation, SweepResults, evaluate_subject
+from sweep.results.reliability import calibration_error
 from sweep.results.statistics import compare, mean_interval
 from sweep.search.results import SubjectResult
 from sweep.search.trials import Trials
@@ -136,20 +138,22 @@ def transfer_peer(people: Sequence[tuple[np.ndarray, Trials]]) -> list[float]:
     return accuracies
 
 
-def measure_pooling(seed: int, cohort: Sequence[tuple[Searched, np.ndarray]]) -> list[Outcomes]:
+def measure_pooling(
+    seed: int, cohort: Sequence[tuple[Searched, np.ndarray]]
+) -> list[tuple[Outcomes, SubjectEvaluation]]:
     """Of ten people who did one task."""
     with threadpool_limits(1):
         subjects = Pooled(LEFT_RIGHT[0].config({"seed": seed}), [own for own, _ in cohort])
         transfer = transfer_peer([(matrices, own.trials) for own, matrices in cohort])
-    found = []
-    for subject, peer in zip(subjects.evaluations(), transfer, strict=True):
+    found, evaluations = [], subjects.evaluations()
+    for subject, peer in zip(evaluations, transfer, strict=True):
         outcomes = {TRANSFER: (peer, 64)}
         for name, curve in subject.by_labels.items():
             size = len(subject.picks[name].electrodes)
             outcomes[name] = 100 * subject.accuracy(name), size
             outcomes |= {f"{name}, {n} labels": (100 * each, np.nan) for n, each in curve.items()}
         outcomes |= {f"headset of {n}": (100 * a, n) for n, a in subject.by_electrodes.items()}
-        found.append(outcomes)
+        found.append((outcomes, subject))
     return found
 
 
@@ -215,6 +219,14 @@ def print_table(
         print(f"| {problem.name} | {' | '.join(cells)} |")
 
 
+def print_probabilities(review: SweepResults) -> None:
+    for pick in review.picks:
+        error, brier = calibration_error(*review.confidences(pick)), review.cohort(pick).brier
+        print(f"{pick}: expected calibration error {error:.3f}, Brier score {brier:.3f}")
+    codes = Counter(each.code for subject in review.subjects for each in subject.doubts)
+    print(f"Warnings on the left/right problems: {dict(codes)}")
+
+
 def print_picks(pool: ProcessPoolExecutor, seeds: Sequence[int], shuffle: bool, eyes: bool) -> None:
     own, pooled = [], []
     for seed in seeds:
@@ -222,7 +234,10 @@ def print_picks(pool: ProcessPoolExecutor, seeds: Sequence[int], shuffle: bool, 
         own.append([outcomes for outcomes, _ in measured])
         if not eyes:
             cohorts = [[needs for _, needs in measured[first : first + 10]] for first in (0, 10)]
-            added = chain(*pool.map(partial(measure_pooling, seed), cohorts))
+            added, subjects = zip(
+                *chain(*pool.map(partial(measure_pooling, seed), cohorts)), strict=True
+            )
+            print_probabilities(SweepResults(PROBLEMS[0].config(), list(subjects)))
             pooled.append([a | b for a, b in zip(own[-1], added, strict=False)])
     print_table(own, list(PEER_OF.items()))
     if pooled:

@@ -1,7 +1,7 @@
 """What a sweep costs beyond its studies: ``python -m benchmarks.scale [PART] [key=value ...]``.
 
 subjects   200 small simulated subjects: the driver's memory, and its CPU for each study
-overhead   Ray, the journal and MLflow in the default PhysioNet sweep, against empty Tune trials
+overhead   Ray, the journal and MLflow in the default PhysioNet sweep
 workers    that sweep on two workers, against one
 
 Overrides apply to the part's config. The recordings come from $SWEEP_RECORDINGS.
@@ -11,7 +11,6 @@ import contextlib
 import os
 import sys
 import tempfile
-import threading
 import time
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
@@ -26,15 +25,12 @@ from benchmarks.problems import recordings
 from sweep.config.loading import load_config
 from sweep.data.discovery.subjects import find_subjects
 from sweep.driver.mlflow_logger import MlflowLogger
-from sweep.driver.preparation import prepare
-from sweep.driver.processes import Host, connect_to_driver, end_session
+from sweep.driver.preparation import Reader, prepare
 from sweep.driver.ray.pool import open_pool
-from sweep.driver.ray.settings import local_environment
 from sweep.driver.running import run_pending
 from sweep.driver.schedule import Schedule
 from sweep.driver.tasks import Placement
 from sweep.results.folder import Folder
-from sweep.results.store_location import SAFE_SETTINGS, local_uri
 
 REPOSITORY = Path(__file__).parents[1]
 DRIVER, TUNE, MLFLOW, RAY, WORKERS = "driver", "Tune's host", "recorder", "Ray's daemons", "workers"
@@ -45,9 +41,9 @@ MANY = {
     "data": {"simulate": {"subjects": 200, "channels": 12, "runs": 2, "trials": 10}},
     "search": {"sampler": "grid", "method": ["csp", "rwe"], "cardinality": [2, 4], "C": [1, 10]},
     "validation": {"inner": 3},
+    "selection": {"pooling": False},
     "tracking": {"figures": False},
 }
-WARM_TRIALS, EMPTY_TRIALS = 10, 60
 
 
 class Meter:
@@ -159,8 +155,8 @@ class TimedPool:
 
 @cache
 def physionet_sweep(workers, overrides):
-    """The seconds that its studies took; the CPU seconds a study of all else, by part; and how
-    many of those Ray's daemons would have taken in that time with no study to run."""
+    """The seconds that its studies took; the CPU seconds a study of all else, by part; and those
+    of a study itself."""
     own = [f"data.root={recordings()}", "tracking.figures=false", *overrides]
     config, meter = load_config(REPOSITORY / "conf" / "physionet.yaml", own), Meter()
     subjects = find_subjects(config.data)
@@ -173,8 +169,7 @@ def physionet_sweep(workers, overrides):
             started = meter.await_idle(MLFLOW)
             with open_pool(Placement(workers), config.resources, Path(out, "logs")) as pool:
                 pool = TimedPool(pool, meter)
-                Schedule(config, subjects, folder.journal, lambda *_: None).run(pool)
-                idle_rate = meter.rate(RAY)
+                Schedule(Reader(config), subjects, folder.journal, lambda *_: None).run(pool)
             recorded = meter.await_idle(MLFLOW) - started
 
     studies = sum(folder.journal[subject.name].n_studies for subject in subjects)
@@ -189,78 +184,20 @@ def physionet_sweep(workers, overrides):
     # Start-up ends for each worker as its first study begins.
     begun = fmean(sorted(timings[0].start for timings in pool.timings.values())[:workers])
     seconds = max(timings[-1].end for timings in pool.timings.values()) - begun
-    return seconds, costs, idle_rate * seconds / studies
-
-
-def empty_trial():
-    """CPU seconds of all processes, for one empty Tune trial that is logged to MLflow."""
-    meter = Meter()
-    with tempfile.TemporaryDirectory(prefix="sw", dir="/tmp") as scratch:
-        environment = local_environment(Path(scratch)) | SAFE_SETTINGS | {"PEER_FOLDER": scratch}
-        del (
-            environment["TUNE_DISABLE_AUTO_CALLBACK_LOGGERS"],
-            environment["TUNE_GLOBAL_CHECKPOINT_S"],
-        )
-        host = Host("benchmarks.scale", environment, Path(scratch, "peer.log"))
-        try:
-            host.connection.recv()
-            warm = meter.read().total()
-            host.connection.recv()
-            return (meter.read().total() - warm) / EMPTY_TRIALS
-        finally:
-            host.close()
-
-
-def _host_empty_trials(scratch):
-    connection = connect_to_driver()
-    threading.Thread(target=_end_with_driver, args=[connection], daemon=True).start()
-    import ray
-    from ray import tune
-    from ray.air.integrations.mlflow import MLflowLoggerCallback
-
-    class Counting(tune.Callback):
-        done = 0
-
-        def on_trial_complete(self, **_):
-            self.done += 1
-            if self.done in (WARM_TRIALS, WARM_TRIALS + EMPTY_TRIALS):
-                connection.send(self.done)
-
-    os.chdir(scratch)
-    local = {"include_dashboard": False, "_node_ip_address": "127.0.0.1", "_temp_dir": scratch}
-    ray.init("local", num_cpus=2, num_gpus=0, **local)
-    callbacks = [MLflowLoggerCallback(local_uri(Path(scratch)), experiment_name="peer"), Counting()]
-    tune.Tuner(
-        lambda config: {"score": 0},
-        param_space={"x": tune.uniform(0, 1)},
-        tune_config=tune.TuneConfig(num_samples=2 * WARM_TRIALS + EMPTY_TRIALS, reuse_actors=True),
-        run_config=tune.RunConfig(storage_path=scratch, callbacks=callbacks, verbose=0),
-    ).fit()
-
-
-def _end_with_driver(connection):
-    connection.poll(None)
-    end_session(os.getpid())
-    os._exit(0)
+    return seconds, costs, fmean(t.own_cpu for timings in pool.timings.values() for t in timings)
 
 
 def overhead(overrides=()):
-    _, costs, idling = physionet_sweep(2, tuple(overrides))
-    ours, peer = sum(costs.values()), 3 * empty_trial()
-    print("CPU beyond a study's own, start-up and figures apart:")
+    _, costs, study = physionet_sweep(2, tuple(overrides))
+    print(f"CPU beyond a study's own {study:.2f} s, start-up and figures apart:")
     print("  " + ", ".join(f"{part} {1000 * seconds:.0f} ms" for part, seconds in costs.items()))
-    print(
-        f"  in all {1000 * ours:.0f} ms; three empty Tune trials with MLflow {1000 * peer:.0f} ms"
-    )
-    print(f"  ratio {ours / peer:.2f} (target: at most 1)")
-    busy = (ours - idling) / peer
-    print(f"  without the {1000 * idling:.0f} ms that Ray takes when idle too: {busy:.2f}")
+    print(f"  in all {1000 * sum(costs.values()):.0f} ms, or {sum(costs.values()) / study:.0%}")
 
 
 def two_workers(overrides=()):
     one, two = (physionet_sweep(workers, tuple(overrides))[0] for workers in (1, 2))
     print(f"Studies, start-up and figures apart: one worker {one:.1f} s, two workers {two:.1f} s")
-    print(f"  {one / two:.2f} times as fast (target: 1.7)")
+    print(f"  {one / two:.2f} times as fast")
 
 
 def main(arguments):
@@ -276,7 +213,4 @@ def main(arguments):
 if __name__ == "__main__":
     from benchmarks import scale  # workers find ``timed`` under this name
 
-    if "PEER_FOLDER" in os.environ:
-        scale._host_empty_trials(os.environ["PEER_FOLDER"])
-    else:
-        scale.main(sys.argv[1:])
+    scale.main(sys.argv[1:])

@@ -1,6 +1,6 @@
 """CPU time on one thread, each figure beside its peer from the same run.
 
-python -m benchmarks.speed [solvers] [candidates] [decoders] [growth] [memory]
+python -m benchmarks.speed [solvers] [candidates] [decoders] [growth]
 """
 
 import os
@@ -23,13 +23,14 @@ from threadpoolctl import threadpool_limits
 
 import sweep
 from benchmarks.problems import PROBLEMS
-from benchmarks.workers import peak_worker_bytes
 from sweep.config.loading import load_config
 from sweep.data.discovery.subjects import find_subjects
 from sweep.driver.preparation import prepare
 from sweep.runtime.decoder import decoder_from_bytes
+from sweep.runtime.session.reshaping import joined
 from sweep.search.plan import plan_subject
 from sweep.search.study import run_study
+from tests.cohorts import Pooled, Searched
 from tests.solvers import twins
 
 PROBLEM = PROBLEMS[1]
@@ -164,17 +165,25 @@ def decoders() -> None:
             ["compact"],
         ),
     }
+    found = {}
     for name, (search, picks) in searches.items():
         result = run_study(
             trials, plan_subject(PROBLEM.config({"search": search}), trials).studies[-1]
         )
-        for pick in picks:
-            decoder = decoder_from_bytes(result.picks[pick].decoder, pick)
-            trial = trials.signals[:1, [trials.channels.index(each) for each in decoder.channels]]
-            spent = cpu_times(partial(decoder.predict, trial), 1000)
-            work = f"`{pick}`, {name}, {len(decoder.channels)} electrodes"
-            tail = f"(99th percentile {1000 * np.percentile(spent, 99):.2g} ms)"
-            row(f"{work} {tail}", float(np.median(spent)), "band-pass, MNE CSP + SVC", theirs)
+        found |= {(p, name): decoder_from_bytes(result.picks[p].decoder, p) for p in picks}
+    quick = PROBLEM.config({"search": {"sampler": "grid"}})
+    cohort = Pooled(quick, [Searched.of(quick, each.trials()) for each in PROBLEMS[:4]])
+    picks = cohort.result(PROBLEM.subject).final.picks
+    headset, pooled = (decoder_from_bytes(picks[name].decoder) for name in ("headset", "pooled"))
+    found["headset", "four bands"] = headset
+    ensemble = found["ensemble", "default search"]
+    found["pooled", "with that ensemble"] = joined(pooled, ensemble, 0.5, trials.channels)
+    for (pick, name), decoder in found.items():
+        trial = trials.signals[:1, [trials.channels.index(each) for each in decoder.channels]]
+        spent = cpu_times(partial(decoder.predict, trial), 1000)
+        work = f"`{pick}`, {name}, {len(decoder.channels)} electrodes"
+        tail = f"(99th percentile {1000 * np.percentile(spent, 99):.2g} ms)"
+        row(f"{work} {tail}", float(np.median(spent)), "band-pass, MNE CSP + SVC", theirs)
 
 
 def growth() -> None:
@@ -197,25 +206,13 @@ def growth() -> None:
     print(f"Ten times the candidates cost {study(8, 20) / usual:.1f} times the time.")
 
 
-def memory() -> None:
-    """The peak of a Ray worker in a real sweep, shared memory included."""
-    keys = {"validation": {"outer": "none"}}
-    physionet = PROBLEM.config(keys).model_dump(mode="json", by_alias=True, exclude_unset=True)
-    large = _simulated({}, channels=118, trials=20, runs=7, sfreq=1000) | keys
-    large["data"] |= {"window": [0.5, 3.5], "baseline": [-1.5, 0]}
-    for name, config in (("a PhysioNet subject", physionet), ("118 × 280 at 1,000 Hz", large)):
-        start, peak = time.monotonic(), peak_worker_bytes(config)
-        spent = time.monotonic() - start
-        print(f"Default search, {name}: a worker peaks at {peak / 1e9:.2f} GB; {spent:.0f} s.")
-
-
 def _simulated(search: dict[str, Any], **simulation: int) -> dict[str, Any]:
     data = {"simulate": {"subjects": 1, **simulation}, "baseline": [-1, 0]}
     return {"name": "benchmark", "data": data, "search": search}
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (solvers, candidates, decoders, growth, memory)}
+    parts = {part.__name__: part for part in (solvers, candidates, decoders, growth)}
     mne.set_log_level("ERROR")
     print("| Work | Ours | Peer | Peer's | Ratio |\n|---|---|---|---|---|")
     with threadpool_limits(1):

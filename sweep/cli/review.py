@@ -70,7 +70,7 @@ def ui(
             webbrowser.open(url)
 
     opened = Folder.open(folder)
-    for sentence in opened.evaluate().missing:
+    for sentence in opened.missing():
         complain(sentence)
     try:
         serve_ui(opened, port, ready)

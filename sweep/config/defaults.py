@@ -37,6 +37,8 @@ class Defaults(Section):
     """The cardinalities among which it chooses."""
     shared_sizes: tuple[int, ...]
     """Shared sets of these sizes, beside the budget of the compact pick, trace out the front."""
+    widest_tangent: int
+    """The most electrodes for tangent features, unless the config asks for those."""
     avoids_eyes: bool
     """Whether a search that names no channels stays off the electrodes beside the eyes."""
     screens_runs: bool
@@ -62,6 +64,7 @@ TODAY = Defaults(
     budget=400,
     elbow=(1, 2, 5, 10, 15, 20, 30, 40),
     shared_sizes=(4, 6, 20),
+    widest_tangent=16,
     avoids_eyes=True,
     screens_runs=True,
     pooling=PoolingSpace(

@@ -16,7 +16,7 @@ from sweep.analysis.replay import with_bits
 from sweep.data.discovery.subjects import Subject, find_subjects
 from sweep.data.epoching.loading import load_rest
 from sweep.data.epoching.whole_runs import load_whole_runs
-from sweep.driver.preparation import prepare_again
+from sweep.driver.preparation import Reader
 from sweep.driver.ray.pool import open_pool
 from sweep.driver.running import ShowStage
 from sweep.driver.tasks import Placement, Task
@@ -136,7 +136,7 @@ class _Work:
         for name in self._names:
             subject = self._subjects.get(name, Subject(name))
             try:
-                prepared = prepare_again(self._config, subject, journal.admission(name))
+                prepared = Reader(self._config).again(subject, journal.admission(name))
             except SweepError as error:
                 self.failures.append(f"{name} could not be analysed. {error}")
                 continue

@@ -84,6 +84,8 @@ class Follower:
             pooling = key if entry.pooled or (key == OFF and entry.status == "ok") else None
             if entry.status == "pending" or (name, pooling) in self._recorded.items():
                 continue
+            if entry.status == "failed" and not is_last:  # this run may yet retry it
+                continue
             self._log_subject(self._record, name, pooling)
             self._recorded[name] = pooling
             if self._finishing.is_set():

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from sweep.config.schema import Config
 from sweep.data.discovery.subjects import Subject
-from sweep.driver.preparation import Prepared, prepare_again
+from sweep.driver.preparation import Prepared, Reader
 from sweep.driver.schedule import ShowProgress
 from sweep.driver.tasks import Outcome, Pool, Task
 from sweep.results.journal import Journal
@@ -33,8 +33,10 @@ _EVERYONE = ""
 class Pooling:
     """It does whatever the journal lacks, so a round that was cut short goes on where it was."""
 
-    def __init__(self, config: Config, subjects: Sequence[Subject], journal: Journal) -> None:
-        self._config, self._journal = config, journal
+    def __init__(
+        self, config: Config, reader: Reader, subjects: Sequence[Subject], journal: Journal
+    ) -> None:
+        self._reader, self._journal = reader, journal
         self._subjects = {s.name: s for s in subjects if journal[s.name].status == "ok"}
         digest, overviews = hashlib.sha256(), {}
         for name in sorted(self._subjects):
@@ -88,7 +90,7 @@ class Pooling:
         return [name for name in self._subjects if self._journal[name].pooled is None]
 
     def _prepared(self, name: str) -> Prepared:
-        return prepare_again(self._config, self._subjects[name], self._journal.admission(name))
+        return self._reader.again(self._subjects[name], self._journal.admission(name))
 
     @cached_property
     def _lenders(self) -> list[Lender]:

@@ -13,6 +13,8 @@ from sweep.runtime.errors import SweepError
 from sweep.search.plan import Plan, plan_subject
 from sweep.search.trials import Trials
 
+KEPT_BYTES = 256 << 20
+
 
 @dataclass(frozen=True)
 class Prepared:
@@ -52,16 +54,35 @@ def continues(journal: Journal, prepared: Prepared) -> bool:
     )
 
 
-def prepare_again(config: Config, subject: Subject, admitted: SubjectManifest | None) -> Prepared:
-    """Trials are read when they are needed, not held. They must be the ones admitted."""
-    prepared = prepare(config, subject)
-    before, now = admitted.fingerprint if admitted else {}, prepared.admission.fingerprint
-    if changed := [file for file in before | now if before.get(file) != now.get(file)]:
-        raise SweepError(
-            f"{changed[0]}: it has changed since the sweep began. "
-            "Restore it, or sweep again into another folder."
+class Reader:
+    """Trials are read when they are needed. Those of the first few subjects are kept, as far as
+    they fit within a fixed size, since a sweep needs each subject's several times."""
+
+    def __init__(self, config: Config) -> None:
+        self._config, self._room = config, KEPT_BYTES
+        self._kept: dict[str, Prepared] = {}
+
+    def first(self, subject: Subject) -> Prepared:
+        prepared = prepare(self._config, subject)
+        trials = prepared.trials
+        size = sum(
+            a.nbytes for a in (trials.signals, trials.baselines, trials.eog) if a is not None
         )
-    return prepared
+        if subject.name not in self._kept and size <= self._room:
+            self._kept[subject.name], self._room = prepared, self._room - size
+        return prepared
+
+    def again(self, subject: Subject, admitted: SubjectManifest | None) -> Prepared:
+        """The recordings must be the ones admitted."""
+        kept = self._kept.get(subject.name)
+        prepared, before = kept or self.first(subject), admitted.fingerprint if admitted else {}
+        now = fingerprint(self._config.data, subject) if kept else prepared.admission.fingerprint
+        if changed := [file for file in before | now if before.get(file) != now.get(file)]:
+            raise SweepError(
+                f"{changed[0]}: it has changed since the sweep began. "
+                "Restore it, or sweep again into another folder."
+            )
+        return prepared
 
 
 def _digest(plan: Plan) -> str:

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from sweep.data.discovery.subjects import Subject, find_subjects
 from sweep.driver.changes import refuse_changes
 from sweep.driver.mlflow_logger import MlflowLogger
 from sweep.driver.pooling import Pooling
-from sweep.driver.preparation import continues, prepare
+from sweep.driver.preparation import Reader, continues
 from sweep.driver.ray.pool import open_pool
 from sweep.driver.schedule import Schedule
 from sweep.driver.tasks import Placement, Pool
@@ -81,63 +81,94 @@ def run_pending(
         tracking = config.tracking.model_copy(update={"uri": checked_uri(uri)})
         config = config.model_copy(update={"tracking": tracking})
     subjects = find_subjects(config.data)
-    with locked(path):
+    with locked(path), contextlib.ExitStack() as stack:
         if earlier := existing_folder(path):
             config = config.under(earlier.config.defaults)
-        folder = _admit(config, subjects, path, earlier, show)
-        with MlflowLogger(folder, config.tracking.uri) as recorder:
-            try:
-                _search(config, subjects, folder, placement, recorder, show)
-            except BaseException:
-                with contextlib.suppress(SweepError):
-                    folder.write_summary(folder.evaluate())
-                raise
-            review = folder.evaluate()
-            summary = folder.write_summary(review)
-            for line in review.note_lines():
-                logger.warning("%s", line)
-            recorder.finish(lambda *counts: show("Recording in MLflow", *counts))
+        services, reader = _Services(stack, config, placement), Reader(config)
+        folder = _admit(config, reader, subjects, path, earlier, services, show)
+        recorder = services.recorder(folder)
+        try:
+            _search(config, reader, subjects, folder, services, show)
+        except BaseException:
+            services.stop_pool()
+            with contextlib.suppress(SweepError):
+                folder.write_summary(folder.evaluate())
+            raise
+        services.stop_pool()
+        review = folder.evaluate()
+        summary = folder.write_summary(review)
+        for line in review.note_lines():
+            logger.warning("%s", line)
+        recorder.finish(lambda *counts: show("Recording in MLflow", *counts))
     return Finished(folder, review, summary)
+
+
+class _Services:
+    """Ray and MLflow's recorder. They start at the first sign of work for them, in the background,
+    while the driver reads on."""
+
+    def __init__(self, stack: contextlib.ExitStack, config: Config, placement: Placement) -> None:
+        self._stack, self._config, self.placement = stack, config, placement
+        self._pool_stack = contextlib.ExitStack()
+        self._pool: Pool | None = None
+        self._recorder: MlflowLogger | None = None
+
+    def recorder(self, folder: Folder) -> MlflowLogger:
+        if self._recorder is None:
+            self._recorder = MlflowLogger(folder, self._config.tracking.uri)
+            self._stack.enter_context(self._recorder)
+        return self._recorder
+
+    def pool(self, folder: Folder) -> Pool:
+        if self._pool is None:
+            if upgrades := folder.upgrades():
+                logger.warning(
+                    "This sweep began with %s, so its results may differ from an unbroken run's.",
+                    ", ".join(upgrades),
+                )
+            self.recorder(folder).start()
+            opening = open_pool(self.placement, self._config.resources, folder.path / "logs")
+            self._pool = self._stack.enter_context(self._pool_stack).enter_context(opening)
+        return self._pool
+
+    def stop_pool(self) -> None:
+        self._pool_stack.close()
 
 
 def _search(
     config: Config,
+    reader: Reader,
     subjects: list[Subject],
     folder: Folder,
-    placement: Placement,
-    recorder: MlflowLogger,
+    services: _Services,
     show: ShowStage,
 ) -> None:
-    """Each subject's own studies, and then the pooling. Ray starts only if there is work for it."""
+    """Each subject's own studies, and then the pooling."""
 
     def advance(stage: str, done: float, total: int) -> None:
-        recorder.warn_of_trouble()
+        services.recorder(folder).warn_of_trouble()
         show(stage, done, total)
 
-    @cache
-    def pool() -> Pool:
-        if upgrades := folder.upgrades():
-            logger.warning(
-                "This sweep began with %s, so its results may differ from an unbroken run's.",
-                ", ".join(upgrades),
-            )
-        folder.write_summary(folder.evaluate())
-        recorder.start()
-        show("Starting" if placement.in_process else "Starting Ray", 0, 0)
-        return stack.enter_context(open_pool(placement, config.resources, folder.path / "logs"))
-
     journal = folder.journal
-    with contextlib.ExitStack() as stack:
-        if pending := [each for each in subjects if journal[each.name].status == "pending"]:
-            Schedule(config, pending, journal, partial(advance, "Searching")).run(pool())
-        if (pooling := Pooling(config, subjects, journal)).is_due:
-            pooling.run(pool, partial(advance, "Pooling"))
+    if pending := [each for each in subjects if journal[each.name].status == "pending"]:
+        folder.write_summary(folder.evaluate())
+        show("Starting" if services.placement.in_process else "Starting Ray", 0, 0)
+        schedule = Schedule(reader, pending, journal, partial(advance, "Searching"))
+        schedule.run(services.pool(folder))
+    if (pooling := Pooling(config, reader, subjects, journal)).is_due:
+        pooling.run(partial(services.pool, folder), partial(advance, "Pooling"))
 
 
 def _admit(
-    config: Config, subjects: list[Subject], path: Path, earlier: Folder | None, show: ShowStage
+    config: Config,
+    reader: Reader,
+    subjects: list[Subject],
+    path: Path,
+    earlier: Folder | None,
+    services: _Services,
+    show: ShowStage,
 ) -> Folder:
-    """Read and plan every unfinished subject, so that each fault is named before workers start.
+    """Read and plan every unfinished subject, so that each fault is named before any study starts.
 
     A new folder is written only once some subject can run: until then, any config may have it.
     """
@@ -152,7 +183,7 @@ def _admit(
         if folder and folder.journal[subject.name].status == "ok":
             continue
         try:
-            prepared = prepare(config, subject)
+            prepared = reader.first(subject)
         except SweepError as error:
             errors[subject.name] = str(error)
             continue
@@ -168,7 +199,9 @@ def _admit(
             folder.journal.admit(subject.name, prepared.admission)
         elif entry.failure and not entry.failure.is_final:
             folder.journal.retry(subject.name)
-        del prepared  # so that two subjects are never held at once
+        if folder.journal[subject.name].status == "pending":
+            services.pool(folder)
+        del prepared  # so that two large subjects are never held at once
     if folder is None or len(errors) == len(subjects):
         raise SweepError("\n".join(dict.fromkeys(errors.values())))
     for name, error_text in errors.items():

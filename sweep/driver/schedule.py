@@ -6,9 +6,8 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import cast
 
-from sweep.config.schema import Config
 from sweep.data.discovery.subjects import Subject
-from sweep.driver.preparation import Prepared, prepare_again
+from sweep.driver.preparation import Prepared, Reader
 from sweep.driver.tasks import Outcome, Pool, Task
 from sweep.results.journal import Failure, Journal
 from sweep.runtime.errors import SweepError
@@ -39,9 +38,9 @@ class Schedule:
     """Reads a subject's trials only when the pool has room for its studies."""
 
     def __init__(
-        self, config: Config, subjects: Sequence[Subject], journal: Journal, show: ShowProgress
+        self, reader: Reader, subjects: Sequence[Subject], journal: Journal, show: ShowProgress
     ) -> None:
-        self._config, self._journal, self._show = config, journal, show
+        self._reader, self._journal, self._show = reader, journal, show
         self._subjects = {subject.name: subject for subject in subjects}
         self._left = {name: len(journal[name].unfinished) for name in self._subjects}
         self._total = sum(self._left.values())
@@ -93,9 +92,9 @@ class Schedule:
 
     def _prepared(self, name: str) -> Prepared:
         if self._current is None or self._current.trials.subject != name:
-            self._current = None  # so that two subjects are never held at once
+            self._current = None  # so that two large subjects are never held at once
             admission = self._journal.admission(name)
-            self._current = prepare_again(self._config, self._subjects[name], admission)
+            self._current = self._reader.again(self._subjects[name], admission)
         return self._current
 
     def _record(self, outcome: Outcome) -> None:

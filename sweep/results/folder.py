@@ -15,7 +15,7 @@ from pydantic import ValidationError
 
 from sweep.config.defaults import Defaults
 from sweep.config.schema import Config
-from sweep.results.evaluation import SweepResults, evaluate_subject
+from sweep.results.evaluation import SubjectEvaluation, SweepResults, evaluate_subject
 from sweep.results.journal import Journal
 from sweep.results.migration import migrated
 from sweep.results.pooling import pooling_summary
@@ -122,6 +122,17 @@ class Folder:
     def results(self) -> Iterator[SubjectResult]:
         """One subject at a time, so that memory does not grow with their number."""
         return map(self.journal.result, self.subjects)
+
+    def missing(self) -> list[str]:
+        """As in ``SweepResults``, without reading any result."""
+        entries = ((name, self.journal[name]) for name in self.subjects)
+        subjects = [
+            SubjectEvaluation(
+                name, e.status, e.failure.error if e.failure else None, is_pooled=bool(e.pooled)
+            )
+            for name, e in entries
+        ]
+        return SweepResults(self.config, subjects).missing
 
     def evaluate(self) -> SweepResults:
         subjects = [evaluate_subject(result) for result in self.results()]

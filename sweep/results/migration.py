@@ -71,6 +71,7 @@ _FORMAT_1_DEFAULTS = {
     "budget": 400,
     "elbow": [1, 2, 5, 10, 15, 20, 30, 40],
     "shared_sizes": [4, 6, 20],
+    "widest_tangent": 64,
     "avoids_eyes": False,
     "screens_runs": False,
 }

@@ -74,8 +74,13 @@ class Tangent(Projection):
     def apply(self, covariances: Floats) -> Floats:
         weights = self.weights
         whitened = weights @ covariances @ weights.T + (weights * self.loading) @ weights.T
-        rows, columns, factors = _upper_triangle(len(weights))
-        return matrix_function(whitened, _logarithm)[:, rows, columns] * factors
+        return tangent_vectors(whitened)
+
+
+def tangent_vectors(whitened: Floats) -> Floats:
+    """The upper triangles of the matrices' logarithms, at the matrices' own lengths."""
+    rows, columns, factors = _upper_triangle(whitened.shape[-1])
+    return matrix_function(whitened, _logarithm)[..., rows, columns] * factors
 
 
 PROJECTIONS = {kind.word: kind for kind in (Power, LogEnergy, LogShare, Tangent)}
@@ -85,6 +90,12 @@ def matrix_function(matrices: Floats, function: Callable[[Floats], Floats]) -> F
     """Apply ``function`` to the eigenvalues of symmetric matrices."""
     values, vectors = np.linalg.eigh(matrices)
     return (vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+
+def relocate(rows: Indices, channels: Indices, kept: Indices) -> Indices:
+    """Where rows that count within ``channels`` lie among the sorted channels ``kept``."""
+    lags, places = np.divmod(rows, len(channels))
+    return np.searchsorted(kept, channels[places]) + lags * len(kept)
 
 
 def side_by_side(bands: list[Floats]) -> Floats:

@@ -28,7 +28,8 @@ class Mains:
 
     def removed(self, trials: Floats) -> Floats:
         analysis, waves = _regression(self, trials.shape[-1])
-        return trials - (trials @ analysis) @ waves
+        rows = trials.reshape(-1, trials.shape[-1])
+        return (rows - (rows @ analysis) @ waves).reshape(trials.shape)
 
 
 @lru_cache(maxsize=32)

@@ -8,8 +8,10 @@ from typing import Protocol
 import numpy as np
 
 from .arrays import Floats, Indices
+from .classifier_bank import ClassifierBank
 from .classifiers import FittedClassifier
-from .features import Power, Projection, side_by_side
+from .extraction import Extractor
+from .features import Projection, relocate, side_by_side
 from .signal import Band, BandWindow, covariances, without_offset
 from .vote import class_scores, squash
 
@@ -77,77 +79,57 @@ class Model:
         """For each view, (trials, rows, rows) from the same."""
         found: list[list[Floats]] = [[] for _ in views]
         for start in range(0, len(trials), _BATCH):
-            batch = self._referenced(trials[start : start + _BATCH])
+            batch, cleaned = self._referenced(trials[start : start + _BATCH]), {}
             for own, view in zip(found, views, strict=True):
+                if (window := view.band_window).cleaning not in cleaned:
+                    cleaned[window.cleaning] = window.cleaned(batch)
                 channels = np.unique(view.rows % self.n_channels)
                 rows = relocate(view.rows, np.arange(self.n_channels), channels)
-                sections = self.band_passes[view.band_window.band]
+                signals, sections = (
+                    cleaned[window.cleaning][:, channels],
+                    self.band_passes[window.band],
+                )
                 own.append(
-                    covariances(view.band_window.samples(batch[:, channels], sections)[:, rows])
+                    covariances(window.band_passed(signals, sections))[:, rows[:, None], rows]
                 )
         return [np.concatenate(own) for own in found]
 
     def _referenced(self, trials: Floats) -> Floats:
+        if not self.reference:
+            return trials
         trials = without_offset(trials)
-        if self.reference:
-            trials -= trials[:, self.reference].mean(axis=1, keepdims=True)
-        return trials
+        return trials - trials[:, self.reference].mean(axis=1, keepdims=True)
 
     def _margins(self, trials: Floats) -> Floats:
-        trials = self._referenced(trials)
-        features: dict[Projection, Floats] = {}
-        for readers in self._readers:
-            features |= readers.apply(trials, self.band_passes[readers.band_window.band])
-        return self.margins_from(features)
+        return self._voted(self._bank.decisions(self._extractor.features(self._referenced(trials))))
 
     def margins_from(self, features: dict[Projection, Floats]) -> Floats:
-        decisions = np.array(
-            [[pair.decide(features) for pair in member] for member in self.members]
+        """The same from each projection's features."""
+        pairs = (pair for member in self.members for pair in member)
+        return self._voted(np.transpose([pair.decide(features) for pair in pairs]))
+
+    def _voted(self, decisions: Floats) -> Floats:
+        """From (trials, every member's pairs in turn)."""
+        return self._shares @ squash(decisions).reshape(
+            len(decisions), len(self.members), len(self.members[0])
         )
-        if self.shares:
-            return np.tensordot(self.shares, squash(decisions), axes=1).T
-        return squash(decisions).sum(axis=0).T / len(self.members)
 
     @cached_property
-    def _readers(self) -> list["_Readers"]:
-        found: dict[BandWindow, list[Projection]] = {}
-        for part in dict.fromkeys(self.projections()):
-            found.setdefault(part.band_window, []).append(part)
-        return [_Readers(self.n_channels, parts) for parts in found.values()]
+    def _shares(self) -> Floats:
+        return np.array(self.shares or [1 / len(self.members)] * len(self.members))
 
+    @cached_property
+    def _extractor(self) -> Extractor:
+        return Extractor(self.n_channels, list(dict.fromkeys(self.projections())), self.band_passes)
 
-class _Readers:
-    """The projections that read one band and window, which is filtered once for all of them."""
-
-    def __init__(self, n_channels: int, parts: list[Projection]) -> None:
-        self.band_window = parts[0].band_window
-        self.channels = np.unique(np.concatenate([part.rows for part in parts]) % n_channels)
-        self.rows = {p: relocate(p.rows, np.arange(n_channels), self.channels) for p in parts}
-        # Spatial and temporal filters commute, so band-pass whichever signals are fewer.
-        self.spatial: Floats | None = None
-        self.powers = [part for part in parts if isinstance(part, Power)]
-        are_fewer = sum(part.size for part in parts) < len(self.channels)
-        if are_fewer and self.powers == parts and not self.band_window.delay:
-            spread = np.eye(n_channels)
-            self.spatial = np.vstack([part.weights @ spread[part.rows] for part in parts])
-
-    def apply(self, trials: Floats, sections: Floats) -> dict[Projection, Floats]:
-        if self.spatial is None:
-            matrices = covariances(self.band_window.samples(trials[:, self.channels], sections))
-            return {p: p.apply(matrices[:, rows[:, None], rows]) for p, rows in self.rows.items()}
-        outputs = self.band_window.samples(self.spatial @ trials, sections)
-        energies, start = (outputs * outputs).sum(axis=-1) / outputs.shape[-1], 0
-        found: dict[Projection, Floats] = {}
-        for part in self.powers:
-            found[part] = part.from_energies(energies[:, start : start + part.size])
-            start += part.size
-        return found
-
-
-def relocate(rows: Indices, channels: Indices, kept: Indices) -> Indices:
-    """Where rows that count within ``channels`` lie among the sorted channels ``kept``."""
-    lags, places = np.divmod(rows, len(channels))
-    return np.searchsorted(kept, channels[places]) + lags * len(kept)
+    @cached_property
+    def _bank(self) -> ClassifierBank:
+        pairs, columns = (
+            [pair for member in self.members for pair in member],
+            self._extractor.columns,
+        )
+        inputs = [np.concatenate([columns[part] for part in pair.projections]) for pair in pairs]
+        return ClassifierBank(inputs, [(p.centre, p.spread, p.classifier) for p in pairs])
 
 
 def with_projections(

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import signal
 
 from .arrays import Floats
+from .block_filter import filtered
 from .mains import Mains
 
 Band = tuple[float, float]
@@ -27,18 +28,27 @@ class BandWindow:
 
     def samples(self, trials: Floats, sections: Floats) -> Floats:
         """(trials, rows, samples) of raw trials. Each is filtered by itself."""
-        trials = without_offset(trials[..., : self.stop] if self.causal else trials)
-        if self.mains:
-            trials = without_offset(self.mains.removed(trials))
-        if self.causal:
-            return self.cut(signal.sosfilt(sections, trials))
-        return self.cut(signal.sosfiltfilt(sections, trials, padlen=trials.shape[-1] - 1))
+        return self.band_passed(self.cleaned(trials), sections)
 
-    def cut(self, filtered: Floats) -> Floats:
-        window = filtered[..., self.start : self.stop]
+    def cleaned(self, trials: Floats) -> Floats:
+        """Without offset and hum. It is the same for every band of one ``cleaning``."""
+        trials = without_offset(trials[..., : self.stop] if self.causal else trials)
+        return without_offset(self.mains.removed(trials)) if self.mains else trials
+
+    @property
+    def cleaning(self) -> tuple[int | None, Mains | None]:
+        return self.stop if self.causal else None, self.mains
+
+    def band_passed(self, cleaned: Floats, sections: Floats) -> Floats:
+        if self.causal:
+            return self.cut(filtered(cleaned, sections))
+        return self.cut(signal.sosfiltfilt(sections, cleaned, padlen=cleaned.shape[-1] - 1))
+
+    def cut(self, passed: Floats) -> Floats:
+        window = passed[..., self.start : self.stop]
         if not self.delay:
             return window
-        delayed = filtered[..., self.start - self.delay : self.stop - self.delay]
+        delayed = passed[..., self.start - self.delay : self.stop - self.delay]
         return np.concatenate([window, delayed], axis=-2)
 
 

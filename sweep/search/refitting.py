@@ -7,7 +7,8 @@ import numpy as np
 
 from sweep.runtime.arrays import Floats, Indices
 from sweep.runtime.decoder import Decoder
-from sweep.runtime.model import Member, Model, PairClassifier, relocate
+from sweep.runtime.features import relocate
+from sweep.runtime.model import Member, Model, PairClassifier
 from sweep.runtime.parts import Usual
 from sweep.runtime.session.alignment import usual_of
 from sweep.runtime.session.monitor import faults

@@ -20,6 +20,8 @@ from sweep.steps.methods import Ranking
 from sweep.steps.preprocessing import MAINS, Channels, Notch
 from sweep.steps.table import CLASSIFIER_KEYS, CLASSIFIERS, KEYS, METHODS
 
+_WIDEST_TANGENT = 64
+"""Electrodes. A tangent vector grows with their square, and an SVM stores one for each trial."""
 _RANK_TRIALS = 20
 LEAST_OFF_THE_EYES = 8
 NOTCHES = {"auto": MAINS, "50": (50.0,), "60": (60.0,), "none": ()}
@@ -66,6 +68,7 @@ def resolve_space(procedure: Procedure, trials: Trials) -> tuple[Space, list[str
     keys = {
         name: each for name, each in keys.items() if name in used or name not in CLASSIFIER_KEYS
     }
+    widest = _WIDEST_TANGENT if {"features", "pairs"} & given.keys() else defaults.widest_tangent
     space = Space(
         sampler=search.sampler,
         budget=search.budget or defaults.budget,
@@ -86,6 +89,7 @@ def resolve_space(procedure: Procedure, trials: Trials) -> tuple[Space, list[str
         coarse_to_fine=search.coarse_to_fine,
         elbow=elbow,
         compact_size=compact,
+        widest_tangent=widest if compact else None,
     )
     return space, notes
 

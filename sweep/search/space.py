@@ -43,9 +43,6 @@ LATTICE = 7
 """A classifier's range without steps gives each proposal this many values, evenly spaced. The
 sampler proposes where the lattice lies."""
 
-_WIDEST_DEFAULT_TANGENT = 64
-"""Channels. A tangent vector grows with their square, and an SVM stores one for each trial."""
-
 _FINE_STEPS = (-0.5, -0.25, 0.0, 0.25, 0.5)
 
 
@@ -73,6 +70,8 @@ class Space:
     """The cardinalities among which the elbow chooses; empty for cross-validation."""
     compact_size: int | None = None
     """Of the default space, whose shared sets are for ``csp`` alone, and one of this size."""
+    widest_tangent: int | None = None
+    """Of the default space: the most electrodes that a tangent vector may be made of."""
 
     @property
     def is_finite(self) -> bool:
@@ -185,12 +184,14 @@ class Space:
                 point["cardinality"], width * (2 if point["delay"] else 1)
             )
         method = METHODS[point["method"]]
+        if method.chooses_by_filters and "cardinality" in proposal:
+            width = min(width, 2 * point["pairs"] * proposal["cardinality"])
+        if not FEATURES[features].needs_filters and width > (self.widest_tangent or width):
+            return None
         if FEATURES[features].needs_filters or method.chooses_by_filters:
             return None if self.obstacle(point) else proposal | {"features": features}
         del proposal["pairs"]
         if "electrodes" not in proposal:
-            if self.compact_size and width > _WIDEST_DEFAULT_TANGENT:
-                return None
             proposal["alpha"] = 1.0
             proposal.pop("mixing", None)
         return proposal | {"features": features}

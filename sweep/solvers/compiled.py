@@ -1,9 +1,9 @@
 """Numba's settings for every kernel, and the dense linear algebra that kernels share."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 
 from sweep.runtime.arrays import Floats
@@ -11,16 +11,38 @@ from sweep.runtime.arrays import Floats
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+class _Kernel:
+    """It stands for a compiled function until that is called, since most commands call none, and
+    Numba is slow to import."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def __call__(self, *arguments: Any) -> Any:
+        return _compiled(self)(*arguments)
+
+
+@cache
+def _compiled(stand_in: _Kernel) -> Any:
+    import numba
+
+    function = stand_in._function
+    for name in function.__code__.co_names:  # Numba must find the kernels that it calls
+        if isinstance(callee := function.__globals__.get(name), _Kernel):
+            function.__globals__[name] = _compiled(callee)
+    options: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        return numba.njit(**options)(function)
+
+
 def kernel(function: Function) -> Function:
     """Compile on first call, and keep the machine code on disk where a folder is writable.
 
     Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
     """
-    options: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
+    return cast(Function, _Kernel(function))
 
 
 @kernel

@@ -13,10 +13,9 @@ from sweep.steps.step import Key, NonNegative, Tried
 Bank = tuple[Band, ...]
 
 _MU, _HIGH_MU, _BETA = (8.0, 13.0), (10.0, 15.0), (13.0, 30.0)
-_BANK = (_MU, _HIGH_MU, (13.0, 20.0), (18.0, 28.0))
 _BANDS = Key(
     None,
-    default=(_BANK, (_HIGH_MU,), (_MU,), (_MU, _BETA), (_BETA,), ((8.0, 30.0),)),
+    default=((_HIGH_MU,), (_MU,), (_MU, _BETA), (_BETA,), ((8.0, 30.0),)),
     ecog=(((65.0, 200.0),), ((65.0, 110.0), (110.0, 200.0))),
 )
 

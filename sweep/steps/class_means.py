@@ -15,9 +15,7 @@ from sweep.steps.step import Key, Tried
 _GEOMETRIC_LOADING = 0.01
 """A trial's logarithm needs full rank, so this share of its mean variance joins its diagonal."""
 
-_MEAN = Key(
-    Literal["arithmetic", "geometric"], ("geometric", "arithmetic"), ("arithmetic",), "arithmetic"
-)
+_MEAN = Key(Literal["arithmetic", "geometric"], ("geometric",), ("arithmetic",), "arithmetic")
 
 
 @dataclass(frozen=True, eq=False)

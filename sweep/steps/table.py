@@ -50,7 +50,7 @@ METHOD_KEYS = _keys(*METHODS.values())
 CLASSIFIER_KEYS = _keys(*CLASSIFIERS.values())
 KEYS = {
     **COMMON_KEYS,
-    "method": Key(Literal[*METHODS], ("rwe", "csp"), grid="ssp"),
+    "method": Key(Literal[*METHODS], ("rwe", "ssp", "csp"), grid="ssp"),
     **METHOD_KEYS,
     "features": Key(Literal[*FEATURES], ("log-energy", "tangent"), grid="log-energy"),
     "classifier": Key(Literal[*CLASSIFIERS], ("lda", "svm-rbf"), grid="svm-rbf"),

@@ -16,7 +16,7 @@ import psutil
 from sweep.config.loading import load_config
 from sweep.data.datasets.simulation import write_recordings
 from sweep.data.discovery.subjects import find_subjects
-from sweep.driver.preparation import prepare
+from sweep.driver.preparation import Reader, prepare
 from sweep.driver.schedule import Schedule
 from sweep.driver.tasks import InProcessPool
 from sweep.results.folder import Folder
@@ -71,7 +71,7 @@ def sweep_here(keys, out, overrides=(), pool=None):
     folder = Folder.write(out, config, [subject.name for subject in subjects], None)
     for subject in subjects:
         folder.journal.admit(subject.name, prepare(config, subject).admission)
-    Schedule(config, subjects, folder.journal, lambda *_: None).run(pool or InProcessPool())
+    Schedule(Reader(config), subjects, folder.journal, lambda *_: None).run(pool or InProcessPool())
     folder.write_summary(folder.evaluate())
     return out
 

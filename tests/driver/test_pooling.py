@@ -9,6 +9,7 @@ import pytest
 from sweep import SweepError, load_decoder, run_sweep
 from sweep.data.discovery.subjects import find_subjects
 from sweep.driver.pooling import Pooling
+from sweep.driver.preparation import Reader
 from sweep.driver.tasks import InProcessPool
 from sweep.results.folder import Folder
 from sweep.results.store_location import local_uri
@@ -31,7 +32,9 @@ KEYS = {
 
 def pool_here(out, pool=None):
     folder = Folder.open(out)
-    pooling = Pooling(folder.config, find_subjects(folder.config.data), folder.journal)
+    pooling = Pooling(
+        folder.config, Reader(folder.config), find_subjects(folder.config.data), folder.journal
+    )
     if pooling.is_due:
         pooling.run(lambda: pool or InProcessPool(), lambda *_: None)
     return folder.write_summary(folder.evaluate())

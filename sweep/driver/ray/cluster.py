@@ -15,8 +15,7 @@ from ray.exceptions import AuthenticationError, RayError, RuntimeEnvSetupError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from sweep.driver.processes import SINGLE_THREADED
-from sweep.driver.ray.pool import Setup
-from sweep.driver.ray.settings import TOKEN_ADVICE, WORKER
+from sweep.driver.ray.settings import TOKEN_ADVICE, WORKER, Setup
 from sweep.driver.ray.shipping import (
     PACKAGE,
     Installation,
@@ -34,8 +33,8 @@ _SILENT: dict[str, Any] = {"logging_level": logging.WARNING, "log_to_driver": Fa
 
 class Cluster:
     def __init__(self, setup: Setup) -> None:
-        memory = setup.resources.memory_gb
-        self.needs = {"CPU": setup.resources.cpus}
+        memory = setup.memory_gb
+        self.needs = {"CPU": setup.cpus}
         self.needs |= {"memory": memory * _GIGABYTE} if memory else {}
         self._inspected: set[str] = set()
         self._wanted: Installation | None = None
@@ -88,14 +87,14 @@ def last_line(error: BaseException) -> str:
 def _start(setup: Setup) -> None:
     ray.init(
         "local",
-        num_cpus=math.ceil((setup.workers or 1) * setup.resources.cpus),
+        num_cpus=math.ceil((setup.workers or 1) * setup.cpus),
         num_gpus=0,
         include_dashboard=False,
         _node_ip_address="127.0.0.1",
         _temp_dir=setup.scratch,
         **_SILENT,
     )
-    asked, offered = setup.resources.memory_gb or 0, ray.cluster_resources()["memory"] / _GIGABYTE
+    asked, offered = setup.memory_gb or 0, ray.cluster_resources()["memory"] / _GIGABYTE
     if asked > offered:
         raise SweepError(
             f"resources.memory_gb: a study asks for {asked:g} GB, and this machine offers "

@@ -1,22 +1,19 @@
 """The driver's side of a pool on Ray Tune. ``tune_host`` is the other side."""
 
 import logging
-import os
 import pickle
 import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 from sweep.config.schema import Resources
+from sweep.driver.machine import room_for_workers
 from sweep.driver.processes import Host
-from sweep.driver.ray.settings import cluster_environment, local_environment
+from sweep.driver.ray.settings import Setup, cluster_environment, local_environment
 from sweep.driver.tasks import InProcessPool, OnProgress, Outcome, Placement, Pool, Supply, Task
 from sweep.runtime.errors import SweepError
 
@@ -27,16 +24,6 @@ _LONGEST_SCRATCH_PARENT = 24
 """Ray's sockets lie under the scratch folder, and their paths may have 107 bytes."""
 
 
-@dataclass(frozen=True)
-class Setup:
-    """The first message to the host."""
-
-    address: str | None
-    workers: int | None
-    resources: Resources
-    scratch: str
-
-
 @contextmanager
 def open_pool(placement: Placement, resources: Resources, logs: Path) -> Iterator[Pool]:
     """A local Ray lives only as long as this block."""
@@ -45,7 +32,7 @@ def open_pool(placement: Placement, resources: Resources, logs: Path) -> Iterato
         return
     workers = placement.workers
     if not placement.address:
-        workers = workers or max(int(_usable_cores() // resources.cpus), 1)
+        workers = workers or room_for_workers(resources.cpus, resources.memory_gb)
     parent = tempfile.gettempdir()
     scratch = tempfile.mkdtemp(
         "", "sw", parent if len(parent) <= _LONGEST_SCRATCH_PARENT else "/tmp"
@@ -56,7 +43,10 @@ def open_pool(placement: Placement, resources: Resources, logs: Path) -> Iterato
         )
         host = Host("sweep.driver.ray.tune_host", environment, logs / "ray.log")
         try:
-            yield RayPool(host, Setup(placement.address, workers, resources, scratch))
+            yield RayPool(
+                host,
+                Setup(placement.address, workers, resources.cpus, resources.memory_gb, scratch),
+            )
         finally:
             host.close()
     finally:
@@ -69,16 +59,19 @@ class RayPool:
         self._numbers = count()
         self._running: dict[int, tuple[Any, str]] = {}
         self._held: set[str] = set()
+        self._room: int | None = None
         self._send(setup)
-        self._note_room(self._receive()[1])
 
     @property
     def capacity(self) -> int:
-        """On a cluster ``--workers`` counts in full, since an autoscaler may yet provide them."""
-        workers = self._setup.workers
-        return (
-            workers if workers and self._setup.address else min(self._room, workers or self._room)
-        )
+        """On a cluster ``--workers`` counts in full, since an autoscaler may yet provide them.
+
+        The first call waits for Ray to start, so that the driver can work until then.
+        """
+        if self._room is None:
+            self._note_room(self._receive()[1])
+        workers, room = self._setup.workers, self._room or 0
+        return workers if workers and self._setup.address else min(room, workers or room)
 
     def run(self, supply: Supply, on_progress: OnProgress) -> Iterator[Outcome]:
         while True:
@@ -101,7 +94,7 @@ class RayPool:
     def _note_room(self, room: int) -> None:
         self._room = room
         if not room:
-            needs = self._setup.resources
+            needs = self._setup
             logger.warning(
                 "No node of the cluster has what a study needs (resources.cpus: %g%s). Waiting "
                 "for one to join; or stop the sweep, and ask for less.",
@@ -111,9 +104,10 @@ class RayPool:
 
     def _most_in_flight(self) -> int:
         """Tune ends a worker for which no task waits, and an autoscaler counts those that do."""
+        capacity = self.capacity
         if self._setup.address and self._setup.workers:
-            return self._setup.workers
-        return self.capacity + max(self.capacity, _LEAST_WAITING)
+            return capacity
+        return capacity + max(capacity, _LEAST_WAITING)
 
     def _submit(self, task: Task) -> Outcome | None:
         """An outcome at once, if the task's shared value cannot be loaded."""
@@ -158,8 +152,3 @@ class RayPool:
             f"Ray has stopped; {self._host.log} may say why. "
             "Nothing finished is lost: run the same command to resume."
         )
-
-
-def _usable_cores() -> int:
-    affinity = getattr(psutil.Process(), "cpu_affinity", None)
-    return len(affinity()) if affinity else os.cpu_count() or 1

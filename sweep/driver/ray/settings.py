@@ -3,6 +3,7 @@
 import os
 import secrets
 import site
+from dataclasses import dataclass
 from pathlib import Path
 
 QUIET = {
@@ -30,6 +31,18 @@ _KEEP_LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 """Or Ray swaps loopback for the machine's address. A driver that joins takes its node's."""
 
 _IMPATIENT = {"RAY_NUM_REDIS_GET_RETRIES": "2"}
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The first message to the process that hosts Ray."""
+
+    address: str | None
+    workers: int | None
+    cpus: float
+    memory_gb: float | None
+    """What one study needs."""
+    scratch: str
 
 
 def cluster_environment() -> dict[str, str]:

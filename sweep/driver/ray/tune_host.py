@@ -22,7 +22,7 @@ from ray.tune.search import ConcurrencyLimiter, Searcher
 
 from sweep.driver.processes import connect_to_driver, end_session
 from sweep.driver.ray.cluster import Cluster, last_line, pinned_to
-from sweep.driver.ray.pool import Setup
+from sweep.driver.ray.settings import Setup
 from sweep.driver.ray.tune_trial import Depot, study
 from sweep.runtime.errors import SweepError
 

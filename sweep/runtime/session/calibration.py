@@ -10,6 +10,7 @@ from ..classifiers import LinearClassifier
 from ..errors import SweepError
 from ..model import Member, PairClassifier
 from ..parts import AnyDecoder, DecoderParts, Usual
+from ..signal_check import SignalCheck
 from ..vote import class_pairs, class_scores
 from ..wording import counted, listed
 from .alignment import mean_covariance, realigned, usual_of
@@ -22,20 +23,18 @@ LEAST_TRIALS = 4
 
 def calibrated(decoder: AnyDecoder, trials: Measured, labels: Indices) -> AnyDecoder:
     """``labels`` are positions in ``decoder.classes``, or ``UNLABELLED``."""
-    sound = _sound(decoder.channels, trials.amplitudes)
-    trials, labels, n_classes = trials[sound], labels[sound], len(decoder.classes)
-    _require_each_class(decoder.classes, labels)
-    check = decoder._check.renewed(np.median(trials.amplitudes, axis=0))
-    if decoder._transfer is None or decoder._transfer.rejects:
-        quiet = np.flatnonzero(quiet_in(trials.covariances, labels))
-        trials, labels = trials[quiet], labels[quiet]
+    kept, check = usable(decoder, trials, labels)
+    trials, labels, n_classes = trials[kept], labels[kept], len(decoder.classes)
     weighed = labels if labels.min() != UNLABELLED else np.zeros_like(labels)
     means = [
         np.mean([mean_covariance(each[weighed == label]) for label in np.unique(weighed)], axis=0)
         for each in trials.covariances
     ]
     if decoder._transfer:
-        made = _with_members(decoder, [_transferred(decoder, trials, labels)])
+        centring = centred(decoder, trials, labels)
+        shared = centring.projections, centring.centre, centring.spread
+        rules = (LinearClassifier(w, 0.0) for w in own_weights(decoder, centring, labels))
+        made = _with_members(decoder, [tuple(PairClassifier(*shared, rule) for rule in rules)])
     else:
         made = _recentred(decoder, trials.views, means, check.usual)
         made = _with_members(made, _updated(made, trials, labels))
@@ -48,6 +47,16 @@ def calibrated(decoder: AnyDecoder, trials: Measured, labels: Indices) -> AnyDec
         for view, matrices, mean in zip(trials.views, trials.covariances, means, strict=True)
     )
     return replace(made, unit=check.unit, _check=check, _usual=usual, _transfer=None)
+
+
+def usable(decoder: DecoderParts, trials: Measured, labels: Indices) -> tuple[Indices, SignalCheck]:
+    """The trials to learn from, and the check of scale that suits them."""
+    kept = _sound(decoder.channels, trials.amplitudes)
+    _require_each_class(decoder.classes, labels[kept])
+    check = decoder._check.renewed(np.median(trials.amplitudes[kept], axis=0))
+    if decoder._transfer is None or decoder._transfer.rejects:
+        kept = kept[quiet_in(trials[kept].covariances, labels[kept])]
+    return kept, check
 
 
 def _with_members(decoder: AnyDecoder, members: Sequence[Member]) -> AnyDecoder:
@@ -82,23 +91,26 @@ def _updated(decoder: DecoderParts, trials: Measured, labels: Indices) -> Sequen
     return [tuple(map(pair_updated, member, pairs)) for member in model.members]
 
 
-def _transferred(cohort: DecoderParts, trials: Measured, labels: Indices) -> Member:
-    (member,), transfer = cohort._model.members, cohort._transfer
-    assert transfer is not None
-    blocks = member[0].projections
-    centring = Centring.of(blocks, list(map(trials.on, blocks)), labels, transfer.shrinkage)
-    weights = np.array([linear_weights(pair) for pair in member])
-    if (known := labels != UNLABELLED).any():
-        weights = corrected(
-            weights,
-            centring.vectors[known],
-            targets(labels[known], len(cohort.classes)),
-            class_weights(labels[known]),
-            len(blocks),
-            transfer.penalty,
-        )
-    shared = centring.projections, centring.centre, centring.spread
-    return tuple(PairClassifier(*shared, LinearClassifier(each, 0.0)) for each in weights)
+def centred(cohort: DecoderParts, trials: Measured, labels: Indices) -> Centring:
+    assert cohort._transfer is not None
+    blocks = cohort._model.members[0][0].projections
+    return Centring.of(blocks, list(map(trials.on, blocks)), labels, cohort._transfer.shrinkage)
+
+
+def own_weights(cohort: DecoderParts, centring: Centring, labels: Indices) -> Floats:
+    """(pairs, features): the cohort's, corrected by any labels of the centred trials."""
+    assert cohort._transfer is not None
+    weights = np.array([linear_weights(pair) for pair in cohort._model.members[0]])
+    if not (known := labels != UNLABELLED).any():
+        return weights
+    return corrected(
+        weights,
+        centring.vectors[known],
+        targets(labels[known], len(cohort.classes)),
+        class_weights(labels[known]),
+        len(centring.projections),
+        cohort._transfer.penalty,
+    )
 
 
 def linear_weights(pair: PairClassifier) -> Floats:

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ..arrays import Floats, Indices, Mask
 from ..classifiers import unit_rows
@@ -97,7 +96,8 @@ def corrected(
     which this person shows nothing, or the whole of a prior that does not fit them.
     """
     vectors = unit_rows(vectors)
-    in_blocks = block_diag(*np.split(prior, blocks, axis=1))
+    masks = np.repeat(np.eye(blocks, dtype=prior.dtype), prior.shape[1] // blocks, axis=1)
+    in_blocks = (masks[:, None] * prior).reshape(-1, prior.shape[1])
     said = vectors @ in_blocks.T
     kernel = vectors @ vectors.T + said @ said.T + np.diag(penalty / weights)
     dual = np.linalg.solve(kernel, wanted - vectors @ prior.T)

@@ -14,12 +14,12 @@ from sweep.runtime.decoder import Decoder, decoder_from_bytes
 from sweep.runtime.errors import SweepError
 from sweep.runtime.file import decoder_to_bytes
 from sweep.runtime.probability import fitted_sharpness
-from sweep.runtime.session.calibration import calibrated
+from sweep.runtime.session.calibration import calibrated, centred, own_weights, usable
 from sweep.runtime.session.measuring import Measured
 from sweep.runtime.session.monitor import faults_in_bands
 from sweep.runtime.session.reshaping import widened
 from sweep.runtime.session.transfer import UNLABELLED
-from sweep.runtime.vote import class_scores
+from sweep.runtime.vote import class_scores, squash
 from sweep.search.controls import muscle_controls
 from sweep.search.plan import Study
 from sweep.search.pooling.results import CohortResult, Prior
@@ -27,6 +27,9 @@ from sweep.search.results import Pick, PooledResult
 from sweep.search.trials import Progress, Trials
 
 LABEL_COUNTS = (0, 5, 10, 20)
+
+Refusals = dict[int, str]
+"""By position, why the decoder would refuse some test trials."""
 
 
 class HeldOut(NamedTuple):
@@ -56,7 +59,7 @@ def apply_priors(
                     for study, own in zip(studies, ensembles, strict=True)
                 ]
                 if outer:
-                    curve = fitter.by_labels(outer)
+                    curve = fitter.with_few_labels(outer) | {"all": fitter.with_all_labels(outer)}
                     by_labels[name] = {count: each.accuracy for count, each in curve.items()}
                     sharpness[name] = min(curve["0"].sharpness, curve["all"].sharpness)
             except SweepError as error:
@@ -67,7 +70,7 @@ def apply_priors(
         for size, decoder in learnt.headsets.items() if outer else ():
             with suppress(SweepError):  # the subject lacks most of those electrodes
                 fitter = _Fitter(trials, studies[0].space.reference, decoder)
-                by_electrodes[size] = fitter.held_out(outer).accuracy
+                by_electrodes[size] = fitter.with_all_labels(outer).accuracy
         muscle = muscle_controls(trials, outer, picks[: len(outer)])
     if not can_join:
         notes.append(
@@ -106,48 +109,69 @@ class _Fitter:
 
     def pick(self, study: Study, prior: Prior, own: Pick | None) -> Pick:
         train, test = study.fold.train, study.fold.test
-        decoder = self._fitted(train, study.relabelled(self._trials).labels[train])
-        margins, refused = self._tested(decoder, test)
-        share, used = prior.params["own_share"] if own else 0.0, set(decoder.channels)
+        labels = study.relabelled(self._trials).labels[train]
+        margins, content = np.empty((0, len(self._decoder._model.members[0]))), None
+        if len(test):
+            (margins,), refused = self._tested(study, labels, [labels])
+        else:
+            decoder, unit, refused = self._calibrated(train, labels), self._trials.unit, {}
+            check = replace(decoder._check, unit=unit)
+            content = decoder_to_bytes(replace(decoder, unit=unit, _check=check))
+        share, used = prior.params["own_share"] if own else 0.0, set(self._decoder.channels)
         if own and share:
             margins += share * (np.reshape(own.margins, margins.shape) - margins)
             refused, used = refused | own.refused, used | set(own.electrodes)
-        unit = self._trials.unit
-        decoder = replace(decoder, unit=unit, _check=replace(decoder._check, unit=unit))
         return Pick(
             params=prior.params | {"own_share": share},
             search_score=prior.search_score,
             electrodes=[name for name in self._trials.channels if name in used],
-            scores=class_scores(margins, len(decoder.classes)).tolist(),
+            scores=class_scores(margins, len(self._trials.classes)).tolist(),
             refused=refused,
-            decoder=None if len(test) else decoder_to_bytes(decoder),
+            decoder=content,
         )
 
-    def by_labels(self, outer: Sequence[Study]) -> dict[str, HeldOut]:
-        fewest = min(len(study.fold.train) for study in outer)
-        some = {str(count): self.held_out(outer, count) for count in LABEL_COUNTS if count < fewest}
-        return some | {"all": self.held_out(outer)}
+    def with_all_labels(self, outer: Sequence[Study]) -> HeldOut:
+        own = [self._trials.labels[study.fold.train] for study in outer]
+        tested = [self._tested(s, labels, [labels]) for s, labels in zip(outer, own, strict=True)]
+        return self._held_out(outer, [(margins, refused) for (margins,), refused in tested])
 
-    def held_out(self, outer: Sequence[Study], count: int | None = None) -> HeldOut:
-        """With the labels of the first ``count`` training trials, and the signal of them all."""
-        scores, answered = [], []
-        for train, test in ((study.fold.train, study.fold.test) for study in outer):
-            labels = self._trials.labels[train]
-            labels[len(labels) if count is None else count :] = UNLABELLED
-            margins, refused = self._tested(self._fitted(train, labels), test)
-            scores.append(class_scores(margins, len(self._trials.classes)))
-            answered.append(~np.isin(np.arange(len(test)), list(refused)))
-        rows, tested = np.concatenate(scores), np.concatenate([each.fold.test for each in outer])
-        is_right = np.concatenate(answered) & (rows.argmax(axis=1) == self._trials.labels[tested])
-        sharpness = fitted_sharpness(rows, self._trials.labels[tested], len(set(tested)))
-        return HeldOut(float(is_right.mean()), sharpness)
+    def with_few_labels(self, outer: Sequence[Study]) -> dict[str, HeldOut]:
+        """Those of the first so many training trials, and the signal of them all."""
+        counts = [n for n in LABEL_COUNTS if n < min(len(study.fold.train) for study in outer)]
+        tested = []
+        for study in outer:
+            labels = self._trials.labels[study.fold.train]
+            some = [np.where(np.arange(len(labels)) < n, labels, UNLABELLED) for n in counts]
+            tested.append(self._tested(study, some[0], some))
+        return {
+            str(count): self._held_out(outer, [(each[place], refused) for each, refused in tested])
+            for place, count in enumerate(counts)
+        }
 
-    def _fitted(self, train: Indices, labels: Indices) -> Decoder:
+    def _held_out(
+        self, outer: Sequence[Study], tested: Sequence[tuple[Floats, Refusals]]
+    ) -> HeldOut:
+        trials = np.concatenate([study.fold.test for study in outer])
+        scores = class_scores(np.concatenate([m for m, _ in tested]), len(self._trials.classes))
+        answered = [place not in refused for m, refused in tested for place in range(len(m))]
+        labels = self._trials.labels[trials]
+        accuracy = np.mean((scores.argmax(axis=1) == labels) & answered)
+        return HeldOut(float(accuracy), fitted_sharpness(scores, labels, len(set(trials))))
+
+    def _calibrated(self, train: Indices, labels: Indices) -> Decoder:
         return calibrated(self._decoder, self._measured[train], labels)
 
-    def _tested(self, decoder: Decoder, test: Indices) -> tuple[Floats, dict[int, str]]:
-        """(trials, pairs), and by position why the decoder would refuse some of them."""
-        model, measured = decoder._model, self._measured[test]
-        margins = model.margins_from(measured.features(model.projections()))
-        faults = enumerate(faults_in_bands(decoder, measured))
-        return margins, {place: fault.message for place, fault in faults if fault}
+    def _tested(
+        self, study: Study, labels: Indices, corrections: Sequence[Indices]
+    ) -> tuple[list[Floats], Refusals]:
+        """Centred by ``labels``: the test trials' margins after each of ``corrections``."""
+        train, test = self._measured[study.fold.train], self._measured[study.fold.test]
+        kept, check = usable(self._decoder, train, labels)
+        centring = centred(self._decoder, train[kept], labels[kept])
+        features = np.hstack(list(test.features(centring.projections).values()))
+        vectors = (features - centring.centre) / centring.spread
+        weights = (own_weights(self._decoder, centring, each[kept]) for each in corrections)
+        if any(faults := check.faults_of(test.amplitudes)):
+            faults = faults_in_bands(self._calibrated(study.fold.train, labels), test)
+        refused = {place: fault.message for place, fault in enumerate(faults) if fault}
+        return [squash(vectors @ each.T) for each in weights], refused

@@ -20,6 +20,10 @@ LEAST_PEOPLE = 4
 _LEAST_ELECTRODES, _MOST_ELECTRODES = 3, 64
 _SENSORIMOTOR = re.compile(r"(f|fc|c|cp|p)(z|[1-6])")
 _LEAST_SENSORIMOTOR = 8
+_TEXTBOOK = """
+    c3 c4 cp3 cp4 fc3 fc4 cz cpz c5 c6 c1 c2 cp5 cp6 fc5 fc6 cp1 cp2 fc1 fc2 p3 p4 f3 f4 fcz pz fz
+""".split()  # noqa: SIM905
+"""Outward from the hand areas."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,19 @@ class Cohort:
     def headset_size(self) -> int:
         """The reference counts against the budget. Under 1, there is no headset."""
         return min(self.max_electrodes - len(self.reference), len(self.electrodes))
+
+    @property
+    def headset_sizes(self) -> list[int]:
+        """Those that trace out accuracy against electrodes, less the reference."""
+        sizes = (size - len(self.reference) for size in self.space.headset_sizes)
+        return sorted({self.headset_size, *(n for n in sizes if 0 < n <= len(self.electrodes))})
+
+    @property
+    def textbook_order(self) -> list[int]:
+        """The electrodes over the motor cortex, and then the others as they were recorded."""
+        ranks = {key: rank for rank, key in enumerate(_TEXTBOOK)}
+        keys = [channel_key(name) for name in self.electrodes]
+        return sorted(range(len(keys)), key=lambda index: ranks.get(keys[index], len(ranks)))
 
 
 def too_few(count: int, noun: str) -> str:

@@ -1,26 +1,13 @@
-"""Orders in which to take electrodes for a headset."""
+"""An order of electrodes for a headset, from the people's own signals."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from sweep.runtime.channels import channel_key
 from sweep.runtime.session.transfer import class_weights, targets
 from sweep.search.pooling.cohort import Cohort
 from sweep.search.pooling.lending import Lender, triangle_places
 from sweep.search.pooling.setting import Setting
-
-_TEXTBOOK = """
-    c3 c4 cp3 cp4 fc3 fc4 cz cpz c5 c6 c1 c2 cp5 cp6 fc5 fc6 cp1 cp2 fc1 fc2 p3 p4 f3 f4 fcz pz fz
-""".split()  # noqa: SIM905
-"""Outward from the hand areas."""
-
-
-def textbook_order(cohort: Cohort) -> list[int]:
-    """Those over the motor cortex, and then the others in the order of the recordings."""
-    ranks = {key: rank for rank, key in enumerate(_TEXTBOOK)}
-    keys = [channel_key(name) for name in cohort.electrodes]
-    return sorted(range(len(keys)), key=lambda index: ranks.get(keys[index], len(ranks)))
 
 
 def agreed_order(cohort: Cohort, lenders: Sequence[Lender]) -> list[int]:

@@ -14,7 +14,7 @@ from sweep.runtime.signal import Band, BandWindow, covariances, design_band_pass
 from sweep.runtime.signal_check import amplitudes
 from sweep.search.plan import Plan
 from sweep.search.pooling.cohort import Cohort
-from sweep.search.pooling.setting import HALVES, Block, Setting, band_window, pooled_settings
+from sweep.search.pooling.setting import HALVES, Block, Setting, band_window, expected_blocks
 from sweep.search.results import StudyResult
 from sweep.search.trials import Trials
 from sweep.steps.preprocessing import Channels
@@ -43,7 +43,7 @@ class Lender:
     amplitude: float
     unit: str
     ready: dict[Block, Floats] = field(default_factory=dict)
-    """Vectors that every study needs, and that are dear."""
+    """Vectors that every study needs."""
 
     def vectors(self, setting: Setting) -> Floats:
         """(trials, features), each of length 1. An electrode that is missing gives zeros."""
@@ -81,7 +81,7 @@ def lend(trials: Trials, plan: Plan, outer: Sequence[StudyResult], cohort: Cohor
     present = np.array([channel_key(name) in keys for name in cohort.electrodes])
     rows = find_channels(np.array(cohort.electrodes)[present].tolist(), trials.channels)
     channels = Channels(tuple(rows), plan.studies[0].space.reference)
-    blocks = list(dict.fromkeys(b for each in pooled_settings(cohort) for b in each.blocks))
+    blocks = expected_blocks(cohort)
     bands = list(dict.fromkeys(band for bank in cohort.space.band for band in bank))
     chosen = _spread_evenly(trials.labels, _allowance(cohort, blocks, len(bands)))
     halves = {band: _halves(trials, channels, chosen, cohort, band) for band in bands}

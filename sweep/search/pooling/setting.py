@@ -116,3 +116,14 @@ def pooled_settings(cohort: Cohort) -> list[Setting]:
     """The default of ``pooled``, then those that need other tangent vectors than it does."""
     default, *others = (Setting.default(cohort, *cap) for cap in cohort.caps.items())
     return [default, *others, *default.varied(cohort, "window", "shrinkage")]
+
+
+def expected_blocks(cohort: Cohort) -> list[Block]:
+    """Those that every study needs, unless the textbook's headset is beaten."""
+    settings = pooled_settings(cohort)
+    for size in cohort.headset_sizes if cohort.headset_size > 0 else ():
+        own = Setting.default(cohort, "textbook", tuple(sorted(cohort.textbook_order[:size])))
+        settings.append(own)
+        if size == cohort.headset_size:
+            settings += own.varied(cohort, "window", "shrinkage")
+    return list(dict.fromkeys(block for each in settings for block in each.blocks))

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from sweep.runtime.arrays import Floats
 from sweep.runtime.file import decoder_to_bytes
 from sweep.search.pooling.cohort import Cohort
-from sweep.search.pooling.headset import agreed_order, textbook_order
+from sweep.search.pooling.headset import agreed_order
 from sweep.search.pooling.lending import Lender
 from sweep.search.pooling.results import CohortResult, Prior, Round
 from sweep.search.pooling.scoring import CrossValidation
@@ -75,7 +75,7 @@ class _Search:
 
     def headset(self) -> tuple[Prior, dict[int, bytes]]:
         cohort, size = self._cohort, self._cohort.headset_size
-        orders = {"textbook": textbook_order(cohort), "agreed": agreed_order(cohort, self._lenders)}
+        orders = {"textbook": cohort.textbook_order, "agreed": agreed_order(cohort, self._lenders)}
         textbook, agreed = (Setting.default(cohort, *_first(orders, cap, size)) for cap in orders)
         # A set that was chosen on some people flatters them, so each fold chooses its own.
         in_folds = [
@@ -89,13 +89,8 @@ class _Search:
             "headset", [setting, *setting.varied(cohort, "window", "shrinkage")]
         )
         prior, extra = self._prior(setting), len(cohort.reference)
-        sizes = (n - extra for n in cohort.space.headset_sizes)
-        headsets = {
-            n + extra: self._decoder(replace(setting, electrodes=_first(orders, setting.cap, n)[1]))
-            for n in sizes
-            if 0 < n <= len(cohort.electrodes) and n != size
-        }
-        return prior, dict(sorted((headsets | {size + extra: prior.decoder}).items()))
+        sets = {n + extra: _first(orders, setting.cap, n)[1] for n in cohort.headset_sizes}
+        return prior, {n: self._decoder(replace(setting, electrodes=s)) for n, s in sets.items()}
 
     def _refined(self, pick: str, first: Sequence[Setting]) -> Setting:
         setting = self._choose(pick, first)
