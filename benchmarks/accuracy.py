@@ -49,10 +49,9 @@ POOLED_AGAINST = [
     ("pooled, all labels", "ensemble"),
 ]
 
-_BANK = [[4, 8], [8, 13], [10, 15], [13, 20], [18, 28]]
 _WITH_THE_EYES = {
     "channels": "all",
-    "band": [_BANK, [10, 15], [8, 13], [[8, 13], [13, 30]], [13, 30], [8, 30]],
+    "band": [[4, 8], [10, 15], [8, 13], [[8, 13], [13, 30]], [13, 30], [8, 30]],
 }
 _K = {"cardinality": [2, 5, 10, 20]}
 _PAPERS = {"sampler": "grid", "band": [8, 30], "pairs": [1, 2], "C": [1, 10], "gamma": [0.1, 0.5]}

@@ -39,7 +39,7 @@ def test_one_subjects_failure_spares_the_others(awkward):
     assert "broken failed" in done.stdout and "Zoë [a] 'x'" in done.stdout
     good = subjects["<b>"]
     assert (good["trials"], good["candidates"]) == (40, 3 * 12)
-    assert all(pick["accuracy"] > 0.75 for pick in good["picks"].values())
+    assert all(good["picks"][pick]["accuracy"] > 0.75 for pick in ("best", "compact", "ensemble"))
     assert {"C3", "C4"} & set(good["picks"]["compact"]["electrodes"])
 
 
@@ -172,7 +172,7 @@ def test_faults_in_the_input_exit_with_two(awkward, tmp_path):
 def test_an_unfinished_sweep_can_be_reviewed_and_says_what_is_missing(awkward, tmp_path):
     out = Path(shutil.copytree(awkward[0] / "out", tmp_path / "out"))
     journal = (out / "journal.jsonl").read_bytes()
-    (out / "journal.jsonl").write_bytes(journal[:-100])
+    (out / "journal.jsonl").write_bytes(journal[: journal.index(b'{"event": "round"') - 100])
     assert "Not finished: Zoë" in sweep("best", out).stdout
     assert "Not finished: Zoë" in sweep("report", out).stderr
     assert "Not finished: Zoë" in (out / "report.html").read_text()

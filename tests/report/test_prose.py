@@ -10,9 +10,11 @@ from tests.sweeps import GRID, simulated, whole_subject
 def verdict_on(best, reference):
     subjects = [
         evaluate_subject(
-            subject_with({"best": ours, "compact": 30, "ensemble": 36, "reference": theirs})
+            subject_with(
+                {"best": ours, "compact": 30, "ensemble": 36, "reference": theirs}, f"S{number}"
+            )
         )
-        for ours, theirs in zip(best, reference, strict=True)
+        for number, (ours, theirs) in enumerate(zip(best, reference, strict=True))
     ]
     return " ".join(verdict(SweepResults(simulated(), subjects)))
 

@@ -15,7 +15,9 @@ QUIET = {
     "AWS_EC2_METADATA_DISABLED": "true",
 }
 
-WORKER = {"RAY_CHDIR_TO_TRIAL_DIR": "0"}
+WORKER = {"RAY_CHDIR_TO_TRIAL_DIR": "0", "MALLOC_ARENA_MAX": "1"}
+"""Tune runs each trial on a new thread, and glibc gives threads its arenas in turn. Each would
+keep what one study had used, and there are eight for every core."""
 
 TOKEN_ADVICE = "Set RAY_AUTH_TOKEN_PATH to the file that holds the cluster's, or RAY_AUTH_TOKEN."
 
