@@ -43,7 +43,7 @@ def usable_bytes(root: Path) -> int:
 
 def _control_groups(root: Path, controller: str) -> Iterator[Path]:
     """This process's and those above it, of cgroups 1 and 2. A container has its own on top."""
-    for line in _text(root / "proc/self/cgroup").splitlines():
+    for line in _text(root / "proc/self/cgroup").strip().splitlines():
         _, controllers, path = line.split(":", 2)
         if not controllers or controller in controllers.split(","):
             own = Path(path.lstrip("/"))

@@ -3,6 +3,8 @@
 import hashlib
 from dataclasses import dataclass
 
+from threadpoolctl import threadpool_limits
+
 from sweep.config.schema import Config
 from sweep.data.discovery.subjects import Subject, fingerprint
 from sweep.data.epoching.electrodes import Screening
@@ -25,8 +27,9 @@ class Prepared:
 
 def prepare(config: Config, subject: Subject) -> Prepared:
     files = fingerprint(config.data, subject)
-    trials = load_trials(config.data, subject, Screening.of(config))
-    plan = plan_subject(config, trials)
+    with threadpool_limits(1):  # idle BLAS threads spin, and take cores from the workers
+        trials = load_trials(config.data, subject, Screening.of(config))
+        plan = plan_subject(config, trials)
     admission = SubjectManifest(
         fingerprint=files,
         digest=_digest(plan),

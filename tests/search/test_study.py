@@ -258,9 +258,12 @@ def test_a_bank_larger_than_the_cache_is_still_filtered_once(monkeypatch):
     assert len(passes) == len(set(passes)) == 3 + 2  # and the reference's band, and the loudness's
 
 
-@pytest.mark.parametrize(("channels", "is_tried"), [(64, True), (65, False)])
-def test_the_default_search_tries_tangent_features_on_at_most_64_channels(channels, is_tried):
-    config = simulated({"channels": "all"}, {"channels": channels, "trials": 3})
+@pytest.mark.parametrize(
+    ("search", "channels", "is_tried"),
+    [({}, 16, True), ({}, 17, False), ({"pairs": 2}, 64, True), ({"pairs": 2}, 65, False)],
+)
+def test_tangent_features_are_tried_on_few_channels_only(search, channels, is_tried):
+    config = simulated({"channels": "all", **search}, {"channels": channels, "trials": 3})
     space = plan_subject(config, trials_of(config)).studies[0].space
     proposals = [group.proposal for point in space.points() for group in space.groups(point)]
     kinds = {
