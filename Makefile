@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 DEVELOPED := $(VENV)/.developed
 
-.PHONY: install demo test test-slow lint mutants benchmark constraints
+.PHONY: install demo test test-slow lint fuzz mutants benchmark constraints
 
 install: $(INSTALLED)
 
@@ -33,6 +33,9 @@ lint: $(DEVELOPED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+fuzz: $(DEVELOPED)
+	SWEEP_FUZZ=2000 $(BIN)/pytest tests/data/readers/test_text.py -k "damage or saved"
 
 mutants: $(DEVELOPED)
 	$(BIN)/python -m tests.mutation --planted

@@ -10,6 +10,7 @@ from sweep.config.base import Section, rising
 from sweep.config.reading import Name, PathText, Rate, Reading, Seconds, Several, with_slashes
 
 SUBJECT = "{subject}"
+CLASS = "{class}"
 MAX_WILDCARDS = 8
 SIMULATED_CLASSES = {
     "eeg": ("left", "right"),
@@ -117,6 +118,10 @@ class Data(Reading):
             return tuple(self.classes or SIMULATED_CLASSES[self.modality])
         used = [name for entry in self.entries for name in entry.classes or self.classes or ()]
         return tuple(name for name in dict.fromkeys([*(self.classes or ()), *used]) if name in used)
+
+    def markers_of(self, entry: FileEntry) -> tuple[str, ...]:
+        classes = entry.classes or self.classes or {}
+        return tuple(marker for markers in classes.values() for marker in markers)
 
     @model_validator(mode="before")
     @classmethod

@@ -42,6 +42,8 @@ Format = Literal[
     "eeglab",
     "bci2000",
     "xdf",
+    "text",
+    "mne",
     "arrays",
     "bci3-1",
     "bci3-4a",
@@ -97,6 +99,8 @@ class Reading(Section):
     sfreq: Rate | None = None
     tmin: Seconds = 0.0
     """Where trials that come already cut begin, in seconds from their marker."""
+    blocks: bool | None = None
+    """Whether a file whose name gives its class holds many trials. Left out: if they are few."""
     onset_unit: TimeUnit | None = None
     first_sample: int | None = Field(None, ge=0, le=1)
     """Left out: 1 in a MATLAB file, 0 in a NumPy file."""

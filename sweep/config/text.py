@@ -11,7 +11,7 @@ _MARKS = (
 )
 
 
-def _unicode_encoding(content: bytes) -> str:
+def unicode_encoding(content: bytes) -> str:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
@@ -24,5 +24,5 @@ def _unicode_encoding(content: bytes) -> str:
 
 def decode(content: bytes, encoding: str | None = None, errors: str = "strict") -> str:
     """Text with plain line ends and no byte-order mark; any Unicode encoding is recognised."""
-    text = content.decode(encoding or _unicode_encoding(content), errors)
+    text = content.decode(encoding or unicode_encoding(content), errors)
     return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "")).rstrip("\x1a\0")

@@ -66,6 +66,12 @@ class Recording:
     notes: tuple[str, ...] = ()
     read_as_recorded: Read | None = None
     """Of a resampled recording: the same stretch at the file's own rate."""
+    stamps: Floats | None = None
+    """Each sample's time in seconds on the recorder's clock, where the file has such times."""
+    first_sample: int = 0
+    """How many samples MNE counts before the first, as in a recording that was cropped."""
+    measured_at: float = 0.0
+    """The Unix time from which MNE counts them, if it knows one."""
 
     def noting(self, *notes: str) -> "Recording":
         return replace(self, notes=(*self.notes, *notes))
@@ -95,6 +101,24 @@ def scaled(recording: Recording, volts: float) -> Recording:
         return volts * recording.read(picks, start, stop)
 
     return replace(recording, read=read, unit="V")
+
+
+def with_bad_stretches(recording: Recording, stretches: Sequence[tuple[str, BadSpan]]) -> Recording:
+    """Spans that spoil one channel each, which is NaN there, or bad if that is most of the time."""
+    spans: dict[int, list[BadSpan]] = {}
+    for name, span in stretches:
+        spans.setdefault(recording.channels.index(name), []).append(span)
+    lost = {index: sum(span.stop - span.start for span in own) for index, own in spans.items()}
+    bad = [recording.channels[index] for index in lost if lost[index] > recording.n_samples / 2]
+
+    def read(picks: Sequence[int], start: int, stop: int) -> Floats:
+        signals = recording.read(picks, start, stop)
+        for row, channel in zip(signals, picks, strict=True):
+            for span in spans.get(channel, ()):
+                row[max(span.start - start, 0) : max(span.stop - start, 0)] = np.nan
+        return signals
+
+    return replace(recording, read=read, bad_channels=(*recording.bad_channels, *bad))
 
 
 def array_reader(signals: Any) -> Read:

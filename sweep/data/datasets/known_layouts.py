@@ -69,3 +69,10 @@ def data_lines(files: Sequence[PurePosixPath]) -> list[str] | None:
                 prefix = "**/100Hz/"
             return [f'files: ["{prefix}{pattern}"]', *keys]
     return _physionet(files)
+
+
+def cue_delay(file: PurePosixPath) -> float:
+    """Seconds from the marker to the cue. BNCI Horizon marks the fixation cross of BCI competition
+    IV, 2a and 2b."""
+    found = re.fullmatch(r"([AB])0\d[TE]\.mat", file.name)
+    return {"A": 2.0, "B": 3.0}[found[1]] if found else 0.0

@@ -1,22 +1,39 @@
-"""Guessing, from the names of files alone, which part of each names the subject."""
+"""Guessing, from the names of files alone, which part of each names the subject or the class."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import PurePosixPath
 
-from sweep.config.data import SUBJECT
+from sweep.config.data import CLASS, SUBJECT
 
 _MAX_PATTERNS = 24
-_WORD = re.compile(r"[^\W\d_]*\d+|[^\W\d_]+")
+_FEWEST_NUMBERED, _FEWEST_TRIALS = 5, 5
+_DATE = re.compile(r"(19|20)\d\d(\D?\d\d){2}(\D{0,2}\d\d){0,3}|\d{9,}(\.\d+)?")
+_WORD = re.compile(r"B\d\d(?=0[1-5][TE]$)|[^\W\d_]*\d+|[^\W\d_]+")
+"""BCI competition IV, 2b, runs the numbers of subject and session together."""
 _RUN_WORD = re.compile(
-    r"(runs?|r|ses|sess|session|block|day|part|rec|recording|trial|task|train|training|test|"
-    r"eval|calib|calibration|rest|baseline)\d*",
+    r"(runs?|r|ses|sess|session|block|day|part|rec|record|recording|trial|task|train|training|test"
+    r"|testing|eval|evaluation|val|validation|calib|calibration|acquisition|online|offline|pre|post"
+    r"|rest|baseline|take|rep)\d*",
+    re.IGNORECASE,
+)
+_SUBJECT_WORD = re.compile(r"(s|sub|subj|subject|p|pat|patient|participant|user|vp)[-_ ]?\d+", re.I)
+_CLASS_WORD = re.compile(
+    r"(?<![a-z])((left|right|both)([-_ ]?(hand|fist|foot|feet|arm|leg)s?)?|hands?|fists?|foot|feet"
+    r"|tongue|rest|relax|idle|none|neutral|up|down|forward|backward|class[-_]?\d+)(?![a-z])",
     re.IGNORECASE,
 )
 
 
 def _literal(text: str) -> str:
     return re.sub(r"([*?\[])", r"[\1]", text)
+
+
+def _is_run(folder: str) -> bool:
+    """A word for a run, or a date with nothing else to it than what a recorder adds."""
+    undated = re.sub(r"(?i)openbci|[\W_]", "", _DATE.sub("", folder))
+    return not undated or _RUN_WORD.fullmatch(undated) is not None
 
 
 def _by_folder(files: Sequence[PurePosixPath]) -> list[str] | None:
@@ -26,9 +43,7 @@ def _by_folder(files: Sequence[PurePosixPath]) -> list[str] | None:
     if not levels:
         alone = [n for n in range(depth) if all(f.name.startswith(f.parts[n]) for f in files)]
         levels = alone[:1]
-    if not levels or all(
-        _RUN_WORD.fullmatch(re.sub(r"[\W_]", "", file.parts[levels[0]])) for file in files
-    ):
+    if not levels or all(_is_run(file.parts[levels[0]]) for file in files):
         return None
     patterns = []
     for file in files:
@@ -41,13 +56,22 @@ def _by_folder(files: Sequence[PurePosixPath]) -> list[str] | None:
 
 def _by_file_name(files: Sequence[PurePosixPath]) -> list[str] | None:
     """The first word that differs, and is no word for a run, names the subjects."""
-    words = [list(_WORD.finditer(file.name.partition(".")[0])) for file in files]
+    stems = [_DATE.sub(lambda date: " " * len(date[0]), file.name) for file in files]
+    words = [list(_WORD.finditer(stem.partition(".")[0])) for stem in stems]
     for place in range(min(map(len, words))):
         found = {own[place][0] for own in words}
-        after_run_word = place > 0 and all(
-            _RUN_WORD.fullmatch(own[place - 1][0]) and own[place][0].isdigit() for own in words
-        )
-        if len(found) > 1 and not after_run_word and not all(map(_RUN_WORD.fullmatch, found)):
+        phrases = {
+            " ".join(word[0] for word in own[max(place - 1, 0) : place + 1]) for own in words
+        }
+        is_named = any(all(map(_SUBJECT_WORD.fullmatch, each)) for each in (found, phrases))
+        if len(found) == 1 and (is_named or re.fullmatch(r"[AB]\d\d", min(found))):
+            return None  # all are one person's
+        are_runs = all(map(_RUN_WORD.fullmatch, found)) or all(map(_CLASS_WORD.fullmatch, found))
+        if place and not is_named and all(map(str.isdigit, found)):
+            is_last = all(len(own) == place + 1 for own in words)
+            are_runs = all(_RUN_WORD.fullmatch(phrase.split()[0]) for phrase in phrases)
+            are_runs |= is_last and len(found) < _FEWEST_NUMBERED
+        if len(found) > 1 and not are_runs:
             return [
                 "".join(f"{_literal(folder)}/" for folder in file.parts[:-1])
                 + _literal(file.name[: own[place].start()])
@@ -80,3 +104,48 @@ def group_by_pattern(files: Sequence[PurePosixPath]) -> dict[str, list[PurePosix
     for pattern, file in zip(patterns, files, strict=True):
         groups.setdefault(pattern, []).append(file)
     return groups
+
+
+def _class_level(folders: Sequence[Sequence[str]], by_name: bool) -> int | None:
+    """The level of folders with words for classes, or else a last one of plain words."""
+    for level in reversed(range(len(folders[0]))):
+        counts = Counter(own[level] for own in folders)
+        known = sum(bool(_CLASS_WORD.fullmatch(name)) for name in counts)
+        is_plain = (
+            not by_name
+            and level == len(folders[0]) - 1
+            and not any(
+                _is_run(name) or _SUBJECT_WORD.match(name) or count < _FEWEST_TRIALS
+                for name, count in counts.items()
+            )
+        )
+        if len(counts) > 1 and (2 * known >= len(counts) or is_plain):
+            return level
+    return None
+
+
+def pattern_with_class(files: Sequence[PurePosixPath]) -> tuple[str, Counter[str]] | None:
+    """For files that hold no markers: a pattern, and how many files each class has."""
+    shapes = Counter((len(file.parts), file.suffix) for file in files)
+    depth, extension = shapes.most_common(1)[0][0]
+    files = [file for file in files if (len(file.parts), file.suffix) == (depth, extension)]
+    words = Counter(found[0].lower() for file in files if (found := _CLASS_WORD.search(file.stem)))
+    by_name = len(words) > 1 and 2 * words.total() > len(files)
+    level = _class_level([file.parts[:-1] for file in files], by_name)
+    if level is None and not by_name:
+        return None
+    parts: list[str] = []
+    for index in range(depth - 1):
+        names = {file.parts[index] for file in files}
+        if index == level or len(names) == 1:
+            parts.append(CLASS if index == level else _literal(*names))
+        else:
+            parts.append("*" if SUBJECT in parts or all(map(_is_run, names)) else SUBJECT)
+    starts = [re.match(rf"{_SUBJECT_WORD.pattern}([-_ .])", file.name, re.I) for file in files]
+    joints = {start[2] if start else None for start in starts}
+    name = "*" if level is not None else f"*{CLASS}*"
+    if SUBJECT not in parts and len(joints) == 1 and starts[0]:
+        stated = re.match(r"\D*[-_ ]", starts[0][0][:-1])
+        name = f"{stated[0] if stated else ''}{SUBJECT}{starts[0][2]}{name}"
+    counts = words if level is None else Counter(file.parts[level] for file in files)
+    return "/".join([*parts, name + extension]), counts

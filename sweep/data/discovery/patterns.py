@@ -1,15 +1,15 @@
-"""Shell patterns in which ``{subject}`` names the subject."""
+"""Shell patterns in which ``{subject}`` names the subject, and ``{class}`` a marker."""
 
 import fnmatch
 import os
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePath
 
-from sweep.config.data import SUBJECT
+from sweep.config.data import CLASS, SUBJECT
 
-_TOKEN = re.compile(r"\{subject\}|\*+|\?|\[!?\]?[^\]]*\]|.", re.DOTALL)
+_TOKEN = re.compile(r"\{subject\}|\{class\}|\*+|\?|\[!?\]?[^\]]*\]|.", re.DOTALL)
 
 
 def natural_order(name: str) -> tuple[list[str | int], str]:
@@ -31,7 +31,18 @@ def _subject_expression(subject: str | None, star_before: bool, star_after: bool
     return f"{before}(?P<subject>{re.escape(subject)}){after}"
 
 
-def _expression(part: str, subject: str | None) -> re.Pattern[str]:
+def _class_expression(markers: Sequence[str], star_before: bool, star_after: bool) -> str:
+    """Any of the markers, in either case, but not as a part of a longer number."""
+    choices = "|".join(
+        (r"(?<!\d)" if star_before and marker[0].isdigit() else "")
+        + re.escape(_composed(marker))
+        + (r"(?!\d)" if star_after and marker[-1].isdigit() else "")
+        for marker in sorted(markers, key=len, reverse=True)
+    )
+    return f"(?P<class>(?i:{choices or '.+?'}))"
+
+
+def _expression(part: str, subject: str | None, markers: Sequence[str]) -> re.Pattern[str]:
     """One folder or file name of a pattern. The extension matches in either case."""
     extension = re.search(r"(\.[A-Za-z]+)*$", part)
     assert extension is not None
@@ -43,8 +54,12 @@ def _expression(part: str, subject: str | None) -> re.Pattern[str]:
             pieces.append("(?P=subject)")
         elif token == SUBJECT:
             pieces.append(_subject_expression(subject, before[:1] == "*", after[:1] == "*"))
+        elif token == CLASS and CLASS in tokens[:index]:
+            pieces.append("(?i:(?P=class))")
+        elif token == CLASS:
+            pieces.append(_class_expression(markers, before[:1] == "*", after[:1] == "*"))
         elif token[0] == "*":
-            pieces.append(".*?" if after == SUBJECT else ".*")
+            pieces.append(".*?" if after in (SUBJECT, CLASS) else ".*")
         else:
             pieces.append(fnmatch.translate(token)[:-2])  # without its end-of-text anchor
     return re.compile(f"{''.join(pieces)}(?i:{re.escape(extension[0])})", re.DOTALL)
@@ -62,35 +77,41 @@ def _children(folder: Path) -> list[os.DirEntry[str]]:
         return []
 
 
-def _walk(place: Path, parts: list[str], subject: str | None) -> Iterator[tuple[Path, str | None]]:
+def _walk(
+    place: Path, parts: list[str], subject: str | None, markers: Sequence[str]
+) -> Iterator[tuple[Path, str | None]]:
     if not parts:
         if not place.is_dir():
             yield place, subject
         return
     part, rest = parts[0], parts[1:]
     if part == "..":
-        yield from _walk(place / part, rest, subject)
+        yield from _walk(place / part, rest, subject, markers)
     elif part == "**":
-        yield from _walk(place, rest or ["*"], subject)
+        yield from _walk(place, rest or ["*"], subject, markers)
         for child in _children(place):
             if child.is_dir(follow_symlinks=False) and not child.name.startswith("."):
-                yield from _walk(place / child.name, parts, subject)
+                yield from _walk(place / child.name, parts, subject, markers)
     else:
-        expression = _expression(part, subject)
+        expression = _expression(part, subject, markers)
         for child in _children(place):
             match = expression.fullmatch(_composed(child.name))
             if match and (part.startswith(".") or not child.name.startswith(".")):
                 name = match.groupdict().get("subject", subject)
-                yield from _walk(place / child.name, rest, name)
+                yield from _walk(place / child.name, rest, name, markers)
 
 
-def find_files(root: Path, pattern: str, subject: str | None = None) -> dict[Path, str | None]:
+def find_files(
+    root: Path, pattern: str, subject: str | None = None, markers: Sequence[str] = ()
+) -> dict[Path, str | None]:
     """The files that match, in natural order, each with its subject. Hidden files never match."""
-    found = dict(_walk(root, _parts(pattern), subject))
+    found = dict(_walk(root, _parts(pattern), subject, markers))
     return {path: found[path] for path in sorted(found, key=lambda p: natural_order(p.as_posix()))}
 
 
-def match_end(pattern: str, path: PurePath, depth: int | None = None) -> dict[str, str] | None:
+def match_end(
+    pattern: str, path: PurePath, depth: int | None = None, markers: Sequence[str] = ()
+) -> dict[str, str] | None:
     """Match the last ``depth`` names of a path that may lie anywhere; None if they do not fit."""
     parts = _parts(pattern)
     wanted = parts[-depth:] if depth else parts
@@ -98,8 +119,19 @@ def match_end(pattern: str, path: PurePath, depth: int | None = None) -> dict[st
     for part, name in zip(reversed(wanted), reversed(path.parts), strict=False):
         if part in ("**", ".."):
             break
-        match = _expression(part, None).fullmatch(_composed(name))
+        match = _expression(part, None, markers).fullmatch(_composed(name))
         if match is None:
             return None
         found |= match.groupdict()
     return found
+
+
+def class_of(pattern: str, path: PurePath, markers: Sequence[str]) -> str | None:
+    """The marker that stands at ``{class}``, as the path spells it."""
+    parts = _parts(pattern)
+    place = max(index for index, part in enumerate(parts) if CLASS in part)
+    expression = _expression(parts[place], None, markers)
+    names = [_composed(name) for name in reversed(path.parts)]
+    below = parts[place + 1 :]
+    near = names[1:] if "**" in below else names[len(below) : len(below) + 1]
+    return next((match["class"] for name in near if (match := expression.fullmatch(name))), None)

@@ -5,11 +5,11 @@ import os
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 
-from sweep.config.data import SUBJECT, Data, FileEntry
+from sweep.config.data import CLASS, SUBJECT, Data, FileEntry
 from sweep.config.reading import Reading
 from sweep.data.datasets import simulation
 from sweep.data.discovery.patterns import find_files, natural_order
-from sweep.data.readers.formats import EXTENSIONS, is_sidecar
+from sweep.data.readers.formats import EXTENSIONS, format_of_name, recordings_among
 from sweep.data.readers.opening import companions
 from sweep.runtime.errors import SweepError
 
@@ -31,6 +31,9 @@ class Subject:
     runs: tuple[Run, ...] = ()
     """Empty for a simulated subject, and for one whose files are missing."""
 
+    def files_of(self, entry: int) -> list[str]:
+        return [run.file for run in self.runs if run.entry == entry]
+
 
 def reading_of(data: Data, entry: FileEntry | None, subject: str | None) -> Reading:
     """The reader keys for one pattern, with the subject's name filled in."""
@@ -47,19 +50,26 @@ def _relative(path: Path, root: Path) -> str:
 
 def _runs_by_subject(data: Data) -> dict[str, list[Run]]:
     runs: dict[str, list[Run]] = {name: [] for name in data.subjects or ()}
-    for index, entry in enumerate(data.entries):
-        for wanted in data.subjects or (None,):
-            found = find_files(data.root, entry.pattern, wanted)
-            # A broad pattern also matches label files and the later parts of a split recording.
-            attached = {
-                other
-                for path, name in found.items()
-                for other in companions(path, reading_of(data, entry, name))
-            }
-            for path, name in found.items():
-                if path not in attached and not is_sidecar(path):
-                    run = Run(_relative(path, data.root), index)
-                    runs.setdefault(name or ONLY_SUBJECT, []).append(run)
+    matches = [
+        (index, entry, find_files(data.root, entry.pattern, wanted, data.markers_of(entry)))
+        for index, entry in enumerate(data.entries)
+        for wanted in data.subjects or (None,)
+    ]
+    for index, entry, found in matches:
+        # A broad pattern also matches label files and the later parts of a split recording.
+        attached = {
+            other
+            for path, name in found.items()
+            for other in companions(path, reading_of(data, entry, name))
+        }
+        own: dict[str | None, list[Path]] = {}
+        for path in (path for path in found if path not in attached):
+            own.setdefault(found[path], []).append(path)
+        for name, paths in own.items():
+            for path in recordings_among(paths, entry.pattern, reading_of(data, entry, name)):
+                runs.setdefault(name or ONLY_SUBJECT, []).append(
+                    Run(_relative(path, data.root), index)
+                )
     return runs
 
 
@@ -82,12 +92,14 @@ def _nothing_found(data: Data) -> SweepError:
     patterns = ", ".join(entry.pattern for entry in data.entries)
     whose = f" for {', '.join(data.subjects[:10])}" if data.subjects else ""
     near = [path for depth in ("*", "*/*", "*/*/*") for path in find_files(data.root, depth)]
-    examples = [_relative(path, data.root) for path in near if not is_sidecar(path)][:3]
+    examples = [_relative(path, data.root) for path in near if format_of_name(path)][:3]
     holds = (
         f"It holds files such as {', '.join(examples)}"
         if examples
         else f"It holds no {EXTENSIONS} file"
     )
+    if CLASS in patterns:
+        whose += f", where {CLASS} is one of {', '.join(data.markers_of(data.entries[0]))}"
     return SweepError(
         f"data.files: no recording in {data.root} matches {patterns}{whose}. {holds}. "
         f"Correct data.files, data.subjects or data.root.{fetch_hint(data)}"

@@ -39,7 +39,7 @@ def standard_positions(names: Sequence[str]) -> Floats:
     return np.array([_standard_montage().get(channel_key(name), unknown)[1] for name in names])
 
 
-def _is_site(key: str) -> bool:
+def is_site(key: str) -> bool:
     """Of the 10-05 system or an older relative, perhaps against another: ``C3-M2``."""
     parts = re.split(_SEPARATOR, key)
     return all(part in _standard_montage() or _OLDER_SITE.fullmatch(part) for part in parts)
@@ -49,7 +49,7 @@ def strangers(names: Sequence[str], positions: Floats | None) -> Mask:
     """The channels with no place on a cap that the others show to be there. One that has only a
     number may well be an electrode, so it takes more of the others to make it a stranger."""
     keys = [channel_key(name) for name in names]
-    placed = np.array([_is_site(key) for key in keys], dtype=bool)
+    placed = np.array([is_site(key) for key in keys], dtype=bool)
     if positions is not None:
         placed |= np.isfinite(positions).all(axis=1)
     numbered, in_series = (

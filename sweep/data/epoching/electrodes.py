@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Self
 
 import numpy as np
@@ -19,13 +20,16 @@ _KINDS_BY_NAME = {
     "eog": r".*eog.*|(loc|roc|[hv]eo[lrud]?)(-.*)?",
     "emg": r".*emg.*",
     "ecg": r".*(ecg|ekg).*",
-    "stim": r"(sti|stim|stimulus|status|trig|trigger|trg|marker|mrk|mkidx|event|ttl)s?(?![a-z]).*",
-    "motion": r"(acc|accel|acceler[a-z]+|gyr|gyro|gyroscope)[xyz]?(?![a-z]).*|[xyz]_dir",
+    "stim": r"(sti|stim|stimulus|status|trig|trigger|trg|marker|mrk|mkidx|event|ttl)s?(?![a-z]).*"
+    r"|markervalueint",
+    "motion": r"(acc|accel|acceler[a-z]+|gyr|gyro|gyroscope)[xyz]?(?![a-z]).*|[xyz]_dir"
+    r"|mot\..*|(mag|magnetometer)[xyz]?(?![a-z]).*",
     "auxiliary": r"((right|left) )?(aux|exg|erg|misc|resp|gsr|eda|temp|plet|ppg|spo2|pulse|photic"
-    r"|counter|battery|validation|timestamp)(?![a-z]).*",
+    r"|counter|battery|validation|timestamp|(analog|digital) channel|not used|sample index)"
+    r"(?![a-z]).*",
 }
-
-
+_EXG = re.compile(r"exg[ _]?(channel[ _]?)?\d+")
+"""OpenBCI's electrodes; but beside a cap, as at BioSemi, they are auxiliary."""
 _OFF_THE_CAP = "no place on the cap"
 
 
@@ -61,14 +65,22 @@ class Electrodes:
     """The recording's EOG channels, by key."""
 
 
+def kind_by_name(name: str, otherwise: str = "eeg") -> str:
+    key = channel_key(name)
+    return next(
+        (kind for kind, form in _KINDS_BY_NAME.items() if re.fullmatch(form, key)), otherwise
+    )
+
+
 def channel_kinds(recording: Recording) -> list[str]:
     """Each channel's type. Many formats call everything EEG, so a telling name overrules that."""
-    kinds = list(recording.kinds or ["eeg"] * len(recording.channels))
-    for index, name in enumerate(recording.channels):
-        if kinds[index] in ("eeg", "misc"):
-            key = channel_key(name)
-            named = (kind for kind, form in _KINDS_BY_NAME.items() if re.fullmatch(form, key))
-            kinds[index] = next(named, kinds[index])
+    stated = zip(recording.channels, recording.kinds or repeat("eeg"), strict=False)
+    kinds = [kind_by_name(n, kind) if kind in ("eeg", "misc") else kind for n, kind in stated]
+    inputs = [i for i, name in enumerate(recording.channels) if _EXG.fullmatch(channel_key(name))]
+    is_alone = not {"eeg", "ecog", "seeg"} & set(kinds)
+    for index in inputs:
+        if is_alone or "channel" in channel_key(recording.channels[index]):
+            kinds[index] = "eeg"
     return kinds
 
 

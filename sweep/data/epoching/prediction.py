@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from sweep.config.data import SUBJECT, Data
+from sweep.config.data import CLASS, SUBJECT, Data
 from sweep.config.document import plain_copy
 from sweep.config.faults import validate
 from sweep.config.overrides import apply_override
 from sweep.config.reading import Name, Rate, Reading, Several
 from sweep.data.datasets import simulation
-from sweep.data.discovery.patterns import match_end
+from sweep.data.discovery.patterns import class_of, match_end
 from sweep.data.discovery.subjects import Subject, reading_of
-from sweep.data.epoching import cutting
+from sweep.data.epoching import class_files, cutting
 from sweep.data.events.markers import describe_markers, find_cues
 from sweep.data.guard import reading_file
 from sweep.data.readers.formats import format_of_name
@@ -62,10 +62,13 @@ def describe_reading(data: Data, subject: Subject) -> dict[str, Any]:
         markers = {name: list(markers) for name, markers in classes.items()}
         return {"pattern": pattern, "classes": markers, "options": options}
 
-    entries = [
-        describe(entry.pattern, entry.classes or data.classes or {}, reading_of(data, entry, None))
-        for entry in data.entries
-    ]
+    entries = []
+    for index, entry in enumerate(data.entries):
+        keys = reading_of(data, entry, None)
+        if CLASS in entry.pattern:
+            files = class_files.in_time(subject.files_of(index), data, entry)
+            keys = keys.model_copy(update={"blocks": class_files.are_blocks(files, keys)})
+        entries.append(describe(entry.pattern, entry.classes or data.classes or {}, keys))
     simulated = [describe("*.fif", simulation.classes(data), Reading())] if data.simulate else []
     return {"subject": subject.name, "files": entries + simulated}
 
@@ -176,7 +179,13 @@ def cut_for_prediction(
     keys = _options(path, entries, subject, options)
     labels = _labels(entries, classes, markers)
     with reading_file(path.name):
+        pattern = entries[0]["pattern"]
         recording, picks = _open(path, keys, channels, sfreq, need_markers=True)
+        if CLASS in pattern and not any(
+            cue.label for cue in find_cues(recording.markers, labels)[0]
+        ):
+            marker = class_of(pattern, path.absolute(), list(labels))
+            recording = class_files.marked(recording, marker, window, keys.tmin, bool(keys.blocks))
         cues, notes = find_cues(recording.markers, labels)
         if not cues:
             raise SweepError(

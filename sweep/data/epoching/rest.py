@@ -8,7 +8,7 @@ from sweep.config.data import Data
 from sweep.data.discovery.patterns import find_files
 from sweep.data.discovery.subjects import Subject, reading_of
 from sweep.data.guard import reading_file
-from sweep.data.readers.formats import is_sidecar
+from sweep.data.readers.formats import recordings_among
 from sweep.data.readers.opening import open_recording
 from sweep.data.resampling import resampled
 from sweep.data.streaming import chunks
@@ -28,14 +28,16 @@ def load_rest(data: Data, subject: Subject, trials: Trials) -> Floats | None:
     """
     if data.rest is None:
         return None
-    paths = [p for p in find_files(data.root, data.rest, subject.name) if not is_sidecar(p)]
+    options = reading_of(data, None, subject.name)
+    paths = recordings_among(
+        list(find_files(data.root, data.rest, subject.name)), data.rest, options
+    )
     if not paths:
         raise SweepError(
             f"data.rest: no file matches {data.rest} for {subject.name}. "
             "Correct the pattern, or leave the key out."
         )
     limit = min(round(MAX_REST_SECONDS * trials.sfreq), MAX_REST_VALUES // len(trials.channels))
-    options = reading_of(data, None, subject.name)
     with reading_file(os.path.relpath(paths[0], data.root)):
         recording = open_recording(paths[0], options, need_markers=False)
         recording = resampled(recording, trials.sfreq)

@@ -8,10 +8,10 @@ from itertools import compress
 
 import numpy as np
 
-from sweep.config.data import Data
+from sweep.config.data import CLASS, SUBJECT, Data
 from sweep.data.datasets import simulation
 from sweep.data.discovery.subjects import Subject, fetch_hint, reading_of
-from sweep.data.epoching import cutting
+from sweep.data.epoching import class_files, cutting
 from sweep.data.epoching.electrodes import Screening, choose_electrodes
 from sweep.data.events.markers import describe_markers, find_cues
 from sweep.data.readers.opening import open_recording
@@ -96,8 +96,17 @@ def sources(data: Data, subject: Subject, notes: list[str]) -> Iterator[Source]:
         if index not in matched
     ]
     seen: dict[str, Source] = {}
+    for index, entry in enumerate(data.entries):
+        if CLASS in entry.pattern and index in matched:
+            files = class_files.in_time(subject.files_of(index), data, entry)
+            options = reading_of(data, entry, subject.name)
+            opener = partial(class_files.open_together, files, data, options)
+            name = entry.pattern.replace(SUBJECT, subject.name)
+            yield Source(name, opener, entry.classes or data.classes or {}, entry.group)
     for listed in subject.runs:
         entry = data.entries[listed.entry]
+        if CLASS in entry.pattern:
+            continue
         options = reading_of(data, entry, subject.name)
         opener = partial(open_recording, data.root / listed.file, options)
         classes = entry.classes or data.classes or {}

@@ -13,6 +13,8 @@ from sweep.data.readers.arrays.variables import LABEL_NAMES, find_variable, load
 from sweep.data.recording import Recording
 from sweep.runtime.errors import SweepError
 
+_HEADER = re.compile(r"y|labels?|class(es)?|targets?", re.IGNORECASE)
+
 
 def label_texts(values: Any) -> list[str | None]:
     """One label for each trial, with None for NaN."""
@@ -25,21 +27,36 @@ def label_texts(values: Any) -> list[str | None]:
     return [None if text.lower() in ("nan", "") else text for text in texts]
 
 
-def _read_labels(path: Path, expected: set[int]) -> list[str | None]:
-    if path.name.lower().endswith((".mat", ".mat.gz", ".npy", ".npz")):
+def without_one_hot(values: Any) -> Any:
+    """Where each trial has a 1 in the column of its class: that column, counted from 0."""
+    array = np.squeeze(np.asarray(values))
+    if array.ndim != 2 or array.dtype.kind not in "iufb" or not np.isin(array, (0, 1)).all():
+        return values
+    array = array if array.shape[0] >= array.shape[1] else array.T
+    return array.argmax(axis=1) if (array.sum(axis=1) == 1).all() else values
+
+
+def _is_text(path: Path) -> bool:
+    return not path.name.lower().endswith((".mat", ".mat.gz", ".npy", ".npz"))
+
+
+def read_labels(path: Path) -> list[str | None]:
+    if not _is_text(path):
         variables = load_variables(path)
         values = find_variable(variables, None, LABEL_NAMES, "labels")
         if values is None and len(variables) != 1:
             raise SweepError(
                 f"its label file {path.name} holds {', '.join(variables)}. Call the labels y."
             )
-        return label_texts(next(iter(variables.values())) if values is None else values)
+        return label_texts(
+            without_one_hot(next(iter(variables.values())) if values is None else values)
+        )
     lines = [line.strip(" \t,;\"'") for line in read_text(path)[0].split("\n")]
     lines = [line for line in lines if line and not line.startswith("#")]
     if len(lines) == 1:
         lines = re.split(r"[\s,;]+", lines[0])
-    has_header = len(lines) - 1 in expected and lines[0] not in lines[1:]
-    return label_texts(lines[has_header:])
+    has_header = len(lines) > 1 and lines[0] not in lines[1:] and _HEADER.fullmatch(lines[0])
+    return label_texts(lines[1:] if has_header else lines)
 
 
 def with_labels(recording: Recording, path: Path, offset: int = 0) -> Recording:
@@ -49,7 +66,13 @@ def with_labels(recording: Recording, path: Path, offset: int = 0) -> Recording:
     """
     markers = list(recording.markers)
     unknown = [index for index, marker in enumerate(markers) if marker.unlabelled]
-    names = _read_labels(path, {len(unknown), len(markers)})
+    names = read_labels(path)
+    if (
+        len(names) - 1 in (len(unknown), len(markers))
+        and _is_text(path)
+        and names[0] not in names[1:]
+    ):
+        names = names[1:]  # a header
     names = [str(int(n) + offset) if offset and n and re.fullmatch(r"\d", n) else n for n in names]
     if len(names) not in (len(unknown), len(markers)):
         raise SweepError(

@@ -18,6 +18,8 @@ MAX_MARKERS_SHOWN = 30
 SEAM = "a break in the recording"
 _SEAM_NAMES = ("boundary", "edge boundary", "bad boundary", "new segment/")
 _CHUNK_SAMPLES = 50_000
+_NO_MARKER = ("", "0", "nan")
+_HELD_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
@@ -153,6 +155,22 @@ def markers_from_steps(
         Marker(f"{code:.12g}", sample, sample / sfreq, source)
         for sample, code, is_step in zip(starts, codes, moved, strict=True)
         if is_step and code != resting
+    )
+
+
+def markers_from_changes(
+    changes: Sequence[tuple[int, str]], n_samples: int, sfreq: float, source: str
+) -> tuple[Marker, ...]:
+    """A marker wherever a column of labels takes a text. Between pulses 0 stands for none, but
+    among labels that are held it may be a class."""
+    lengths = np.diff([sample for sample, _ in changes], append=n_samples)
+    coded = [n for n, (_, text) in zip(lengths, changes, strict=True) if text not in _NO_MARKER]
+    are_held = not coded or np.median(coded) >= _HELD_SECONDS * sfreq
+    return tuple(
+        Marker(name, sample, sample / sfreq, source)
+        for sample, text in changes
+        if text.lower() not in _NO_MARKER or (text == "0" and are_held and coded)
+        for name in (text.split(":") if re.fullmatch(r"\d+(:\d+)+", text) else [text])
     )
 
 

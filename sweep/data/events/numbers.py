@@ -3,12 +3,15 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
 
 import numpy as np
 
 from sweep.runtime.arrays import Floats
 
 _CLOCK = re.compile(r"(?:(\d{1,3}):)?(\d{1,4}):(\d\d(?:[.,]\d+)?)")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d.*")
 
 
 def _form(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -20,10 +23,15 @@ _FORMS = {".": _form(".", ","), ",": _form(",", ".")}
 
 
 def parse_number(cell: str, decimal: str) -> float | None:
-    """The value under this decimal mark, or None. ``1:02.5`` is minutes and seconds."""
+    """The value under this decimal mark, or None. ``1:02.5`` is minutes and seconds, and a date
+    gives its Unix time."""
     text = " ".join(unicodedata.normalize("NFKC", cell).replace("−", "-").split())
     if len(text) > 60:
         return None
+    if _DATE.fullmatch(text):
+        with suppress(ValueError):
+            date = datetime.fromisoformat(re.sub(r"(?<=[.,]\d{6})\d+", "", text))
+            return (date if date.tzinfo else date.replace(tzinfo=UTC)).timestamp()
     if clock := _CLOCK.fullmatch(text):
         hours, minutes, seconds = (float(part.replace(",", ".")) for part in clock.groups("0"))
         return 3600 * hours + 60 * minutes + seconds

@@ -26,6 +26,7 @@ _ONSET_NAMES = ("onset", "onsettime", "time", "start", "starttime", "timestamp",
 _MARKER_NAMES = (
     *("trialtype", "marker", "label", "class", "event", "eventtype", "description", "condition"),
     *("type", "annotation", "value", "code", "trigger", "stimulus", "eventid", "name"),
+    *("markervalue", "direction"),
 )
 _UNITS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), "seconds"),
@@ -177,6 +178,20 @@ def _event_rows(table: _Table, name: str, notes: list[str]) -> list[_Row]:
     return rows
 
 
+def _from_the_start(times: Floats, recording: Recording, are_dates: bool) -> Floats:
+    """Times on the recorder's clock, in seconds or thousandths, as seconds into the recording."""
+    length = recording.n_samples / recording.sfreq
+    if recording.stamps is not None and np.nanmin(recording.stamps) > length:
+        stamps = np.fmax.accumulate(np.nan_to_num(recording.stamps))
+        for seconds in (times, times / 1e3, times / 1e6):
+            is_within = (seconds > np.nanmin(recording.stamps) - 1) & (seconds <= stamps[-1])
+            if is_within.mean() > 0.5:
+                places = np.searchsorted(stamps, seconds - 0.5 / recording.sfreq)
+                return np.where(is_within, places / recording.sfreq, -length)
+    start = recording.measured_at + recording.first_sample / recording.sfreq
+    return times - start if are_dates or (start > 1e8 and np.median(times) > start) else times
+
+
 def _seconds(
     rows: list[_Row], table: _Table, keys: EventTable, recording: Recording
 ) -> tuple[Floats, str, float]:
@@ -195,6 +210,9 @@ def _seconds(
             f"line {odd[0][0]}: the time {odd[0][1][table.onset]!r} has another decimal mark than "
             "the rest. Write all of them alike."
         )
+    if unit != "samples":
+        are_dates = bool(re.match(r"\d{4}-", cells[0]))
+        found = {d: _from_the_start(v, recording, are_dates) for d, v in found.items()}
     fitting = {d: v for d, v in found.items() if np.mean((v >= 0) & (v <= length)) > 0.5}
     if not fitting:
         raise SweepError(
@@ -243,6 +261,8 @@ def read_events(
     """The table's markers, with each column that may hold them as a source; bad spans; notes."""
     try:
         text, notes = read_text(path, keys.encoding)
+        if path.suffix.lower() == ".csve":
+            keys = keys.model_copy(update={"unit": keys.unit or "samples"})
         table = _find_table(text, keys)
         columns = _marker_columns(table, keys)
         rows = _event_rows(table, path.name, notes)

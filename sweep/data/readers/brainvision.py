@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import mne
+import numpy as np
 
 from sweep.config.reading import Reading
 from sweep.config.text import decode
@@ -11,6 +12,7 @@ from sweep.data.readers.from_mne import from_raw
 from sweep.data.recording import Recording
 from sweep.runtime.errors import SweepError
 
+_BAD_INTERVAL = re.compile(rb"(?mi)^Mk\d+=Bad[^,]*,[^,]*,(\d+),(\d+),(\d+)")
 _SAMPLE_BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 
 
@@ -34,15 +36,31 @@ def companions(path: Path) -> list[Path]:
     return [_part(path, "datafile", ".eeg"), _part(path, "markerfile", ".vmrk")]
 
 
+def _name_bad_channels(raw: mne.io.BaseRaw, listed: bytes) -> None:
+    """MNE drops the channel that a ``Bad Interval`` names; 0 stands for all of them."""
+    channels: dict[tuple[int, int], list[int]] = {}
+    for start, size, channel in _BAD_INTERVAL.findall(listed):
+        stop = min(int(start) - 1 + int(size), int(raw.n_times))
+        channels.setdefault((int(start) - 1, stop), []).append(int(channel))
+    marks = raw.annotations
+    for index in np.flatnonzero([text.lower().startswith("bad") for text in marks.description]):
+        edges = np.cumsum([marks.onset[index], marks.duration[index]]) * raw.info["sfreq"]
+        own = channels.get((round(edges[0]), round(edges[1])), [0])
+        if all(0 < channel <= len(raw.ch_names) for channel in own):
+            marks.ch_names[index] = (raw.ch_names[own[0] - 1],)
+            own.append(own.pop(0))
+
+
 def read(path: Path, options: Reading) -> Recording:
-    recording = from_raw(mne.io.read_raw_brainvision(path))
-    settings = _settings(path)
+    raw, settings = mne.io.read_raw_brainvision(path), _settings(path)
     signal, markers = companions(path)
+    listed = markers.read_bytes() if markers.is_file() else b""
+    _name_bad_channels(raw, listed)
+    recording = from_raw(raw)
     frame = _SAMPLE_BYTES.get(settings.get("binaryformat", ""), 0) * len(recording.channels)
     promised = [int(settings.get("datapoints") or 0)]
-    if markers.is_file():
-        places = re.findall(rb"(?m)^Mk\d+=[^,]*,[^,]*,(\d+)", markers.read_bytes())
-        promised += [int(place) - round(recording.sfreq) for place in places]
+    places = re.findall(rb"(?m)^Mk\d+=[^,]*,[^,]*,(\d+)", listed)
+    promised += [int(place) - round(recording.sfreq) for place in places]
     ragged = frame and path.suffix.lower() == ".vhdr" and signal.stat().st_size % frame
     if ragged or max(promised) > recording.n_samples:
         raise SweepError(

@@ -9,6 +9,8 @@ import numpy as np
 from mne.io.edf.edf import RawBDF, RawEDF
 
 from sweep.config.reading import Reading
+from sweep.data.epoching.cap import is_site
+from sweep.data.epoching.electrodes import kind_by_name
 from sweep.data.events.markers import sort_annotations
 from sweep.data.readers.from_mne import from_raw
 from sweep.data.recording import Recording, with_gaps
@@ -16,6 +18,8 @@ from sweep.runtime.channels import channel_key
 from sweep.runtime.errors import SweepError
 
 _ANNOTATION_LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\x00]*)\x00")
+_LEAST_RATE = 100
+"""In hertz; motion and contact quality are recorded more slowly."""
 _AGAIN = "Copy it again from its source"
 
 
@@ -100,12 +104,19 @@ def _check_size(path: Path, header: _Header) -> list[str]:
 
 
 def _other_rates(header: _Header, stim: str | None) -> tuple[list[str], list[str]]:
-    """Channels at another rate than most: slower triggers, and others, which cannot be used."""
+    """Channels at another rate than the electrodes: slower triggers, and the unusable rest."""
     signals = [i for i in range(len(header.labels)) if not header.is_annotation(i)]
     if not signals:
         raise SweepError("it holds annotations only. Point data.files at the signal's file.")
-    counts = Counter(header.samples[i] for i in signals)
-    usual = max(counts, key=lambda samples: (counts[samples], samples))
+    named = [(channel_key(header.labels[i]), header.samples[i]) for i in signals]
+    likely = Counter(samples for key, samples in named if kind_by_name(key) == "eeg")
+    placed = Counter(samples for key, samples in named if is_site(key))
+
+    def merit(samples: int) -> tuple[int, bool, int, int]:
+        is_fast = likely[samples] > 1 and samples >= _LEAST_RATE * header.seconds
+        return placed[samples] if placed[samples] > 1 else 0, is_fast, likely[samples], samples
+
+    usual = max({samples for _, samples in named}, key=merit)
     triggers = {"status", "trigger", channel_key(stim or "status")}
     odd = {header.labels[i]: header.samples[i] for i in signals if header.samples[i] != usual}
     slower = [label for label in odd if channel_key(label) in triggers and odd[label] < usual]

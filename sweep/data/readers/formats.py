@@ -1,13 +1,14 @@
 """The table of formats. A reader is one module, and one line here."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 
 from sweep.config.reading import Reading
-from sweep.data.readers import bci2000, brainvision, edf, eeglab, fif, gdf, xdf
-from sweep.data.readers.arrays import bci3_1, bci3_4a, bci4_4, signals
+from sweep.data.readers import bci2000, brainvision, edf, eeglab, fif, gdf, others, xdf
+from sweep.data.readers.arrays import bci3_1, bci3_4a, bci4_4, companions, signals
+from sweep.data.readers.text import signals as text
 from sweep.data.recording import Recording
 
 
@@ -49,10 +50,17 @@ READERS = {
     "bci4-4": Reader(
         bci4_4.read, r"sub\d+_comp\.mat", label_file=bci4_4.label_file, is_layout=True
     ),
-    "arrays": Reader(signals.read, r".*\.(npy|npz|mat|mat\.gz)"),
+    "arrays": Reader(
+        signals.read, r".*\.(npy|npz|mat|mat\.gz)", companions.header_file, companions.label_file
+    ),
+    "text": Reader(text.read, r".*\.(csv|tsv|txt)"),
+    "mne": Reader(others.read, r".*\.(cnt|cdt|nedf|nxe|lay|ns[1-6]|raw|eeg)"),
 }
-EXTENSIONS = ".edf, .bdf, .gdf, .fif, .vhdr, .set, .dat, .xdf, .mat, .npy or .npz"
-_SIDECARS = r".*\.(json|tsv|csv|txt|md|ya?ml|log|lock|event|[va]mrk|eeg|fdt|png|jpg|pdf|html|xlsx?)"
+EXTENSIONS = ".edf, .bdf, .gdf, .fif, .vhdr, .set, .dat, .xdf, .cnt, .mat, .npy, .npz, .csv or .txt"
+_SIDECARS = (
+    r".*\.(json|tsv|csve?|txt|md|ya?ml|log|lock|event|eve|[va]mrk|eeg|fdt|png|jpg|pdf|html|xlsx?)"
+    r"|.*([-_](eve|annot)\.fif(\.gz)?|\.md\.[eb]df)"
+)
 
 
 def format_of_name(path: PurePath, layouts: bool = False) -> str | None:
@@ -67,6 +75,15 @@ def reader_for(path: Path, options: Reading) -> Reader | None:
     return READERS.get(options.format or by_name or "")
 
 
-def is_sidecar(path: Path) -> bool:
-    """A file that a broad pattern may match, and that is never itself a recording."""
+def is_sidecar(path: PurePath) -> bool:
+    """A file that a broad pattern may match, and that is no recording where there are others."""
     return re.fullmatch(_SIDECARS, path.name, re.I | re.S) is not None
+
+
+def recordings_among(paths: Sequence[Path], pattern: str, options: Reading) -> list[Path]:
+    """Text counts where the config asks for it, or where it holds signals and nothing else does."""
+    proper = [path for path in paths if not is_sidecar(path)]
+    if options.format == "text" or format_of_name(PurePath(pattern)) in ("text", "mne"):
+        return list(paths)
+    texts = (path for path in paths if format_of_name(path) == "text")
+    return proper or list(filter(text.looks_like_signal, texts))

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from sweep.data.events.markers import marker_text, sort_annotations
-from sweep.data.recording import Marker, Recording, trial_markers, trial_reader
+from sweep.data.recording import Marker, Recording, trial_markers, trial_reader, with_bad_stretches
 from sweep.runtime.arrays import Floats
 
 _CHECKED_PAIRS, _LEAST_SHARED = 5, 16
@@ -24,12 +24,17 @@ def from_raw(raw: mne.io.BaseRaw) -> Recording:
     sfreq, marks = float(raw.info["sfreq"]), raw.annotations
     onsets = (marks.onset - raw.first_time).tolist()
     annotations = zip(onsets, marks.duration, marks.description.tolist(), strict=True)
-    markers, spans = sort_annotations(list(annotations), sfreq)
+    general, stretches = [], []
+    for annotation, names in zip(annotations, marks.ch_names, strict=True):
+        own = sort_annotations([annotation], sfreq)[1] if names else ()
+        stretches += [(name, span) for span in own for name in names]
+        general += [] if own else [annotation]
+    markers, spans = sort_annotations(general, sfreq)
 
     def read(picks: Sequence[int], start: int, stop: int) -> Floats:
         return np.array(raw.get_data(list(picks), start, stop), dtype=np.float64)
 
-    return Recording(
+    recording = Recording(
         sfreq=sfreq,
         channels=tuple(raw.ch_names),
         n_samples=int(raw.n_times),
@@ -39,7 +44,10 @@ def from_raw(raw: mne.io.BaseRaw) -> Recording:
         bad_channels=tuple(raw.info["bads"]),
         bad_spans=spans,
         positions=positions_of(raw.info),
+        first_sample=int(raw.first_samp),
+        measured_at=raw.info["meas_date"].timestamp() if raw.info["meas_date"] else 0.0,
     )
+    return with_bad_stretches(recording, stretches) if stretches else recording
 
 
 def _are_times(epochs: mne.BaseEpochs, starts: Floats) -> bool:

@@ -59,12 +59,15 @@ def _rejected(markers: tuple[Marker, ...]) -> set[int]:
     return rejected
 
 
-def read(path: Path, options: Reading) -> Recording:
-    _check_size(path)
-    recording = from_raw(RawGDF(path))
+def with_gdf_codes(recording: Recording) -> Recording:
     rejected = _rejected(recording.markers)
     markers = tuple(
         replace(marker, unlabelled=marker.name == _UNKNOWN_CUE, rejected=marker.sample in rejected)
         for marker in recording.markers
     )
     return replace(recording, markers=markers)
+
+
+def read(path: Path, options: Reading) -> Recording:
+    _check_size(path)
+    return with_gdf_codes(from_raw(RawGDF(path)))

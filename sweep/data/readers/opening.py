@@ -9,14 +9,29 @@ from sweep.config.reading import EventTable, Reading
 from sweep.data.epoching.electrodes import channel_kinds
 from sweep.data.events.labels import with_labels
 from sweep.data.events.markers import markers_from_steps
+from sweep.data.events.mne_files import read_mne_events
 from sweep.data.events.tables import read_events
 from sweep.data.guard import reading_file
 from sweep.data.readers import bids
-from sweep.data.readers.formats import EXTENSIONS, Reader, reader_for
+from sweep.data.readers.formats import EXTENSIONS, Reader, format_of_name, reader_for
+from sweep.data.readers.text.signals import looks_like_signal
 from sweep.data.recording import Marker, Recording, scaled
 from sweep.data.resampling import same_rate
 from sweep.runtime.channels import channel_key, find_channels
 from sweep.runtime.errors import SweepError
+
+_TABLE_ENDINGS = (
+    *(
+        f"{word}.{extension}"
+        for extensions in (("tsv", "csv"), ("TSV", "CSV"))
+        for word in ("_events", "-events", "_markers", "_intervalMarker", "")
+        for extension in extensions
+    ),
+    *(f"{joint}annot{end}" for joint in "-_" for end in (".fif", ".csv", ".txt", "ations.csv")),
+    *(f"{joint}eve.{extension}" for joint in "-_" for extension in ("fif", "txt")),
+    ".eve",
+    ".csve",
+)
 
 
 def _stem(path: Path) -> str:
@@ -34,10 +49,17 @@ def _table_file(path: Path, options: Reading) -> Path | None:
         return bids.sidecar(path, "events", ".tsv")
     stem = _stem(path)
     stems = dict.fromkeys([stem, re.sub(r"[_-](raw|i?eeg)$", "", stem)])
-    endings = [f"{a}.{b}" for a in ("_events", "-events", "_markers", "") for b in ("tsv", "csv")]
-    endings += [ending[:-3] + ending[-3:].upper() for ending in endings]
-    tables = (path.with_name(stem + ending) for ending in endings for stem in stems)
-    return next(filter(Path.is_file, tables), None)
+    tables = (path.with_name(stem + ending) for ending in _TABLE_ENDINGS for stem in stems)
+    is_text = format_of_name(path) == "text"
+    own = (
+        table
+        for table in tables
+        if table.is_file()
+        and not (
+            is_text and table.stem == stem and (table.samefile(path) or looks_like_signal(table))
+        )
+    )
+    return next(own, None)
 
 
 def _label_file(path: Path, options: Reading, reader: Reader) -> Path | None:
@@ -129,7 +151,10 @@ def _with_table(recording: Recording, path: Path, options: Reading) -> Recording
         return recording
     binding = options.events is not None or bids.root_of(path) is not None
     try:
-        markers, spans, notes = read_events(table, options.events or EventTable(), recording)
+        keys = options.events or EventTable()
+        markers, spans, notes = read_mne_events(table, keys, recording) or read_events(
+            table, keys, recording
+        )
     except SweepError as error:
         if binding or not recording.markers:
             raise

@@ -1,7 +1,8 @@
 """Putting a stream with a time stamp on every sample onto a regular clock.
 
-Stamps jitter, and samples get lost. A line through all the stamps would spread each loss over the
-whole recording and shift every marker, so the losses are found first.
+Stamps jitter or come in bursts, and samples get lost. A line through all the stamps would spread
+each loss over the whole recording and shift every marker, so the losses are found first. A loss is
+lateness that persists.
 """
 
 from dataclasses import dataclass
@@ -13,6 +14,9 @@ from sweep.runtime.arrays import Floats, Indices
 from sweep.runtime.errors import SweepError
 
 _MAX_GAP_SECONDS = 86_400
+_PERSISTS_SECONDS = 2.0
+_WANDERS, _BURST_SHARE = 10, 0.05
+"""A loss must exceed these multiples of the least lateness's usual change, and of a burst."""
 
 
 @dataclass(frozen=True)
@@ -46,25 +50,71 @@ def _lasting_steps(lateness: Floats, excess: Floats, width: int) -> list[int]:
     return found
 
 
-def _stretch_starts(stamps: Floats, sfreq: float) -> Indices:
-    excess = np.diff(stamps) * sfreq - 1
+def _floors(lateness: Floats, width: int) -> Floats:
+    """The least lateness in each block. A stamp can be late for any reason, but never early."""
+    count = max(len(lateness) // width, 1)
+    return np.array([block.min() for block in np.array_split(lateness, count)])
+
+
+def _rate(stamps: Floats, declared: float) -> float:
+    """That between losses."""
+    steps, width = np.diff(stamps), round(_PERSISTS_SECONDS * declared)
+    if len(steps) < 2:
+        return declared
+    period = float(np.median(steps))
+    if np.mean(steps <= period / 2) > 0.001 or period <= 0:
+        period = float(steps.mean())
+        for _ in range(2 if len(stamps) >= 4 * width else 0):
+            floors = _floors(stamps - period * np.arange(len(stamps)), width)
+            period += float(np.median(np.diff(floors))) * len(floors) / len(stamps)
+    return 1 / period if period > 0 else declared
+
+
+def _persisting(lateness: Floats, steps: Indices, width: int) -> list[int]:
+    """The steps after which even the least late stamp is later than before."""
+    ahead = ndimage.minimum_filter1d(lateness, width, mode="nearest", origin=-(width // 2))
+    wander = np.abs(np.diff(_floors(lateness, width)))
+    tolerance = 0.5 + _BURST_SHARE * np.percentile(lateness - ahead, 90)
+    tolerance += _WANDERS * np.median(wander) if len(wander) > 2 else 0
+    found = [0]
+    for step in steps[ahead[steps] - ahead[steps - 1] > 0.5].tolist():
+        before = lateness[max(step - width, found[-1]) : step]
+        may_catch_up = np.ptp(before) if len(lateness) - step < width else 0
+        if ahead[step] - before.min() > tolerance + may_catch_up:
+            found.append(step)
+    return found[1:]
+
+
+def _stretch_starts(stamps: Floats, rate: float) -> tuple[Indices, bool]:
+    """With whether the stamps come in bursts."""
+    excess = np.diff(stamps) * rate - 1
     if not len(excess):
-        return np.array([0])
+        return np.array([0]), False
     jitter = max(0.0, -float(np.percentile(excess, 0.1)))  # a loss never makes a stamp early
-    starts = {0, *(np.flatnonzero(excess > 0.5 + 3 * jitter) + 1).tolist()}
-    width = 2 * round(sfreq / 2) + 1
-    if jitter > 0.1 and len(stamps) > 4 * width:
-        lateness = (stamps - stamps[0]) * sfreq - np.arange(len(stamps))
-        starts.update(_lasting_steps(lateness, excess, width))
-    return np.array(sorted(starts))
+    lateness = (stamps - stamps[0]) * rate - np.arange(len(stamps))
+    steps = np.flatnonzero(excess > 0.5 + 3 * jitter) + 1
+    is_regular = excess.min() > -0.5
+    width = max(round(_PERSISTS_SECONDS * rate), 2)
+    starts = steps.tolist() if is_regular else _persisting(lateness, steps, width)
+    in_bursts = len(steps) - len(starts) > len(stamps) / width / 2 or np.median(excess) < -0.9
+    if in_bursts:
+        starts = _persisting(lateness, np.flatnonzero(excess > 0.5) + 1, width)
+    elif jitter > 0.1 and len(stamps) > 4 * rate:
+        starts += _lasting_steps(lateness, excess, 2 * round(rate / 2) + 1)
+    return np.unique([0, *starts]), bool(in_bursts)
 
 
-def _ends(stamps: Floats, sfreq: float) -> tuple[float, float]:
+def _ends(stamps: Floats, rate: float, in_bursts: bool) -> tuple[float, float]:
     """The times of a stretch's first and last samples, with the jitter averaged out."""
     index = np.arange(len(stamps)) - (len(stamps) - 1) / 2
-    mean = stamps.mean()
-    period = index @ (stamps - mean) / (index @ index) if len(stamps) > 2 * sfreq else 1 / sfreq
-    return mean + period * index[0], mean + period * index[-1]
+    middle = stamps.mean()
+    period = index @ (stamps - middle) / (index @ index) if len(stamps) > 2 * rate else 1 / rate
+    if in_bursts:
+        floors = _floors(stamps - index / rate, max(round(_PERSISTS_SECONDS * rate), 1))
+        places = (np.arange(len(floors)) - (len(floors) - 1) / 2) * len(stamps) / len(floors)
+        middle = floors.mean()
+        period = 1 / rate + (places @ (floors - middle) / (places @ places) if places.any() else 0)
+    return middle + period * index[0], middle + period * index[-1]
 
 
 def fit_clock(stamps: Floats, sfreq: float) -> Clock:
@@ -74,10 +124,11 @@ def fit_clock(stamps: Floats, sfreq: float) -> Clock:
             "its time stamps jump, so markers cannot be placed. "
             "Copy it again, or split it where the clock was reset."
         )
-    stored = _stretch_starts(stamps, sfreq)
-    ends = np.array([_ends(stretch, sfreq) for stretch in np.split(stamps, stored[1:])])
+    rate = _rate(stamps, sfreq)
+    stored, in_bursts = _stretch_starts(stamps, rate)
+    ends = np.array([_ends(each, rate, in_bursts) for each in np.split(stamps, stored[1:])])
     lengths = np.diff(stored, append=len(stamps))
-    lost = np.maximum(np.round((ends[1:, 0] - ends[:-1, 1]) * sfreq).astype(int) - 1, 1)
+    lost = np.maximum(np.round((ends[1:, 0] - ends[:-1, 1]) * rate).astype(int) - 1, 1)
     placed = stored + np.r_[0, np.cumsum(lost)]
     places = np.column_stack([placed, placed + lengths - 1]).ravel()
     knots = np.column_stack([np.maximum.accumulate(ends.ravel()), places])

@@ -10,6 +10,7 @@ import pyxdf
 
 from sweep.config.reading import Reading
 from sweep.data.events.markers import marker_text, sort_annotations
+from sweep.data.readers.bookkeeping import kinds_by_signal
 from sweep.data.readers.timestamps import Clock, fit_clock
 from sweep.data.recording import (
     UNKNOWN_UNIT,
@@ -38,6 +39,9 @@ _OTHER_TYPES = {
     **dict.fromkeys(("trigger", "trg", "stim", "marker", "markers"), "stim"),
     **dict.fromkeys(("aux", "misc", "acc", "accelerometer", "gyro", "impedance"), "auxiliary"),
 }
+_WRONG_RATE = 0.08
+_MOST_CUES = 5
+"""In a second."""
 _Stream = dict[str, Any]
 
 
@@ -108,17 +112,46 @@ def _markers(
     markers: list[Marker] = []
     spans: list[BadSpan] = []
     for stream in chosen:
-        names = np.array([marker_text(sample[0]) for sample in stream["time_series"]])
         onsets = clock.samples(stream["time_stamps"]) / clock.sfreq
-        kept = names != ""
-        if float(_field(stream["info"], "nominal_srate") or 0) and names[0].isdecimal():
-            kept = np.r_[True, names[1:] != names[:-1]] & (names != "0")  # a sampled trigger line
-        events = zip(onsets[kept].tolist(), np.zeros(kept.sum()), names[kept].tolist(), strict=True)
-        found, bad = sort_annotations(list(events), clock.sfreq)
-        source = f"the stream {_field(stream['info'], 'name')}"
-        markers += [replace(marker, source=source) for marker in found]
-        spans += bad
+        columns = np.asarray(stream["time_series"], dtype=object).T
+        for number, column in enumerate(columns, start=1):
+            names = np.array([marker_text(value) for value in column])
+            kept = names != ""
+            if _is_sampled(stream):
+                kept &= np.r_[True, names[1:] != names[:-1]] & (names != "0")
+            events = [
+                (t, 0.0, n)
+                for t, n in zip(onsets[kept].tolist(), names[kept].tolist(), strict=True)
+            ]
+            found, bad = sort_annotations(events, clock.sfreq)
+            source = f"the stream {_field(stream['info'], 'name')}"
+            source = f"column {number} of {source}" if len(columns) > 1 else source
+            markers += [replace(marker, source=source) for marker in found]
+            spans += bad
     return markers, spans
+
+
+def _is_sampled(stream: _Stream) -> bool:
+    """As a trigger line is. Many streams declare a rate, but send a sample only for each cue."""
+    declared, stamps = float(_field(stream["info"], "nominal_srate") or 0), stream["time_stamps"]
+    return bool(declared and len(stamps) > max(0.5 * declared, _MOST_CUES) * np.ptp(stamps) > 0)
+
+
+def _clock(stream: _Stream, given: float | None, notes: list[str]) -> Clock:
+    declared = float(_field(stream["info"], "nominal_srate"))
+    clock = fit_clock(stream["time_stamps"], declared)
+    measured = clock.measured_rate
+    error = abs(measured / declared - 1)
+    both = f"declares {declared:g} Hz, but its time stamps show {measured:.4g} Hz"
+    if given and error > _WRONG_RATE and abs(measured / given - 1) <= _WRONG_RATE:
+        clock = fit_clock(stream["time_stamps"], given)
+    elif error > _WRONG_RATE and not given:
+        raise SweepError(f"its stream {both}. Give the true rate in data.sfreq.")
+    if error > 0.01:
+        notes.append(f"The stream {both}; {clock.sfreq:g} Hz was used.")
+    if lost := int(clock.placed[-1] - clock.stored[-1]):
+        notes.append(f"The stream lost {lost} samples, in {len(clock.stored) - 1} gaps.")
+    return clock
 
 
 def read(path: Path, options: Reading) -> Recording:
@@ -127,7 +160,7 @@ def read(path: Path, options: Reading) -> Recording:
         streams, _ = pyxdf.load_xdf(file, dejitter_timestamps=False)
     streams = [stream for stream in streams if len(stream["time_stamps"])]
     stream = _signal_stream(streams, options.stream)
-    values, sfreq = stream["time_series"], float(_field(stream["info"], "nominal_srate"))
+    values, notes = stream["time_series"], list[str]()
     numbered = numbered_channels(values.shape[1])
     described = (_field(stream["info"], "desc", "channels") or {}).get("channel", [])
     if len(described) != len(numbered):
@@ -135,22 +168,14 @@ def read(path: Path, options: Reading) -> Recording:
     units = [_VOLTS.get(_field(c, "unit").casefold().removesuffix("s")) for c in described]
     usual = next(filter(None, units), None)
     gains = np.array([unit or usual or 1.0 for unit in units])
-    clock = fit_clock(stream["time_stamps"], sfreq)
+    clock = _clock(stream, options.sfreq, notes)
     markers, spans = _markers(streams, options.marker_stream, clock)
 
     def read_signal(picks: Sequence[int], start: int, stop: int) -> Floats:
         return np.asarray(values[start:stop] * gains).T[list(picks)]
 
-    notes = []
-    if lost := int(clock.placed[-1] - clock.stored[-1]):
-        notes.append(f"The stream lost {lost} samples, in {len(clock.stored) - 1} gaps.")
-    if abs(clock.measured_rate / sfreq - 1) > 0.01:
-        notes.append(
-            f"The stream declares {sfreq:g} Hz, which was used, but its time stamps show "
-            f"{clock.measured_rate:.4g} Hz."
-        )
     stored = Recording(
-        sfreq=sfreq,
+        sfreq=clock.sfreq,
         channels=tuple(_field(c, "label") or n for c, n in zip(described, numbered, strict=True)),
         n_samples=len(values),
         read=read_signal,
@@ -160,4 +185,6 @@ def read(path: Path, options: Reading) -> Recording:
         unit="V" if usual else UNKNOWN_UNIT,
         notes=tuple(notes),
     )
+    if stored.channels == numbered:
+        stored = replace(stored, kinds=kinds_by_signal(stored))
     return with_gaps(stored, clock.stored, clock.placed)

@@ -1,7 +1,10 @@
 """NumPy and MATLAB files: a continuous signal, or trials that come already cut."""
 
+import itertools
 import math
+from collections import ChainMap
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,8 +12,15 @@ from typing import Any
 import numpy as np
 
 from sweep.config.reading import Reading
-from sweep.data.events.labels import label_texts
-from sweep.data.events.markers import check_marker_count, markers_from_steps
+from sweep.data.events.labels import label_texts, read_labels, without_one_hot
+from sweep.data.events.markers import (
+    check_marker_count,
+    marker_text,
+    markers_from_changes,
+    markers_from_steps,
+)
+from sweep.data.readers.arrays.companions import header_file
+from sweep.data.readers.arrays.structs import from_struct
 from sweep.data.readers.arrays.variables import (
     LABEL_NAMES,
     Variables,
@@ -19,6 +29,7 @@ from sweep.data.readers.arrays.variables import (
     is_numpy,
     load_variables,
 )
+from sweep.data.readers.bookkeeping import kinds_by_signal
 from sweep.data.recording import (
     UNKNOWN_UNIT,
     Marker,
@@ -37,7 +48,31 @@ _ONSET_NAMES = ("onsets", "onset", "pos", "events")
 
 
 def _is_signal(value: Any) -> bool:
-    return len(getattr(value, "shape", ())) in (2, 3) and value.dtype.kind in "iuf"
+    shape = getattr(value, "shape", ())
+    has_axes = len(shape) in (2, 3) or (len(shape) == 4 and 1 in shape)
+    return has_axes and value.dtype.kind in "iuf"
+
+
+def _without_spare_axis(signals: Any) -> Any:
+    """Neural networks take trials as images with one colour."""
+    if len(signals.shape) < 4:
+        return signals
+    return np.squeeze(signals, max(axis for axis in range(4) if signals.shape[axis] == 1))
+
+
+def _refuse_covariances(signals: Any) -> None:
+    shape = signals.shape
+    for first, second in itertools.combinations(range(len(shape)), 2):
+        if shape[first] == shape[second] > 1:
+            corner = tuple(slice(200) if n in (first, second) else 0 for n in range(len(shape)))
+            matrix = np.asarray(signals[corner], float)
+            if (np.diag(matrix) > 0).all() and np.abs(
+                matrix - matrix.T
+            ).max() <= 1e-5 * matrix.max():
+                raise SweepError(
+                    f"it holds covariance matrices {shape}, and no signals. The search filters "
+                    "each trial in many bands, so save the trials that they were made from."
+                )
 
 
 def _signals(variables: Variables, options: Reading, notes: list[str]) -> Any:
@@ -51,14 +86,14 @@ def _signals(variables: Variables, options: Reading, notes: list[str]) -> Any:
             )
         if len(sizes) > 1:
             notes.append(f"The variable {large[0]} was taken for the signal.")
-        return variables[large[0]]
+        return _without_spare_axis(variables[large[0]])
     signals = find_variable(variables, options.variables.signals, (), "signals")
     if not _is_signal(signals):
         raise SweepError(
             f"{options.variables.signals} is no array of real numbers with two or three axes. "
             f"{describe_variables(variables)}. Correct data.variables.signals."
         )
-    return signals
+    return _without_spare_axis(signals)
 
 
 def _axes(
@@ -141,6 +176,20 @@ def _onset_samples(onsets: Floats, recording: Recording, options: Reading, first
     return onsets * recording.sfreq / (1 if unit == "seconds" else 1000)
 
 
+def _sample_markers(labels: Any, sfreq: float) -> tuple[Marker, ...]:
+    """From a label for every sample."""
+    is_numeric = labels.dtype.kind in "iufb"
+    labels = np.nan_to_num(labels) if is_numeric else labels.astype(str)
+    starts = np.flatnonzero(np.r_[True, labels[1:] != labels[:-1]])
+    check_marker_count(len(starts) // 2)
+    changes = list(zip(starts.tolist(), map(marker_text, labels[starts].tolist()), strict=True))
+    found = markers_from_changes(changes, len(labels), sfreq, "labels")
+    if not is_numeric:
+        return found
+    steps = markers_from_steps(array_reader(labels[None]), 0, len(labels), sfreq, "labels")
+    return tuple(sorted([*steps, *(m for m in found if m.name == "0")], key=lambda m: m.sample))
+
+
 def _continuous_markers(
     variables: Variables, labels: Any, recording: Recording, options: Reading, first: int
 ) -> tuple[Marker, ...]:
@@ -148,8 +197,7 @@ def _continuous_markers(
     if stored is None:
         if labels is None or np.size(labels) != recording.n_samples:
             return ()
-        steps = array_reader(np.asarray(labels, float).reshape(1, -1))
-        return markers_from_steps(steps, 0, recording.n_samples, recording.sfreq, "labels")
+        return _sample_markers(np.ravel(labels), recording.sfreq)
     onsets = np.atleast_1d(np.squeeze(np.asarray(stored, float)))
     if onsets.ndim == 2 and onsets.shape[1] in (2, 3):  # rows of onset, ..., code, as in MNE
         onsets, labels = onsets[:, 0], onsets[:, -1] if labels is None else labels
@@ -167,11 +215,22 @@ def _continuous_markers(
     )
 
 
+def _labels_beside(options: Reading) -> Any:
+    """Those of a label file. Whatever is wrong with it is told when the trials are named."""
+    with suppress(SweepError, OSError):
+        return np.array(read_labels(Path(options.labels)), dtype=object) if options.labels else None
+    return None
+
+
 def from_variables(variables: Variables, options: Reading, first_sample: int) -> Recording:
     notes: list[str] = []
     signals = _signals(variables, options, notes)
     labels = find_variable(variables, options.variables.labels, LABEL_NAMES, "labels")
-    axes = _axes(signals.shape, options, None if labels is None else np.size(labels), notes)
+    labels = None if labels is None else without_one_hot(labels)
+    _refuse_covariances(signals)
+    beside = _labels_beside(options) if labels is None else None
+    count = next((np.size(each) for each in (labels, beside) if each is not None), None)
+    axes = _axes(signals.shape, options, count, notes)
     size = dict(zip(axes, signals.shape, strict=True))
 
     def part(**index: Any) -> Any:
@@ -192,6 +251,9 @@ def from_variables(variables: Variables, options: Reading, first_sample: int) ->
         notes=tuple(notes),
     )
     if "trials" not in size:
+        if recording.channels == numbered_channels(size["channels"]):
+            recording = replace(recording, kinds=kinds_by_signal(recording))
+        labels = beside if labels is None and count == recording.n_samples else labels
         markers = _continuous_markers(variables, labels, recording, options, first_sample)
         return replace(recording, markers=markers)
     check_marker_count(size["trials"])
@@ -210,4 +272,9 @@ def from_variables(variables: Variables, options: Reading, first_sample: int) ->
 
 
 def read(path: Path, options: Reading) -> Recording:
-    return from_variables(load_variables(path), options, first_sample=0 if is_numpy(path) else 1)
+    variables = load_variables(path)
+    if options.variables.signals is None and not is_numpy(path):
+        headers = [load_variables(header) for header in header_file(path)]
+        if recording := from_struct(ChainMap(*map(dict, [variables, *headers])), path):
+            return recording
+    return from_variables(variables, options, first_sample=0 if is_numpy(path) else 1)

@@ -1,0 +1,130 @@
+"""A first look into recordings: which markers are likely classes, and which seconds to use."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+
+from sweep.config.reading import Reading
+from sweep.data.datasets import known_layouts
+from sweep.data.discovery.patterns import natural_order
+from sweep.data.guard import reading_file
+from sweep.data.readers.opening import open_recording
+from sweep.data.recording import Marker, Recording
+from sweep.runtime.errors import SweepError
+
+FILES_TRIED = 3
+MAX_CLASSES = 5
+SOME_RATE = 250.0
+"""To look into a file that states none."""
+_NO_CLASS = re.compile(
+    r".*(start|end|stop|begin|fixation|cross|pause|break|beep|sync|feedback|blank|correct)"
+    r"(?![a-z]).*|response/.*|ovtk_stimulationid.*|/.*"
+    r"|-1|768|800|89[78]|10(10|23|72)|27[67]|78[156]|3276[69]|3277\d|3328[12]",
+    re.IGNORECASE,
+)
+_RESTING = re.compile(r"(.*/)?(rest|baseline|idle|relax|T0|0)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Look:
+    """What the first readable file of a pattern holds."""
+
+    pattern: str
+    n_files: int
+    markers: tuple[Marker, ...] = ()
+    sfreq: float = 1.0
+    seconds: float = 0.0
+    intracranial: bool = False
+    cue_delay: float = 0.0
+    fault: str = ""
+    rate_fault: str = ""
+
+    @property
+    def counts(self) -> Counter[str]:
+        return Counter(marker.name for marker in self.markers)
+
+
+def _likeliest_markers(recording: Recording) -> tuple[Marker, ...]:
+    """Of several sources, the first with a plausible number of classes."""
+    sources: dict[str, list[Marker]] = {}
+    for marker in (marker for marker in recording.markers if not marker.unlabelled):
+        sources.setdefault(marker.source, []).append(marker)
+    sizes = {key: len(likely_classes(Counter(m.name for m in own))) for key, own in sources.items()}
+    best = max(sizes, key=lambda key: (2 <= sizes[key] <= MAX_CLASSES, sizes[key] > 1), default="")
+    return tuple(sources.get(best, ()))
+
+
+def _open(path: Path, name: str) -> tuple[Recording, str]:
+    """With why its rate is not known, if it is not."""
+    try:
+        with reading_file(name):
+            return open_recording(path, Reading()), ""
+    except SweepError as error:
+        if "does not state its sampling rate" not in str(error):
+            raise
+        with suppress(SweepError), reading_file(name):
+            return open_recording(path, Reading(sfreq=SOME_RATE)), str(error)
+        raise
+
+
+def look_into(folder: Path, pattern: str, files: Sequence[PurePosixPath]) -> Look:
+    looks = []
+    for file in files[:FILES_TRIED]:
+        try:
+            recording, rate_fault = _open(folder / file, str(file))
+        except SweepError as error:
+            looks.append(Look(pattern, len(files), fault=str(error)))
+            continue
+        looks.append(
+            Look(
+                pattern,
+                len(files),
+                markers=_likeliest_markers(recording),
+                sfreq=recording.sfreq,
+                seconds=recording.n_samples / recording.sfreq,
+                intracranial=bool({"ecog", "seeg"} & set(recording.kinds or ())),
+                cue_delay=known_layouts.cue_delay(file),
+                rate_fault=rate_fault,
+            )
+        )
+        if len(looks[-1].counts) > 1:
+            break
+    return max(looks, key=lambda look: (len(look.counts), not look.fault, -look.seconds))
+
+
+def likely_classes(counts: Counter[str]) -> list[str]:
+    """The markers that recur, less those that open every trial or stand for rest."""
+    most = max(counts.values(), default=0)
+    names = [name for name, count in counts.items() if count >= max(2, most / 12)]
+    for unlikely in (_NO_CLASS, _RESTING):
+        likely = [name for name in names if not unlikely.fullmatch(name)]
+        names = likely if len(likely) > 1 else names
+    rarer = [name for name in names if counts[name] < 0.9 * most]
+    if len(rarer) > 1 and abs(sum(counts[name] for name in rarer) - most) <= 0.1 * most:
+        names = rarer
+    return sorted(names, key=natural_order)
+
+
+def window_within(first: float, last: float) -> tuple[float, float]:
+    """For trials that come cut to these seconds around their marker."""
+    start, end = max(first, 0.0), np.floor(100 * last) / 100
+    return float(np.ceil(100 * start) / 100 + 0.5 * (end - start >= 2)), float(min(end, start + 4))
+
+
+def likely_window(look: Look, classes: Sequence[str]) -> tuple[float, float]:
+    cues = [marker for marker in look.markers if marker.name in classes]
+    edges = np.array([np.subtract(cue.limits, cue.sample) for cue in cues if cue.limits])
+    if len(edges):
+        return window_within(edges[:, 0].max() / look.sfreq, edges[:, 1].min() / look.sfreq)
+    if look.cue_delay:
+        return look.cue_delay + 0.5, look.cue_delay + 3.5
+    gaps = np.diff(sorted({cue.onset for cue in cues}))
+    room = float(np.median(gaps)) if len(gaps) else 4.0
+    if look.intracranial or room < 2:
+        return 0.0, max(0.1, min(1.0, round(room, 1)))
+    return 0.5, min(3.5, max(1.5, round(room / 2, 1)))

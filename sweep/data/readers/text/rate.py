@@ -1,0 +1,60 @@
+"""A text recording's sampling rate, from its preamble or else from its column of times."""
+
+import re
+
+import numpy as np
+
+from sweep.runtime.arrays import Floats
+
+_STATED = re.compile(
+    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|sfreq|srate|\bfs\b)(?:\W+hz)?"
+    r"\W{1,20}(?:eeg_)?(\d{1,6}(?:\.\d+)?)"
+    r"|\btime:(\d{1,6})hz",
+    re.IGNORECASE,
+)
+_USUAL = np.array(
+    [100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 600, 1000, 1024, 1200, 2000, 2048]
+)
+_NEAR = 0.004
+_PAUSE_SECONDS = 1.0
+
+
+def stated_rate(preamble: str) -> float | None:
+    found = _STATED.search(preamble)
+    return float(found[1] or found[2]) if found else None
+
+
+def in_seconds(times: Floats, name: str) -> Floats | None:
+    """None where their unit does not show, or they only count rows."""
+    known = times[np.isfinite(times)]
+    steps = np.diff(known)
+    if len(known) < 3 or not (steps > 0).any():
+        return None
+    step = np.mean(steps[(steps >= 0) & (steps <= np.percentile(steps, 99.5))]) or steps.max()
+    if known[-1] > 1e9:  # a date, in seconds or in some thousandth of them
+        return times / 1000.0 ** np.floor(np.log10(known[-1] / 1e9) / 3)
+    if re.search(r"(?<![a-z])(ms|msec|milli\w*)(?![a-z])", name.casefold()):
+        return times / 1000
+    if step < 0.05:
+        return times
+    return times / 1000 if 1 < step <= 20 or (step < 1 and step > 0.2) else None
+
+
+def measured_rate(seconds: Floats) -> tuple[float, bool]:
+    """Rows in a second, pauses apart; and whether that is beyond doubt the sampling rate."""
+    steps = np.diff(seconds[np.isfinite(seconds)])
+    is_pause = np.abs(steps) > _PAUSE_SECONDS
+    restarts = steps < -10 * np.abs(np.median(steps))  # as where each trial counts from zero
+    steps = steps[
+        ~(is_pause | (restarts if np.median(steps) > 0 and restarts.mean() < 0.01 else False))
+    ]
+    if not steps.sum() > 0:
+        return 0.0, False
+    rate = float(len(steps) / steps.sum())
+    wander = np.ptp(np.cumsum(steps) - np.arange(1, len(steps) + 1) / rate)
+    if wander < max(0.0011, 0.1 / rate):  # as regular as rounding allows
+        whole = round(rate)
+        is_whole = abs(rate - whole) <= rate * max(wander, 1e-9) / steps.sum() * 1.5
+        return (float(whole) if is_whole else float(f"{rate:.6g}")), True
+    usual = float(_USUAL[np.abs(_USUAL / rate - 1).argmin()])
+    return (usual, True) if abs(rate / usual - 1) < _NEAR and steps.sum() > 2 else (rate, False)

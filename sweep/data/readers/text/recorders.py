@@ -1,0 +1,105 @@
+"""What is particular to the programs that write signals as text."""
+
+import re
+from dataclasses import dataclass
+
+from sweep.data.readers.text.layout import Layout, is_number
+
+UNICORN = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
+
+
+def _exg(count: int) -> tuple[str, ...]:
+    return tuple(f"EXG Channel {number}" for number in range(count))
+
+
+@dataclass(frozen=True)
+class Recorder:
+    name: str
+    sign: str = ""
+    """A regular expression that its preamble or its header holds."""
+    signals: str | None = None
+    """One for the headers of its electrodes, whose first group is the electrode's name."""
+    markers: str | None = None
+    """One for the headers of its marker columns."""
+    sfreq: float | None = None
+    """Where it records at one rate, and does not say so."""
+    volts: float | None = 1e-6
+    onsets: str | None = None
+    """The header of a column with each marker's time, where that need not be its row's."""
+    width: int = 0
+    columns: tuple[tuple[int, tuple[str, ...]], ...] = ()
+    """Where it writes ``width`` columns and no header: the first column of each run of names."""
+
+
+def _brainflow(
+    board: str, width: int, sfreq: float, first: int, names: tuple[str, ...]
+) -> Recorder:
+    columns = (first, names), (width - 2, ("Timestamp", "Marker"))
+    signals = f"({'|'.join(names)})"
+    return Recorder(
+        f"BrainFlow's {board}", "", signals, "Marker", sfreq, width=width, columns=columns
+    )
+
+
+RECORDERS = (
+    Recorder("OpenBCI's GUI", r"%\s*OpenBCI|EXG Channel 0", r"(EXG Channel \d+)", "Marker.*"),
+    Recorder("EmotivPRO", r"EEG\.Counter", r"EEG\.([A-Z][A-Za-z]?[z\d]\d?)", "MarkerValueInt"),
+    Recorder("Emotiv", r"labels:\s*COUNTER", r"([A-Z][A-Za-z]?[z\d]\d?)", "MARKER"),
+    Recorder("Mind Monitor", r"RAW_TP9.*Elements", r"RAW_(\w+)", "Elements", 256),
+    Recorder("Muse", r"\bTP9\W+(RAW_)?AF7", r"(?:RAW_)?(TP9|AF7|AF8|TP10)"),
+    Recorder("Unicorn Recorder", r"EEG 8.*Validation Indicator", r"(EEG \d)", None, 250),
+    Recorder("Unicorn", r"device\.+=.*GyroZ\W+Battery", r"(?!Accel|Gyro|Battery|Sample)(.+)"),
+    Recorder(
+        "OpenViBE",
+        r"Time:\d+Hz\W+Epoch",
+        r"(?!Time:|Epoch$|Event )(.+)",
+        "Event Id",
+        volts=None,
+        onsets="Event Date",
+    ),
+    _brainflow("Cyton", 24, 250, 1, _exg(8)),
+    _brainflow("Cyton and Daisy", 32, 125, 1, _exg(16)),
+    _brainflow("Ganglion", 15, 200, 1, _exg(4)),
+    _brainflow("Unicorn", 19, 250, 0, UNICORN),
+)
+ANY = Recorder("", volts=None)
+
+
+def recorder_of(layout: Layout) -> Recorder:
+    for each in RECORDERS:
+        if each.sign and re.search(each.sign, layout.preamble[:20_000], re.DOTALL):
+            return each
+        if (
+            each.width == layout.width
+            and not layout.header
+            and _holds_dates(layout, each.width - 2)
+        ):
+            return each
+    return ANY
+
+
+def column_names(layout: Layout, recorder: Recorder) -> list[str]:
+    """One for each column, which is empty where nothing names it."""
+    names = list(layout.header or ())
+    if len(names) == layout.width - 1 and layout.column(layout.width - 1) and _is_index(layout):
+        names.insert(0, "")  # R writes no name above the rows' own
+    if found := re.search(r"labels:\s*([^,;\t\n]+)", layout.preamble):
+        names = found[1].split()
+    elif recorder.signals and not any(re.fullmatch(recorder.signals, name) for name in names):
+        names, columns = [""] * layout.width, recorder.columns
+        if found := re.search(r"Number of channels\W+(\d{1,2})\b", layout.preamble):
+            stamped = (n for n in range(layout.width) if _holds_dates(layout, n))
+            columns = (1, _exg(int(found[1]))), *((n, ("Timestamp",)) for n in stamped)
+        for first, own in columns:
+            names[first : first + len(own)] = own
+    return (names + [""] * layout.width)[: max(layout.width, len(names))]
+
+
+def _is_index(layout: Layout) -> bool:
+    return layout.column(0)[:3] in (["0", "1", "2"], ["1", "2", "3"])
+
+
+def _holds_dates(layout: Layout, column: int) -> bool:
+    """As Unix seconds or milliseconds."""
+    cells = layout.column(column)[-3:]
+    return bool(cells) and all(is_number(c) and float(c.replace(",", ".")) > 1e9 for c in cells)

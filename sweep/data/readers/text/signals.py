@@ -1,0 +1,205 @@
+"""A recording from a text file with a row for each sample."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from sweep.config.reading import Reading
+from sweep.data.events.markers import SEAM, markers_from_changes
+from sweep.data.readers.bookkeeping import kinds_by_signal
+from sweep.data.readers.text.columns import Columns, choose_columns
+from sweep.data.readers.text.layout import Layout, cells_of, is_number, open_text, sniff
+from sweep.data.readers.text.rate import in_seconds, measured_rate, stated_rate
+from sweep.data.readers.text.recorders import Recorder, recorder_of
+from sweep.data.readers.text.rows import Rows, read_rows
+from sweep.data.recording import (
+    UNKNOWN_UNIT,
+    BadSpan,
+    Marker,
+    Read,
+    Recording,
+    array_reader,
+    check_whole_size,
+    numbered_channels,
+    scaled,
+)
+from sweep.runtime.arrays import Floats
+from sweep.runtime.errors import SweepError
+
+_LEAST_ROWS = 50
+"""Of a file that is to be taken for a recording unasked."""
+_MOST_COLUMNS = 512
+_DISAGREEMENT = 0.15
+NO_RATE = "Give it in data.sfreq."
+
+
+def looks_like_signal(path: Path) -> bool:
+    """Two columns or more that move both ways, as no table of markers or of subjects has."""
+    with suppress(SweepError, OSError, ValueError):
+        layout = sniff(path)
+        if _is_transposed(layout, Reading()):
+            return True
+        signals = choose_columns(layout, recorder_of(layout), Reading()).signals
+        varied = [len(set(layout.column(index))) > 20 for index in signals]
+        return len(layout.rows) >= _LEAST_ROWS and sum(varied) >= 2
+    return False
+
+
+def read(path: Path, options: Reading) -> Recording:
+    layout = sniff(path)
+    if _is_transposed(layout, options):
+        return _transposed(path, layout, options)
+    recorder = recorder_of(layout)
+    if recorder.name and not any(
+        float(c.replace(",", ".")) for c in layout.rows[0] if is_number(c)
+    ):
+        layout = replace(layout, skipped=layout.skipped + 1)  # zeros in place of a header
+    columns, stated = choose_columns(layout, recorder, options), stated_rate(layout.preamble)
+    names = numbered_channels(len(columns.signals))
+    rows = read_rows(path, layout, columns, parse_dates=not (stated or options.sfreq))
+    if rows.n_samples < 2:
+        raise SweepError("it holds no samples. Copy it again from its source.")
+    read_signal, notes = _reader(rows), list[str]()
+    recording = Recording(
+        sfreq=1.0,
+        channels=tuple(
+            own or name for own, name in zip(columns.signals.values(), names, strict=True)
+        ),
+        n_samples=rows.n_samples,
+        read=read_signal,
+        unit=UNKNOWN_UNIT,
+    )
+    kinds = ("eeg",) * len(names) if recorder.signals else kinds_by_signal(recording)
+    times, title = _times(rows, columns, recording, kinds)
+    stamps = None if times is None else in_seconds(times, title)
+    sfreq = stated or _rate(recorder, stamps, options, notes)
+    recording = replace(recording, sfreq=sfreq, kinds=kinds, stamps=stamps)
+    recording = _with_markers(recording, rows, columns, options).noting(*notes)
+    if not any(columns.signals.values()):
+        recording = _renumbered(recording)
+    return scaled(recording, columns.volts) if columns.volts and not options.scale else recording
+
+
+def _reader(rows: Rows) -> Read:
+    starts = np.cumsum([0, *map(len, rows.blocks)])
+
+    def read_signal(picks: Sequence[int], start: int, stop: int) -> Floats:
+        reached = range(np.searchsorted(starts, start, "right") - 1, np.searchsorted(starts, stop))
+        parts = [rows.blocks[i][max(start - starts[i], 0) : stop - starts[i]] for i in reached]
+        return np.concatenate([part[:, list(picks)] for part in parts]).T.copy()
+
+    return read_signal
+
+
+def _times(
+    rows: Rows, columns: Columns, recording: Recording, kinds: Sequence[str]
+) -> tuple[Floats | None, str]:
+    """The column of times, with its name. In a file without names it is the one that only rises."""
+    if rows.times and columns.time is not None:
+        return np.concatenate(rows.times), columns.names[columns.time]
+    for index in (index for index, kind in enumerate(kinds) if kind == "clock"):
+        return recording.read([index], 0, recording.n_samples)[0], ""
+    return None, ""
+
+
+def _rate(recorder: Recorder, stamps: Floats | None, options: Reading, notes: list[str]) -> float:
+    measured, is_sure = (0.0, False) if stamps is None else measured_rate(stamps)
+    if options.sfreq:
+        if measured and abs(measured / options.sfreq - 1) > (0.01 if is_sure else _DISAGREEMENT):
+            notes.append(
+                f"data.sfreq says {options.sfreq:g} Hz, which was used, but the column of times "
+                f"shows {measured:.4g} Hz."
+            )
+        return options.sfreq
+    if recorder.sfreq and (not measured or abs(measured / recorder.sfreq - 1) < _DISAGREEMENT):
+        notes.append(f"It was read as {recorder.name} writes it, at {recorder.sfreq:g} Hz.")
+        return recorder.sfreq
+    if is_sure:
+        notes.append(f"The rate of {measured:g} Hz was taken from the column of times.")
+        return measured
+    doubt = f", and its times are too uneven to tell: about {measured:.4g} Hz" if measured else ""
+    raise SweepError(f"it does not state its sampling rate{doubt}. {NO_RATE}")
+
+
+def _with_markers(
+    recording: Recording, rows: Rows, columns: Columns, options: Reading
+) -> Recording:
+    starts = [] if columns.trial is None else [sample for sample, _ in rows.changes[columns.trial]]
+    is_cut = bool(starts) and all(
+        len(set(dict(rows.changes[n])) - set(starts)) == 0 for n in columns.markers
+    )
+    markers: list[Marker] = []
+    for index in columns.markers:
+        source, changes = f"the column {columns.names[index] or index + 1}", rows.changes[index]
+        if is_cut:  # a label may stay the same from one trial to the next
+            held = np.searchsorted([sample for sample, _ in changes], starts, "right") - 1
+            shift = round(options.tmin * recording.sfreq)
+            changes = [(s - shift, changes[i][1]) for s, i in zip(starts, held, strict=True)]
+        if columns.onsets is not None and recording.stamps is not None:
+            changes = _at_their_onsets(changes, dict(rows.changes[columns.onsets]), recording)
+        markers += markers_from_changes(changes, recording.n_samples, recording.sfreq, source)
+    if columns.markers and options.stim:
+        markers = [replace(each, source=f"the state {options.stim}") for each in markers]
+    seams = tuple(BadSpan(start, start, SEAM) for start in starts[1:] if is_cut)
+    return replace(recording, markers=tuple(markers), bad_spans=seams)
+
+
+def _at_their_onsets(
+    changes: list[tuple[int, str]], onsets: dict[int, str], recording: Recording
+) -> list[tuple[int, str]]:
+    """Several markers in one row have colons between them, and so have their times."""
+    assert recording.stamps is not None
+    moved: list[tuple[int, str]] = []
+    for sample, text in changes:
+        names, times = text.split(":"), onsets.get(sample, "").replace(",", ".").split(":")
+        if len(names) == len(times) and all(map(is_number, times)):
+            lags = (np.array(times, float) - recording.stamps[sample]) * recording.sfreq
+            moved += zip((sample + np.round(lags).astype(int)).tolist(), names, strict=True)
+        elif text:
+            moved.append((sample, text))
+    return sorted(moved)
+
+
+def _renumbered(recording: Recording) -> Recording:
+    """Unnamed electrodes count from 1, whatever stands in the columns before them."""
+    electrodes, names = iter(recording.channels), []
+    for place, kind in enumerate(recording.kinds or (), start=1):
+        names.append(next(electrodes) if kind == "eeg" else f"column {place}")
+    return replace(recording, channels=tuple(names))
+
+
+def _is_transposed(layout: Layout, options: Reading) -> bool:
+    if options.axes:
+        return options.axes[0] == "channels"
+    return layout.width > _MOST_COLUMNS or (
+        layout.width > max(2 * len(layout.rows), 64) and not layout.header
+    )
+
+
+def _transposed(path: Path, layout: Layout, options: Reading) -> Recording:
+    """A row for each channel, perhaps after its name."""
+    check_whole_size(40 * path.stat().st_size)
+    with open_text(path, layout.encoding) as file:
+        table = [cells_of(line, layout.separator) for line in file][layout.skipped :]
+    table = [[cell for cell in row if cell] for row in table if any(row)]
+    names = [row.pop(0) if not is_number(row[0]) else "" for row in table]
+    if len({len(row) for row in table}) > 1 or not all(is_number(c) for row in table for c in row):
+        raise SweepError(
+            "it seems to have a row for each channel, but its rows differ in length or hold text. "
+            "Save it with a row for each sample."
+        )
+    if not (sfreq := stated_rate(layout.preamble) or options.sfreq):
+        raise SweepError(f"it does not state its sampling rate. {NO_RATE}")
+    signals = np.array([[float(cell.replace(",", ".")) for cell in row] for row in table])
+    numbered = numbered_channels(len(signals))
+    return Recording(
+        sfreq=sfreq,
+        channels=tuple(own or name for own, name in zip(names, numbered, strict=True)),
+        n_samples=signals.shape[1],
+        read=array_reader(signals),
+        unit=UNKNOWN_UNIT,
+        notes=() if options.axes else ("Its rows were taken for channels; data.axes sets that.",),
+    )
