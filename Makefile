@@ -16,7 +16,7 @@ $(INSTALLED): pyproject.toml deploy/constraints.txt | $(BIN)/python
 	touch $@
 
 $(DEVELOPED): pyproject.toml deploy/constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint deploy/constraints.txt --editable ".[dev,live,moabb,server]"
+	$(BIN)/python -m pip install --quiet --constraint deploy/constraints.txt --editable ".[dev,live,moabb,s3,server]"
 	touch $@ $(INSTALLED)
 
 demo: $(INSTALLED)

@@ -52,7 +52,7 @@ services:
   head:
     <<: *sweep
     build: {context: .., dockerfile: deploy/Containerfile}
-    command: [stack, head]
+    command: [stack, head, --object-store-memory, "3500000000"] # within shm_size
     environment:
       SWEEP_BIND: 0.0.0.0
       SWEEP_NODE_IP: ${SWEEP_SUBNET:-172.29.71}.2
@@ -62,7 +62,11 @@ services:
     shm_size: 4gb
     volumes:
       - sweeps:/state
-      - ${SWEEP_DATA:-../recordings}:/recordings:ro
+      - type: bind
+        source: ${SWEEP_DATA:-../recordings}
+        target: /recordings
+        read_only: true
+        bind: {create_host_path: false}
     networks:
       front: {}
       ray:
@@ -76,7 +80,7 @@ services:
   # No recordings, no volume, and no route to MLflow or to anything outside.
   worker:
     <<: *sweep
-    command: [stack, worker, "${SWEEP_SUBNET:-172.29.71}.2"]
+    command: [stack, worker, "${SWEEP_SUBNET:-172.29.71}.2", --object-store-memory, "1800000000"]
     environment:
       SWEEP_CPUS: ${SWEEP_CPUS:-2}
     secrets: [ray_token]

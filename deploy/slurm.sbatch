@@ -30,13 +30,26 @@ trap 'kill "${steps[@]}" 2>/dev/null || true; wait; rm -rf "$SWEEP_STATE"' EXIT
 trap 'exit 130' TERM INT
 "$stack" secrets
 
-# The address that SLURM's name for a node stands for, which is on the cluster's own network.
+# The address at which SLURM itself reaches a node, unless that is loopback or does not resolve.
 address_of() {
-  getent ahostsv4 "$1" | awk '$1 !~ /^127\./ && !found++ { print $1 }'
+  local name
+  name=$(scontrol show node "$1" | sed -n 's/.*NodeAddr=\([^ ]*\).*/\1/p') || true
+  { getent ahostsv4 "${name:-$1}" || true; } | awk '$1 !~ /^127\./ && !found++ { print $1 }'
 }
 
 mapfile -t nodes < <(scontrol show hostnames "$SLURM_JOB_NODELIST")
-head=$(address_of "$SLURMD_NODENAME")
+head=
+if ((${#nodes[@]} > 1)); then # one node alone keeps to loopback
+  head=${SWEEP_NODE_IP:-$(address_of "$SLURMD_NODENAME")}
+  if [[ -z $head ]]; then
+    head=$(hostname -I | tr ' ' '\n' | awk '/^[0-9.]+$/ && !found++')
+    echo "$SLURMD_NODENAME resolves to no address that other nodes can reach." >&2
+    [[ -n $head ]] || { echo "It has none either. Ask for one node, with --nodes 1." >&2; exit 2; }
+    echo "Its first one, $head, is used; SWEEP_NODE_IP sets another." >&2
+  fi
+else
+  export RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0
+fi
 port=${SWEEP_RAY_PORT:-6379}
 
 # The driver must run beside a Ray node, and this script runs on the job's first.
@@ -57,7 +70,7 @@ for node in "${nodes[@]}"; do
   steps+=($!)
 done
 
-sweep run "$@" --address "$head:$port" &
+sweep run "$@" --address "${head:-127.0.0.1}:$port" &
 driver=$!
 trap 'kill "$driver"; wait "$driver" || true; exit 130' TERM INT
 wait "$driver"

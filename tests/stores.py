@@ -2,7 +2,12 @@
 
 import contextlib
 import signal
+import socket
 import subprocess
+import time
+import urllib.request
+
+import psutil
 
 from sweep.results.store_location import local_uri
 from sweep.tracking.client import connect
@@ -19,16 +24,46 @@ def runs_of(client, experiment):
     return {run.info.run_name: run for run in found}
 
 
+class Served(str):
+    """An address, with whatever else its server prints."""
+
+    def __new__(cls, url, printed):
+        self = super().__new__(cls, url)
+        self.printed = printed
+        return self
+
+
 @contextlib.contextmanager
-def served(*arguments):
+def served(*arguments, **options):
     """The address that ``sweep ui`` or ``sweep serve`` prints, while it serves."""
     with subprocess.Popen(
-        [SWEEP, *map(str, arguments)], stdout=subprocess.PIPE, text=True
+        [SWEEP, *map(str, arguments)], stdout=subprocess.PIPE, text=True, **options
     ) as server:
         try:
             url = server.stdout.readline().strip()
             assert url.startswith("http://127.0.0.1:")
-            yield url
+            yield Served(url, server.stdout)
         finally:
             server.send_signal(signal.SIGINT)
     assert server.returncode == 0
+
+
+@contextlib.contextmanager
+def serving(command_for, health):
+    """The address of a server on loopback, once it answers."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    command, settings = command_for(port)
+    server, url = psutil.Popen(command, env=settings), f"http://127.0.0.1:{port}"
+    try:
+        for _ in range(600):
+            assert server.poll() is None
+            with contextlib.suppress(OSError), urllib.request.urlopen(url + health):
+                break
+            time.sleep(0.3)
+        yield url
+    finally:
+        for process in (server, *server.children(recursive=True)):
+            with contextlib.suppress(psutil.Error):
+                process.kill()
+        server.wait()

@@ -38,6 +38,8 @@ def _run(out: str, workers: str) -> None:
     from sweep.driver.ray.jobs import CONFIG_VARIABLE
     from sweep.driver.running import output_path
 
+    if home := os.environ.get("SWEEP_USER_HOME"):  # deploy/stack gives Ray a home of its own
+        os.environ["HOME"] = home
     with tempfile.TemporaryDirectory() as scratch:
         config = Path(scratch, "submitted.yaml")
         config.write_text(os.environ[CONFIG_VARIABLE], encoding="utf-8")

@@ -100,10 +100,15 @@ def _follow(jobs: "Jobs", job: "Job") -> None:
     try:
         for line in jobs.follow(job):
             say(line)
+        job = jobs.find(job.id)
+    except SweepError as error:
+        raise SweepError(
+            f"{error} The job itself goes on. To follow it again: "
+            f"sweep logs {job.id} --follow --address {jobs.address}"
+        ) from None
     except KeyboardInterrupt:
         complain(f"The job goes on. To end it: sweep stop {job.id} --address {jobs.address}")
         raise typer.Exit(130) from None
-    job = jobs.find(job.id)
     if job.fault:
         complain(f"Error: {job.fault}")
     raise typer.Exit(job.exit_status or 0)

@@ -36,13 +36,19 @@ def init(
     say(f"Next: sweep check {shown(to)}, then sweep run {shown(to)}")
 
 
-def fetch(config: ConfigPath, overrides: Overrides = None) -> None:
+def fetch(
+    config: ConfigPath,
+    overrides: Overrides = None,
+    accept_terms: Annotated[
+        bool, Option("--accept-terms", help="Accept the data set's terms of use.")
+    ] = False,
+) -> None:
     """Download the public data set that a config names. No other command downloads."""
     from sweep.config.loading import load_config
     from sweep.data.datasets.fetching import fetch as download
 
     data = load_config(config, overrides or ()).data
-    say(f"{len(download(data))} files are in {shown(data.root)}.")
+    say(f"{len(download(data, accept_terms))} files are in {shown(data.root)}.")
 
 
 def simulate(

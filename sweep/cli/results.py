@@ -32,7 +32,9 @@ def print_results(review: "SweepResults", subjects: list["SubjectEvaluation"]) -
         say(f"The cohort's headset: {' '.join(review.pooling.headsets[-1])}.")
     if review.is_simulated:
         say("These recordings are simulated.")
-    if unchecked := [each.name for each in subjects if each.standing == "unchecked"]:
+    if unchecked := [
+        each.name for each in subjects if each.status == "ok" and not each.overlap_check
+    ]:
         say(
             f"There are no controls for {first_few(unchecked, 6)}: the release that began this "
             "sweep had none, and its default search could lean on the eyes."

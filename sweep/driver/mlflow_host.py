@@ -2,6 +2,7 @@
 finishes. Every step can be repeated, so after any fault it simply tries again."""
 
 import contextlib
+import logging
 import os
 import signal
 import threading
@@ -21,12 +22,21 @@ from sweep.results.store_location import scrub
 from sweep.runtime.decoder import Decoder
 from sweep.search.pooling.results import OFF
 from sweep.search.results import OWN_PICKS, POOLED_PICKS
-from sweep.tracking.client import explain
+from sweep.tracking.faults import Fault, explain
 from sweep.tracking.record import SweepRecord
 
 _POLL_SECONDS = 1.0
 _RETRY_SECONDS = 5.0
 _LAST_SECONDS = 5.0
+
+
+class _Relay(logging.Handler):
+    def __init__(self, connection: Connection) -> None:
+        super().__init__()
+        self._connection = connection
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._connection.send(("notice", record.getMessage()))
 
 
 class Follower:
@@ -38,38 +48,44 @@ class Follower:
         self._recorded: dict[str, str | None] = {}
         """For each subject, the round of pooling that its run holds."""
         self._record: SweepRecord | None = None
+        self._shortfall: Fault | None = None
+        logging.getLogger("sweep").addHandler(_Relay(connection))
 
     def follow(self) -> None:
         threading.Thread(target=self._listen, daemon=True).start()
         with filelock.FileLock(self._folder.path / ".record-lock"):
             has_told = False
             while not self._finishing.is_set():
-                if (fault := self._catch_up(is_last=False)) and not has_told:
-                    self._connection.send(("trouble", fault))
+                fault = self._catch_up(is_last=False)
+                if (trouble := fault or self._shortfall) and not has_told:
+                    self._connection.send(("trouble", trouble))
                     has_told = True
                 self._finishing.wait(_RETRY_SECONDS if fault else _POLL_SECONDS)
             self._connection.send(("finished", self._conclude()))
 
-    def _conclude(self) -> str | None:
+    def _conclude(self) -> Fault | None:
         """Gives up once it has recorded nothing for a while."""
         before, since = dict(self._recorded), time.monotonic()
         while fault := self._catch_up(is_last=True):
             if self._recorded != before:
                 before, since = dict(self._recorded), time.monotonic()
-            if time.monotonic() - since > _LAST_SECONDS:
+            if fault.is_lasting or time.monotonic() - since > _LAST_SECONDS:
                 break
             time.sleep(_POLL_SECONDS)
-        return fault
+        return fault or self._shortfall
 
-    def _catch_up(self, is_last: bool) -> str | None:
+    def _catch_up(self, is_last: bool) -> Fault | None:
         """What went wrong, if anything did."""
         try:
             self._log(is_last)
         except Exception as error:
-            self._record = None
             with contextlib.suppress(OSError):  # the disk may be full
                 print(scrub(traceback.format_exc(), self._uri), flush=True)
-            return explain(error, self._uri)
+            if (fault := explain(error, self._uri)).is_lasting and self._record:
+                with contextlib.suppress(Exception):
+                    self._record.abandon()
+            self._record = None
+            return fault
         return None
 
     def _log(self, is_last: bool) -> None:
@@ -88,15 +104,18 @@ class Follower:
                 continue
             self._log_subject(self._record, name, pooling)
             self._recorded[name] = pooling
+            self._shortfall = self._record.shortfall or self._shortfall
             if self._finishing.is_set():
                 self._connection.send(("recorded", len(self._recorded)))
         if is_last:
             self._conclude_record(self._record)
+            self._shortfall = self._record.shortfall or self._shortfall
             self._record = None
 
     def _log_subject(self, record: SweepRecord, name: str, pooling: str | None) -> None:
         folder = self._folder
         is_finished, logged = record.state_of(name)
+        is_finished |= name in self._recorded
         if is_finished and pooling in (None, logged):
             return
         result = folder.journal.result(name)

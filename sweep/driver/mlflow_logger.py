@@ -16,6 +16,7 @@ from sweep.results.folder import Folder
 from sweep.results.store_location import LOCAL_STORE, without_password
 from sweep.runtime.errors import SweepError
 from sweep.runtime.storage import write_whole
+from sweep.tracking.faults import Fault
 
 logger = logging.getLogger("sweep")
 
@@ -46,11 +47,14 @@ class MlflowLogger:
     def warn_of_trouble(self) -> None:
         """Tell of the first fault at once: a wrong password is best learnt before the end."""
         with contextlib.suppress(EOFError, OSError):
-            if self._host and self._host.connection.poll():
-                logger.warning(
-                    "MLflow: %s. The sweep goes on, and the record catches up when it can.",
-                    self._host.connection.recv()[1].rstrip("."),
-                )
+            match self._host and self._host.connection.poll() and self._host.connection.recv():
+                case ("notice", text):
+                    logger.warning("%s", text)
+                case ("trouble", fault):
+                    outlook = "" if fault.is_lasting else ", and the record catches up when it can"
+                    logger.warning(
+                        "MLflow: %s. The sweep goes on%s.", fault.text.rstrip("."), outlook
+                    )
 
     def finish(self, show: Callable[[float, int], object]) -> None:
         """Wait until the record is whole, or say how to catch up later."""
@@ -60,16 +64,18 @@ class MlflowLogger:
             return
         if fault := self._wait(show):
             logger.warning(
-                "The record in MLflow is behind: %s. The results are safe in %s; "
-                "run the same command again to catch up.",
-                fault.rstrip("."),
+                "The record in MLflow is %s: %s. The results are safe in %s; "
+                "%srun the same command again to catch up.",
+                "incomplete" if fault.is_lasting else "behind",
+                fault.text.rstrip("."),
                 self._folder.path,
+                "once that is mended, " if fault.is_lasting else "",
             )
             return
         with contextlib.suppress(SweepError):
             write_whole(receipt, state)
 
-    def _wait(self, show: Callable[[float, int], object]) -> str | None:
+    def _wait(self, show: Callable[[float, int], object]) -> Fault | None:
         total = len(self._folder.subjects)
         show(0, total)
         try:
@@ -79,11 +85,13 @@ class MlflowLogger:
                 match connection.recv():
                     case ("recorded", count):
                         show(count, total)
+                    case ("notice", text):
+                        logger.warning("%s", text)
                     case ("finished", fault):
-                        return str(fault) if fault else None
+                        return fault
         except (EOFError, OSError):
-            return "its writer stopped; see logs/mlflow.log"
-        return "it does not answer"
+            return Fault("its writer stopped; see logs/mlflow.log")
+        return Fault("it does not answer")
 
     def _state(self) -> bytes:
         folder = self._folder

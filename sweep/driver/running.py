@@ -23,7 +23,7 @@ from sweep.driver.tasks import Placement, Pool
 from sweep.results.evaluation import SweepResults
 from sweep.results.folder import Folder, existing_folder, locked
 from sweep.results.journal import Failure
-from sweep.results.store_location import checked_uri
+from sweep.results.store_location import checked_uri, sqlite_path
 from sweep.runtime.errors import SweepError
 
 logger = logging.getLogger("sweep")
@@ -80,6 +80,8 @@ def run_pending(
     if uri := config.tracking.uri or os.environ.get("MLFLOW_TRACKING_URI"):
         tracking = config.tracking.model_copy(update={"uri": checked_uri(uri)})
         config = config.model_copy(update={"tracking": tracking})
+        if (store := sqlite_path(tracking.uri or "")) and not store.exists():
+            logger.warning("There is no MLflow store at %s, so a new one is made there.", store)
     subjects = find_subjects(config.data)
     with locked(path), contextlib.ExitStack() as stack:
         if earlier := existing_folder(path):

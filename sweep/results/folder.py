@@ -19,7 +19,7 @@ from sweep.results.evaluation import SubjectEvaluation, SweepResults, evaluate_s
 from sweep.results.journal import Journal
 from sweep.results.migration import migrated
 from sweep.results.pooling import pooling_summary
-from sweep.results.store_location import follow_move, without_password
+from sweep.results.store_location import MANIFEST, follow_move, without_password
 from sweep.results.summary import summary_of
 from sweep.runtime.errors import SweepError
 from sweep.runtime.storage import write_whole
@@ -28,7 +28,7 @@ from sweep.version import NUMERICAL_LIBRARIES, version
 
 FORMAT = 2
 
-MANIFEST, JOURNAL, SUMMARY = "sweep.json", "journal.jsonl", "summary.json"
+JOURNAL, SUMMARY = "journal.jsonl", "summary.json"
 _LIBRARIES = (*NUMERICAL_LIBRARIES, "mne", "ray", "mlflow")
 
 

@@ -1,14 +1,18 @@
 """Where the record is. Nothing here imports MLflow."""
 
+import atexit
 import contextlib
 import os
 import re
+import shutil
 import sqlite3
+import tempfile
 from pathlib import Path
 from urllib.parse import quote, unquote
 
 from sweep.runtime.errors import SweepError
 
+MANIFEST = "sweep.json"
 LOCAL_STORE = "mlflow.db"
 LOCAL_ARTIFACTS = "mlartifacts"
 
@@ -19,6 +23,7 @@ SAFE_SETTINGS = {
 }
 """Without these, MLflow sends telemetry and fetches a catalogue."""
 
+_COPY = "sweep-store-"
 _SCHEMES = ("http", "https", "sqlite", "postgresql", "mysql", "mssql", "databricks")
 _PASSWORD = re.compile(r"(://[^/:@]*):(.*)@")
 _ARTIFACT_COLUMNS = (
@@ -46,13 +51,15 @@ def checked_uri(uri: str) -> str:
     return uri
 
 
-def store_uri(given: str | None, folder: Path | None = None, recorded: str | None = None) -> str:
+def store_uri(
+    given: str | None, folder: Path | None = None, recorded: str | None = None, writes: bool = False
+) -> str:
     """What the user gave; else where the sweep was recorded; else the environment's."""
     ambient = os.environ.get("MLFLOW_TRACKING_URI")
     if not given and recorded:  # the folder keeps no password, but the environment may
         given = ambient if ambient and without_password(ambient) == recorded else recorded
     if uri := given or (None if folder else ambient):
-        return checked_uri(uri)
+        return _existing(checked_uri(uri), writes)
     if folder is None:
         raise SweepError(
             "Which registry? Give --tracking-uri, as a URI or a sweep's output folder, "
@@ -60,7 +67,38 @@ def store_uri(given: str | None, folder: Path | None = None, recorded: str | Non
         )
     if not (folder / LOCAL_STORE).exists():
         raise SweepError(f"{folder}: it has no MLflow store. Run the sweep again to record it.")
-    return local_uri(folder)
+    return _existing(local_uri(folder), writes)
+
+
+def sqlite_path(uri: str) -> Path | None:
+    is_sqlite = uri.startswith("sqlite:///")
+    return Path(unquote(uri.removeprefix("sqlite:///").partition("?")[0])) if is_sqlite else None
+
+
+def is_own_store(path: Path) -> bool:
+    """It is an output folder's, or a passing copy of one."""
+    is_copy = path.parent.name.startswith(_COPY)
+    return path.name == LOCAL_STORE and (is_copy or path.with_name(MANIFEST).exists())
+
+
+def _existing(uri: str, writes: bool) -> str:
+    """A folder that cannot be written is read through a copy of its store, which can be."""
+    if (path := sqlite_path(uri)) is None:
+        return uri
+    if not path.is_file():
+        raise SweepError(f"{path}: there is no such MLflow store. Check the path in its URI.")
+    if os.access(path, os.W_OK) and os.access(path.parent, os.W_OK):
+        if is_own_store(path):
+            follow_move(path.parent)
+        return uri
+    if writes:
+        raise SweepError(f"{path}: it is read-only. Work on a copy of its folder.")
+    if not is_own_store(path):
+        return uri
+    scratch = Path(tempfile.mkdtemp(prefix=_COPY))
+    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    follow_move(path.parent, shutil.copyfile(path, scratch / LOCAL_STORE))
+    return local_uri(scratch)
 
 
 def without_password(uri: str) -> str:
@@ -79,7 +117,7 @@ def scrub(text: str, uri: str | None) -> str:
     return text
 
 
-def follow_move(folder: Path) -> None:
+def follow_move(folder: Path, copy: Path | None = None) -> None:
     """MLflow stores artifacts' absolute places. After a move or a copy, point them here."""
     if not (folder / LOCAL_STORE).exists():
         return
@@ -87,7 +125,7 @@ def follow_move(folder: Path) -> None:
     # A store that is new, read-only or busy is left as it is.
     with (
         contextlib.suppress(sqlite3.Error),
-        contextlib.closing(sqlite3.connect(folder / LOCAL_STORE)) as store,
+        contextlib.closing(sqlite3.connect(copy or folder / LOCAL_STORE)) as store,
         store,
     ):
         places = {place for (place,) in store.execute("SELECT artifact_location FROM experiments")}

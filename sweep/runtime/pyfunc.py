@@ -1,5 +1,6 @@
 """What MLflow imports to load a logged decoder. It needs nothing from MLflow."""
 
+import sys
 from typing import Any
 
 from .decoder import Decoder, load_decoder
@@ -13,7 +14,12 @@ class ServedDecoder:
 
     def predict(self, trials: Any, params: dict[str, Any] | None = None) -> Any:
         """``params`` may hold the input's ``channels`` and ``sfreq``, and the ``output`` wanted."""
-        params = params or {}
+        try:
+            return self._answer(trials, params or {})
+        except SweepError as error:
+            raise _as_bad_request(error) from None
+
+    def _answer(self, trials: Any, params: dict[str, Any]) -> Any:
         signal = trials, params.get("channels") or None, params.get("sfreq") or None
         match params.get("output") or "labels":
             case "labels":
@@ -31,6 +37,16 @@ class ServedDecoder:
         classes, chances = self.decoder.classes, probabilities(scores, self.decoder._sharpness)
         by_class = dict(zip(classes, chances.tolist(), strict=True))
         return {"label": classes[scores.argmax()], "probabilities": by_class, "note": note}
+
+
+def _as_bad_request(error: SweepError) -> SweepError:
+    """MLflow's server hides any exception but its own in a stack trace, and to the message of its
+    own it would add the whole request."""
+    if (exceptions := sys.modules.get("mlflow.exceptions")) is None:
+        return error
+    message = property(lambda self: str(error), lambda self, value: None)
+    kind: Any = type("SweepError", (exceptions.MlflowException, SweepError), {"message": message})
+    return kind.invalid_parameter_value(str(error))
 
 
 def _load_pyfunc(path: str) -> ServedDecoder:

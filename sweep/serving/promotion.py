@@ -40,7 +40,7 @@ def promote_folder(
     cohort = [cohort_name(folder)] if promotion.pick in POOLED_PICKS else []
     named = [name if name in cohort else folder.known_subject(name) for name in subjects]
     subjects = named or [*folder.subjects, *cohort]
-    with talking_to(named_store(tracking_uri or str(folder.path))) as client:
+    with talking_to(named_store(tracking_uri or str(folder.path), writes=True)) as client:
         for subject in subjects:
             if promotion.rollback:
                 moves.append(registry.roll_back(client, family, subject, alias))
@@ -71,12 +71,12 @@ def pull_decoders(uri: str, to: Path, tracking_uri: str | None) -> tuple[list[Pa
     return list(files), [subject for subject, own in uris.items() if subject and not own]
 
 
-def named_store(tracking_uri: str | None) -> str:
+def named_store(tracking_uri: str | None, writes: bool = False) -> str:
     """The store at a URI, or that of an output folder, or else the environment's."""
     if tracking_uri and "://" not in tracking_uri and Path(tracking_uri).is_dir():
         folder = Folder.open(tracking_uri)
-        return store_uri(None, folder.path, folder.config.tracking.uri)
-    return store_uri(tracking_uri)
+        return store_uri(None, folder.path, folder.config.tracking.uri, writes)
+    return store_uri(tracking_uri, writes=writes)
 
 
 def _place(to: Path, subject: str | None) -> Path:

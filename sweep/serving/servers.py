@@ -1,7 +1,9 @@
 """MLflow's servers on loopback: its interface for a sweep, and one model for predictions."""
 
+import json
 import logging
 import os
+import shlex
 import socket
 import subprocess
 import tempfile
@@ -12,6 +14,7 @@ from pathlib import Path
 from sweep.driver.processes import Host, connect_to_driver, end_session
 from sweep.results.folder import Folder
 from sweep.results.store_location import store_uri, without_password
+from sweep.runtime.decoder import Decoder, decoder_from_bytes
 from sweep.runtime.errors import SweepError
 from sweep.tracking.ui import model_command, runs_table_url, server_command
 
@@ -48,14 +51,34 @@ def serve_ui(folder: Folder, port: int | None, ready: Ready) -> None:
 def serve_model(uri: str, store: str, port: int | None, ready: Ready) -> None:
     """Calls ``ready`` with the address to post trials to, and serves until it is interrupted."""
     from sweep.tracking.client import talking_to
-    from sweep.tracking.registry import resolve
+    from sweep.tracking.models import example_trial
+    from sweep.tracking.registry import download, resolve
 
     with talking_to(store) as client:
         if None not in (found := resolve(client, uri)):
             example = next(filter(None, found.values()), "models:/NAME-SUBJECT@ALIAS")
             raise SweepError(f"{uri}: it names a whole sweep. Serve one model, such as {example}.")
+        decoder = decoder_from_bytes(download(uri), uri)
     port = _free_port(port, _MODEL_PORT)
-    _serve(*model_command(uri, store, port), port, lambda server: ready(f"{server}/invocations"))
+    with tempfile.NamedTemporaryFile("w", prefix="request-", suffix=".json") as request:
+        json.dump({"inputs": example_trial(decoder).tolist()}, request)
+        request.flush()
+
+        def ready_at(server: str) -> None:
+            ready(f"{server}/invocations")
+            ready(_instructions(decoder, f"{server}/invocations", request.name))
+
+        _serve(*model_command(uri, store, port), port, ready_at)
+
+
+def _instructions(decoder: Decoder, url: str, request: str) -> str:
+    start, end = decoder.window[0] - decoder.lead_in / decoder.sfreq, decoder.window[1]
+    return (
+        f'POST {{"inputs": TRIALS}}, of the shape (trials, {len(decoder.channels)}, '
+        f"{decoder.n_samples}): {', '.join(decoder.channels)}, unfiltered, in {decoder.unit} at "
+        f"{decoder.sfreq:g} Hz, from {start:g} to {end:g} s after the cue. To try it on noise:\n"
+        f"  curl {url} -H 'Content-Type: application/json' -d @{shlex.quote(request)}"
+    )
 
 
 def _serve(command: list[str], environment: dict[str, str], port: int, ready: Ready) -> None:

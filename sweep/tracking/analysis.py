@@ -6,6 +6,7 @@ from pathlib import Path
 from sweep.analysis.curves import Point
 from sweep.config.schema import Config
 from sweep.results.store_location import local_uri
+from sweep.runtime.errors import SweepError
 from sweep.tracking.client import talking_to
 from sweep.tracking.contents import Contents
 from sweep.tracking.record import SweepRecord
@@ -37,3 +38,7 @@ def log_analysis(
         record.complete(run, Contents(metrics=metrics, files=files))
         if record.parent.info.status == "RUNNING":  # the sweep's own record has yet to catch up
             record.client.set_terminated(record.parent.info.run_id, "KILLED")
+        if record.shortfall:
+            raise SweepError(
+                f"MLflow took the curves, but not their files: {record.shortfall.text}"
+            )

@@ -3,7 +3,6 @@
 import json
 import logging
 import os
-import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
@@ -16,10 +15,10 @@ from sweep.results.store_location import (
     LOCAL_STORE,
     SAFE_SETTINGS,
     local_uri,
-    scrub,
     without_password,
 )
 from sweep.runtime.errors import SweepError
+from sweep.tracking.faults import explain
 
 os.environ.update(SAFE_SETTINGS)
 for _name, _value in {
@@ -35,6 +34,8 @@ import mlflow  # noqa: E402
 from mlflow.entities import Metric, Param, Run, RunTag  # noqa: E402
 from mlflow.exceptions import MlflowException  # noqa: E402
 
+from sweep.tracking.schema import check_schema  # noqa: E402
+
 _BATCH, _PARAMS_BATCH, _LONGEST_VALUE = 1000, 100, 6000
 _EXPORTED = ("MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI")
 _DRAFT_STORE = ".new-store-"
@@ -47,6 +48,8 @@ def connect(uri: str) -> mlflow.MlflowClient:
         os.environ["MLFLOW_TRACKING_PASSWORD"] = unquote(parts.password)
         uri = without_password(uri)
     logging.getLogger("alembic").setLevel(logging.WARNING)
+    if not uri.startswith(("http", "databricks")):
+        check_schema(uri)
     ambient = {name: os.environ[name] for name in _EXPORTED if name in os.environ}
     mlflow.set_tracking_uri(uri)  # artifact repositories read these, not the client's
     mlflow.set_registry_uri(uri)
@@ -75,18 +78,7 @@ def talking_to(uri: str) -> Iterator[mlflow.MlflowClient]:
     except SweepError:
         raise
     except Exception as error:
-        raise SweepError(f"MLflow at {without_password(uri)}: {explain(error, uri)}") from None
-
-
-def explain(error: Exception, uri: str | None) -> str:
-    text = scrub((str(error) or type(error).__name__).splitlines()[0], uri)
-    if re.search(r"error code 40[13]\b|UNAUTHENTICATED|PERMISSION_DENIED", text):
-        return "it refused the login. Set MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD."
-    if re.search(r"Connection(Pool|Error| refused| aborted)|timeout", text):
-        return "it does not answer. Check the address, and that the server is up."
-    if re.search(r"disk is full|No space left|disk I/O error", text):
-        return "the disk is full, or cannot be written. Free some space."
-    return text[:300]
+        raise SweepError(f"MLflow at {without_password(uri)}: {explain(error, uri).text}") from None
 
 
 def is_absent(error: MlflowException) -> bool:

@@ -114,7 +114,10 @@ def _pick_metrics(name: str, pick: EvaluatedPick, step: int) -> list[Point]:
     values = {"n_electrodes": len(pick.electrodes), "search_score": pick.search_score}
     values |= _held_out(pick.metrics) if pick.metrics else {}
     values["brier"] = pick.reliability.brier if pick.reliability else None
-    return [(_prefix(name) + key, v, step) for key, v in values.items() if v is not None]
+    points = [(_prefix(name) + key, v, step) for key, v in values.items() if v is not None]
+    if pick.metrics:  # MLflow's table shows every digit
+        points.append((f"percent/{name}", round(100 * pick.metrics.accuracy, 1), step))
+    return points
 
 
 def _add_findings(contents: Contents, result: SubjectResult, review: SubjectEvaluation) -> None:

@@ -68,7 +68,7 @@ def _save(decoder: Decoder, description: mlflow.models.Model, scratch: Path) -> 
         code_paths=[str(runtime)],
         mlflow_model=description,
         signature=_signature(),
-        input_example=_example(decoder),
+        input_example=example_trial(decoder),
         pip_requirements=[f"{name}=={metadata.version(name)}" for name in _REQUIREMENTS],
         metadata={
             "input_shape": shape,
@@ -93,11 +93,10 @@ def _copy_runtime(scratch: Path) -> Path:
 
 
 def _signature() -> mlflow.models.ModelSignature:
-    """A float64 tensor would refuse float32. The open one lets both through to the decoder,
-    which checks the shape itself."""
+    """It names no input, since a tensor would refuse nested lists, and one of float64 would refuse
+    float32. The decoder checks the shape itself."""
     types = mlflow.types
     return mlflow.models.ModelSignature(
-        inputs=types.Schema([types.TensorSpec(np.dtype(object), (-1,))]),
         outputs=types.Schema([types.TensorSpec(np.dtype(str), (-1,))]),
         params=types.ParamSchema(
             [
@@ -109,7 +108,7 @@ def _signature() -> mlflow.models.ModelSignature:
     )
 
 
-def _example(decoder: Decoder) -> np.ndarray:
+def example_trial(decoder: Decoder) -> np.ndarray:
     """Noise at the training scale, never a recorded trial."""
     random = np.random.default_rng(0)
     levels = ([float(f"{step * size:.1g}") for step in (-1, 0, 1)] for size in decoder._check.usual)

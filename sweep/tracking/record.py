@@ -2,13 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from sweep.config.schema import Config
 from sweep.results.evaluation import SubjectEvaluation, SweepResults
-from sweep.results.store_location import LOCAL_ARTIFACTS, local_uri
+from sweep.results.store_location import LOCAL_ARTIFACTS, local_uri, sqlite_path
 from sweep.runtime.decoder import Decoder
 from sweep.runtime.errors import SweepError
 from sweep.search.pooling.results import CohortResult, Round
@@ -30,11 +31,12 @@ from sweep.tracking.contents import (
     subject_contents,
     sweep_contents,
 )
+from sweep.tracking.faults import Fault, explain
 from sweep.tracking.models import POOLING_TAG, log_decoders
 from sweep.tracking.ui import saved_view
 
 SWEEP_TAG, KEY_TAG = "sweep.id", "sweep.key"
-_PARENT = "sweep"
+_PARENT, _SHORTFALL_TAG = "sweep", "sweep.incomplete"
 
 
 def subject_key(name: str) -> str:
@@ -71,12 +73,18 @@ class SweepRecord:
         self.client = connect(uri or local_uri(folder))
         self._config, self._id = config, sweep_id
         self._open: set[str] = set()
+        self._uri = uri
+        self.shortfall: Fault | None = None
+        """What has kept files or models out of the record, and will go on doing so."""
         self.experiment = self._experiment(folder, uri)
         self.parent = self._run(_PARENT, config.name, {"kind": "sweep"})
 
     def begin(self, keys: Mapping[str, Any], versions: Mapping[str, str]) -> None:
         self._reopen(self.parent)
-        self.client.set_experiment_tag(self.experiment, *saved_view(self._config.name, self._id))
+        if _SHORTFALL_TAG in self.parent.data.tags:
+            self.client.delete_tag(self.parent.info.run_id, _SHORTFALL_TAG)
+        view = saved_view(self._config.name, self._id, self.parent.info.run_id)
+        self.client.set_experiment_tag(self.experiment, *view)
         whole = self._config.model_dump(mode="json", by_alias=True)
         params = config_params(whole) | {f"version.{name}": v for name, v in versions.items()}
         tags = {"simulated": self._config.data.simulate is not None}
@@ -88,6 +96,8 @@ class SweepRecord:
     def state_of(self, subject: str) -> tuple[bool, str | None]:
         """Whether its run is finished, and which round of pooling that holds."""
         if (run := self.find(subject_key(subject))) is None:
+            return False, None
+        if _SHORTFALL_TAG in run.data.tags:
             return False, None
         return run.info.status == "FINISHED", run.data.tags.get(POOLING_TAG)
 
@@ -103,11 +113,10 @@ class SweepRecord:
                 run, Contents(tags={"error": result.error, "verdict": "failed"}), "FAILED"
             )
             return
-        for stale in {"error", "verdict"} & run.data.tags.keys():
+        for stale in {"error", "verdict", _SHORTFALL_TAG} & run.data.tags.keys():
             self.client.delete_tag(run.info.run_id, stale)
-        log_decoders(self.client, run, decoders)
-        figures = self._config.tracking.figures
-        self.complete(run, subject_contents(result, review, figures))
+        contents = subject_contents(result, review, self._config.tracking.figures)
+        self.complete(run, contents, decoders=decoders)
 
     def log_pooled(
         self,
@@ -120,8 +129,7 @@ class SweepRecord:
         """Into the subject's finished run. The round's tag comes last, for the same reason."""
         run = self.find(subject_key(result.name))
         assert run is not None
-        log_decoders(self.client, run, decoders)
-        self._log(run, pooled_contents(result, review, step))
+        self._log(run, pooled_contents(result, review, step), decoders)
         log_values(self.client, run, tags={POOLING_TAG: pooling})
 
     def log_cohort(
@@ -132,8 +140,7 @@ class SweepRecord:
         step: int,
     ) -> None:
         assert round_ is not None
-        log_decoders(self.client, self.parent, decoders)
-        self._log(self.parent, cohort_contents(round_, studies, decoders, step))
+        self._log(self.parent, cohort_contents(round_, studies, decoders, step), decoders)
 
     def conclude(self, review: SweepResults, fingerprints: Mapping[str, Mapping[str, str]]) -> None:
         contents = sweep_contents(review, fingerprints)
@@ -152,8 +159,14 @@ class SweepRecord:
         self._reopen(run)
         return run
 
-    def complete(self, run: Run, contents: Contents, status: str = "FINISHED") -> None:
-        self._log(run, contents)
+    def complete(
+        self,
+        run: Run,
+        contents: Contents,
+        status: str = "FINISHED",
+        decoders: Mapping[str, Decoder] | None = None,
+    ) -> None:
+        self._log(run, contents, decoders)
         self.client.set_terminated(run.info.run_id, status)
         self._open.discard(run.info.run_id)
 
@@ -182,10 +195,27 @@ class SweepRecord:
         if run.info.status != "RUNNING":
             self.client.update_run(run.info.run_id, "RUNNING")
 
-    def _log(self, run: Run, contents: Contents) -> None:
+    def _log(
+        self, run: Run, contents: Contents, decoders: Mapping[str, Decoder] | None = None
+    ) -> None:
+        """Metrics come first, since they need nothing but the server itself."""
         log_values(self.client, run, contents.params, contents.metrics, contents.tags)
         if contents.files:
-            log_files(self.client, run, contents.files)
+            with self._unless_impossible(run):
+                log_files(self.client, run, contents.files)
+        if decoders:
+            with self._unless_impossible(run):
+                log_decoders(self.client, run, decoders)
+
+    @contextmanager
+    def _unless_impossible(self, run: Run) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if not (fault := explain(error, self._uri)).is_lasting:
+                raise
+            self.shortfall = fault
+            log_values(self.client, run, tags={_SHORTFALL_TAG: fault.text})
 
     def _experiment(self, folder: Path, uri: str | None) -> str:
         name = experiment_name(self._config)
@@ -193,8 +223,8 @@ class SweepRecord:
             if experiment.lifecycle_stage != "active":
                 self.client.restore_experiment(experiment.experiment_id)
             return str(experiment.experiment_id)
-        if uri and uri.startswith("sqlite:///"):
-            folder = Path(uri.removeprefix("sqlite:///")).parent
+        if uri and (store := sqlite_path(uri)):
+            folder = store.parent
         is_served = uri is not None and uri.startswith(("http", "databricks"))
         return self.client.create_experiment(
             name,

@@ -55,9 +55,8 @@ def promote(
     """Register the decoder once, and give it the alias if it deserves it."""
     info = decoder.info
     name = model_name(family, info["subject"])
-    model = _registered(client, name) or client.create_registered_model(
-        name, tags={_FAMILY: safe_name(family), _SUBJECT: info["subject"]}
-    )
+    tags = {_FAMILY: safe_name(family), _SUBJECT: info["subject"]}
+    model = _registered(client, name) or _register(client, name, tags)
     version = _version_of(client, name, run, decoder)
     held = model.aliases.get(alias)
 
@@ -79,7 +78,8 @@ def roll_back(client: mlflow.MlflowClient, family: str, subject: str, alias: str
     """Give the alias back to the version that held it before."""
     name = model_name(family, subject)
     model = _registered(client, name)
-    history = _history(model, alias) if model else []
+    versions = {str(each.version) for each in _versions(client, name)} if model else set()
+    history = [each for each in _history(model, alias) if each in versions] if model else []
     if not history:
         return Move(subject, name, None, False, f"no earlier {alias} to go back to")
     client.set_registered_model_alias(name, alias, history[-1])
@@ -112,7 +112,7 @@ def resolve(client: mlflow.MlflowClient, uri: str) -> dict[str | None, str | Non
     if not members:
         known = ", ".join(each.name for each in client.search_registered_models(max_results=10))
         raise SweepError(
-            f"{uri}: no model or sweep is registered as {name}. "
+            f"{uri}: no model or sweep that you may read is registered as {name}. "
             + (f"Among those there are {known}." if known else "Run `sweep promote` first.")
         )
     return {
@@ -189,9 +189,21 @@ def _registered(client: mlflow.MlflowClient, name: str) -> Any:
     try:
         return client.get_registered_model(name)
     except MlflowException as error:
-        if is_absent(error):
+        # To anyone but its admin, a server says the same of a missing model as of a private one.
+        if is_absent(error) or error.error_code == "PERMISSION_DENIED":
             return None
         raise
+
+
+def _register(client: mlflow.MlflowClient, name: str, tags: dict[str, str]) -> Any:
+    try:
+        return client.create_registered_model(name, tags)
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_ALREADY_EXISTS":
+            raise
+        raise SweepError(
+            f"{name} is another user's model. Ask for permission to it, or give another --name."
+        ) from None
 
 
 def _versions(client: mlflow.MlflowClient, name: str) -> Iterator[Any]:

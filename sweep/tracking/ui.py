@@ -9,9 +9,8 @@ from pathlib import Path
 from sweep.results.store_location import LOCAL_ARTIFACTS, SAFE_SETTINGS
 
 _COLUMNS = (
-    *(f"metrics.`{key}`" for key in ("accuracy", "compact_accuracy", "ensemble_accuracy")),
-    *(f"metrics.`{key}`" for key in ("pooled_accuracy", "headset_accuracy")),
-    *(f"metrics.`{key}`" for key in ("reference_accuracy", "n_electrodes")),
+    *(f"metrics.`percent/{pick}`" for pick in ("best", "compact", "ensemble", "pooled", "headset")),
+    *("metrics.`percent/reference`", "metrics.`compact_n_electrodes`"),
     *(f"tags.`{key}`" for key in ("verdict", "warnings", "decoder")),
 )
 
@@ -31,6 +30,7 @@ def server_command(uri: str, folder: Path, port: int) -> tuple[list[str], dict[s
     command += ["--default-artifact-root", (folder / LOCAL_ARTIFACTS).as_uri()]
     settings = {
         "MLFLOW_BACKEND_STORE_URI": uri,  # it may hold a password, which a command line would show
+        "MLFLOW_REGISTRY_STORE_URI": uri,
         "MLFLOW_SERVER_ALLOWED_HOSTS": "127.0.0.1:*,localhost:*",
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
     }
@@ -42,17 +42,19 @@ def model_command(uri: str, store: str, port: int) -> tuple[list[str], dict[str,
     command = [sys.executable, "-m", "mlflow", "models", "serve", "--model-uri", uri]
     command += ["--env-manager", "local", "--host", "127.0.0.1", "--port", str(port)]
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])
-    return command, {**os.environ, **SAFE_SETTINGS, "MLFLOW_TRACKING_URI": store, "PATH": path}
+    stores = dict.fromkeys(("MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI"), store)
+    return command, {**os.environ, **SAFE_SETTINGS, **stores, "PATH": path}
 
 
-def saved_view(name: str, sweep_id: str) -> tuple[str, str]:
+def saved_view(name: str, sweep_id: str, parent: str) -> tuple[str, str]:
     """The experiment tag in which MLflow's interface keeps a view: here the sweep's subjects,
     best first, with the columns that matter."""
     state = {
         "searchFilter": f"tags.kind = 'subject' and tags.`sweep.id` = '{sweep_id}'",
-        "orderByKey": "metrics.`accuracy`",
+        "orderByKey": "metrics.`percent/best`",
         "orderByAsc": False,
         "selectedColumns": _COLUMNS,
+        "runsExpanded": {parent: True},
     }
     view = {"name": f"Subjects of {name}", "createdAt": int(1000 * time.time())}
     return f"mlflow.sharedViewState.{sweep_id}", json.dumps(view | {"state": json.dumps(state)})

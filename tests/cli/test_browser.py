@@ -55,7 +55,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(awkward, browser, tmp_p
     assert "<b> and =1+1" in texts(browser, "#method p")[0]
     browser.find_element(By.TAG_NAME, "summary").click()
     images = browser.find_elements(By.TAG_NAME, "img")
-    assert len(images) == 2 + 3 * 5 and images[2].is_displayed()
+    assert len(images) == 3 + 3 * 5 and images[3].is_displayed()
     assert all(image.get_property("naturalWidth") > 300 for image in images)
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
 
@@ -79,9 +79,10 @@ def test_mlflow_opens_on_subjects_by_accuracy_and_shows_their_figures(awkward, b
         assert [accuracies[name] for name in names[:-1]] == sorted(
             accuracies.values(), reverse=True
         )
-        assert {"accuracy", "compact_accuracy", "verdict"} <= set(
+        assert {"percent/best", "percent/compact", "verdict"} <= set(
             texts(browser, "[role=columnheader] span")
         )
+        assert f"{round(100 * max(accuracies.values()), 1):g}" in texts(browser, ".ag-cell")
         run = next(link for link in links if link.text == "<b>").get_attribute("href")
         browser.get(f"{run}/artifacts/figures/filters_best.png")
         script = "return [...document.images].some(image => image.naturalHeight > 400)"

@@ -1,16 +1,15 @@
 """From a sweep, through a real MLflow server, to environments that hold little else."""
 
 import json
+import os
+import shlex
 import shutil
 import socket
 import subprocess
-import time
 import urllib.request
-from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
-import psutil
 import pytest
 
 from sweep import load_decoder
@@ -22,31 +21,10 @@ from sweep.tracking.registry import model_name
 from sweep.tracking.ui import server_command
 from tests.commands import SMALL, summary, sweep, write_config
 from tests.installs import ROOT, environment, install
-from tests.stores import served
+from tests.stores import served, serving
 from tests.sweeps import decoder_of, own_channels, trials_of
 
 pytestmark = pytest.mark.slow
-
-
-@contextmanager
-def serving(command_for, health):
-    """The address of a server on loopback, once it answers."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    command, settings = command_for(port)
-    server, url = psutil.Popen(command, env=settings), f"http://127.0.0.1:{port}"
-    try:
-        for _ in range(600):
-            assert server.poll() is None
-            with suppress(OSError), urllib.request.urlopen(url + health):
-                break
-            time.sleep(0.3)
-        yield url
-    finally:
-        for process in (server, *server.children(recursive=True)):
-            with suppress(psutil.Error):
-                process.kill()
-        server.wait()
 
 
 @pytest.fixture(scope="module")
@@ -145,6 +123,8 @@ def test_promotion_guards_the_alias_and_can_be_undone(server, promoted, tmp_path
         assert holder().version == "1"
     sweep("promote", worse, *own, "--force")
     assert holder().version == "3"
+    sweep("promote", out, *own, "--pick", "ensemble", "--force")
+    client.delete_model_version("guarded-sim01", "3")
     sweep("promote", worse, *own, "--rollback")
     assert holder().version == "1"
     assert "no earlier champion" in sweep("promote", worse, *own, "--rollback", status=2).stdout
@@ -195,7 +175,12 @@ def test_a_moved_folders_own_registry_serves_odd_names(awkward, tmp_path):
     config = load_config(awkward[0] / "sweep.yaml", ["data.subjects=['<b>']"])
     signals = own_channels(decoder, trials_of(config))
     uri = f"models:/{model_name('odd', '<b>')}@champion"
-    with served("serve", uri, "--tracking-uri", moved) as url:
+    elsewhere = os.environ | {"MLFLOW_REGISTRY_URI": local_uri(tmp_path)}
+    with served("serve", uri, "--tracking-uri", moved, env=elsewhere) as url:
+        shape = f"(trials, {len(decoder.channels)}, {decoder.n_samples})"
+        assert shape in (told := url.printed.readline()) and "in V at 160 Hz" in told
+        answer = subprocess.check_output([*shlex.split(url.printed.readline()), "--silent"])
+        assert json.loads(answer)["predictions"][0] in decoder.classes
         assert posted(url, signals) == decoder.predict(signals).tolist()
         chances = posted(url, signals, output="probabilities", sfreq=160)
         np.testing.assert_allclose(chances, decoder.predict_proba(signals))
@@ -203,6 +188,15 @@ def test_a_moved_folders_own_registry_serves_odd_names(awkward, tmp_path):
         assert [each["label"] for each in clean] == decoder.predict(signals).tolist()
         assert [list(each["probabilities"].values()) for each in clean] == chances
         assert {each["note"] for each in clean} == {None} and "gain" in loud[0]["note"]
-        for wrong in ({"sfreq": 250}, {"output": "scores"}):
-            with pytest.raises(urllib.error.HTTPError):
-                posted(url, signals, **wrong)
+        for trials, params, cause in (
+            (signals, {"sfreq": 250}, "250"),
+            (signals, {"output": "scores"}, "output is 'scores'"),
+            (signals[..., 1:], {}, str(decoder.n_samples)),
+        ):
+            with pytest.raises(urllib.error.HTTPError) as refused:
+                posted(url, trials, **params)
+            message = json.load(refused.value)["message"]
+            assert refused.value.code == 400 and cause in message and len(message) < 300
+    connect(local_uri(moved))
+    loaded = mlflow.pyfunc.load_model(uri)
+    assert loaded.predict(signals.tolist()).tolist() == decoder.predict(signals).tolist()

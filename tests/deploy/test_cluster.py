@@ -39,6 +39,25 @@ import sys, requests
 answer = requests.get(sys.argv[1], headers=dict(a.split(":", 1) for a in sys.argv[2:]), timeout=60)
 print(answer.status_code, answer.text)
 """
+_TUNNEL = """
+import socket, threading
+def carry(source, sink):
+    while data := source.recv(65536):
+        sink.sendall(data)
+    sink.shutdown(socket.SHUT_WR)
+server = socket.create_server(("127.0.0.1", 0))
+print("127.0.0.1:%d" % server.getsockname()[1], flush=True)
+while True:
+    ends = server.accept()[0], socket.create_connection(("127.0.0.1", 8265))
+    for pair in (ends, ends[::-1]):
+        threading.Thread(target=carry, args=pair).start()
+"""
+_POST = """
+import json, sys, requests
+url, password, body, headers = sys.argv[1:]
+keys = dict(json=json.loads(body), headers=json.loads(headers), auth=("admin", password))
+print(requests.post(url, **keys, timeout=60).status_code)
+"""
 _CHECK_RECORD = """
 import sys
 from sweep.tracking.client import connect
@@ -63,7 +82,9 @@ class Lab:
         (outdated / "__init__.py").write_text("raise ImportError('an outdated sweep')\n")
 
     def start(self):
-        self.stack = self.head.start_stack("up", ready="Ready.", SWEEP_CPUS="0")
+        self.stack = self.head.start_stack(
+            "up", ready="Ready.", SWEEP_CPUS="0", SWEEP_HOSTS="lab.example"
+        )
 
     def _host(self, without=()):
         self.hosts.append(Host(self.base, len(self.hosts) + 1, without))
@@ -113,6 +134,15 @@ class Lab:
         assert done.returncode == 0, done.stderr
         return done.stdout
 
+    def post(self, path, body, **headers):
+        arguments = (self.secret("mlflow_password"), json.dumps(body), json.dumps(headers))
+        return int(self.python(_POST, f"{MLFLOW}/api/2.0/mlflow/{path}", *arguments))
+
+    def as_user(self, name, *arguments, status=0):
+        login = {"MLFLOW_TRACKING_USERNAME": name, "MLFLOW_TRACKING_PASSWORD": f"{name}'s password"}
+        with Command(self.base, *arguments, environment=login, prefix=self.head.tunnel) as command:
+            return command.finish(status)
+
     def get(self, url, *headers):
         status, _, text = self.python(_REQUEST, url, *headers).partition(" ")
         return int(status), text
@@ -155,8 +185,17 @@ def test_a_wrong_address_is_refused(lab):
 
 def test_a_job_waits_for_a_node_stops_resumes_and_outlives_the_node_with_local_results(lab):
     out = lab.head.files / "state" / "sweeps" / "faults"
-    job = lab.submit()
+    job = lab.submit("data.root=~/recordings")
     wait_until(lambda: "Waiting for one to join" in lab.ask("status", job))
+    with (
+        subprocess.Popen([*lab.head.tunnel, sys.executable, "-c", _TUNNEL], stdout=-1) as tunnel,
+        lab.on_laptop("logs", "-f", "--address", tunnel.stdout.readline().decode().strip()) as logs,
+    ):
+        try:
+            logs.until(lambda: "Waiting for one to join" in logs.output)
+        finally:
+            tunnel.kill()
+        assert f"goes on. To follow it again: sweep logs {job}" in logs.finish(status=2)
     first = lab.add_worker(hold="sim02")
     wait_until(lambda: first.tripwire.starts("sim02") and len(journal_studies(out)) == 3)
     assert [line for line in first.commands() if "ImplicitFunc" in line]
@@ -208,6 +247,35 @@ def test_a_job_that_fits_no_node_says_so_and_refuses_a_later_node_that_lacks_a_l
         output = command.finish(status=2)
     assert f"node {lacking.address} lacks the Python package optuna" in output
     assert summary(lab.head.files / "state" / "large")["subjects"]["sim01"] == {"status": "pending"}
+
+
+def test_mlflows_page_can_search_under_its_own_name_alone(lab):
+    def search(origin):
+        return lab.post(
+            "experiments/search", {"max_results": 1}, Host="lab.example:5000", Origin=origin
+        )
+
+    assert search("http://lab.example:5000") == 200
+    assert search("http://other.example:5000") == 403
+
+
+def test_a_user_who_is_no_admin_records_promotes_and_pulls(lab):
+    for name in ("first", "second"):
+        assert lab.post("users/create", {"username": name, "password": f"{name}'s password"}) == 200
+    out, store = shutil.copytree(lab.local, lab.base / "users"), ("--tracking-uri", MLFLOW)
+    keys = (f"data.root={lab.head.files}/recordings", f"tracking.uri={MLFLOW}")
+    run = ("run", lab.config, *keys, "tracking.experiment=own", "--out", out)
+    assert "MLflow is" not in lab.as_user("first", *run)
+    lab.as_user("first", "promote", out, "--force")
+    pull = ("pull", "models:/faults@champion", *store, "--to", out / "pulled")
+    assert lab.as_user("first", *pull).count("Wrote") == 3
+    assert "that you may read" in lab.as_user("second", *pull, status=2)
+
+
+def test_a_plain_postgresql_uri_finds_its_driver(lab):
+    uri = f"postgresql://mlflow:{lab.secret('postgres_password')}@127.0.0.1:54329/postgres"
+    code = "import sys; from sweep.tracking.client import connect\n"
+    assert "own" in lab.python(f"{code}print(connect(sys.argv[1]).search_experiments())", uri)
 
 
 def test_no_secret_is_in_a_job_a_log_an_output_folder_or_the_database(lab):

@@ -46,6 +46,19 @@ def test_compose_opens_two_ports_on_loopback_and_keeps_workers_apart():
     assert "ray" not in services["mlflow"]["networks"]
 
 
+def test_compose_binds_the_recordings_and_gives_ray_no_more_than_its_shared_memory():
+    head, worker = (COMPOSE["services"][name] for name in ("head", "worker"))
+    assert [each["type"] for each in head["volumes"] if "SWEEP_DATA" in str(each)] == ["bind"]
+    for service in (head, worker):
+        asked = service["command"][service["command"].index("--object-store-memory") + 1]
+        assert int(asked) < int(service["shm_size"].removesuffix("gb")) * 1e9
+
+
+def test_the_stack_needs_nothing_that_macos_lacks():
+    code = re.sub(r"#.*", "", (DEPLOY / "stack").read_text())
+    assert not re.findall(r"realpath|declare -A|mapfile|readarray|\bsetsid |--sid|,,}|&>>", code)
+
+
 def test_the_manifests_and_rays_pods_meet_kubernetes_schemas():
     pods = [{"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "ray"}} | p for p in RAY_PODS]
     for document in [each for each in MANIFESTS if each["kind"] != "RayCluster"] + pods:

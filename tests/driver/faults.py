@@ -16,6 +16,7 @@ import psutil
 from sweep.config.loading import load_config
 from sweep.data.datasets.simulation import write_recordings
 from sweep.data.discovery.subjects import find_subjects
+from sweep.driver.pooling import Pooling
 from sweep.driver.preparation import Reader, prepare
 from sweep.driver.schedule import Schedule
 from sweep.driver.tasks import InProcessPool
@@ -71,7 +72,10 @@ def sweep_here(keys, out, overrides=(), pool=None):
     folder = Folder.write(out, config, [subject.name for subject in subjects], None)
     for subject in subjects:
         folder.journal.admit(subject.name, prepare(config, subject).admission)
-    Schedule(Reader(config), subjects, folder.journal, lambda *_: None).run(pool or InProcessPool())
+    reader, pool = Reader(config), pool or InProcessPool()
+    Schedule(reader, subjects, folder.journal, lambda *_: None).run(pool)
+    if (pooling := Pooling(config, reader, subjects, folder.journal)).is_due:
+        pooling.run(lambda: pool, lambda *_: None)
     folder.write_summary(folder.evaluate())
     return out
 

@@ -47,7 +47,7 @@ def test_a_finished_sweep_is_reviewed_and_not_run_again(own):
     sweep("report", own / "finished")
     page = (own / "finished" / "report.html").read_text()
     assert "using sweep 0.1.0" in page and "the bands 4–8 Hz" in page
-    assert "1 unchecked" in page
+    assert "a release that had no controls" in page
     assert (
         "no controls for sim01"
         in sweep("run", own / "sweep.yaml", "--out", own / "finished").stdout

@@ -4,19 +4,21 @@ A MOABB data set is saved as FIF files, so that a sweep needs neither MOABB nor 
 """
 
 import difflib
+import inspect
 import os
 import re
-import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any
+from unittest import mock
 
 from sweep.config.data import Data
 from sweep.data.discovery.patterns import match_end
 from sweep.data.guard import quietly
 from sweep.runtime.errors import SweepError
+from sweep.runtime.storage import write_whole
 
 DOWNLOADS = ".downloads"
 """The folder under ``data.root`` for files as they arrive. No pattern matches a hidden folder."""
@@ -24,7 +26,7 @@ _PHYSIONET_SUBJECTS = [f"S{number:03d}" for number in range(1, 110)]
 _PHYSIONET_RUNS = range(1, 15)
 
 
-def fetch(data: Data) -> list[Path]:
+def fetch(data: Data, accept_terms: bool = False) -> list[Path]:
     """Get whatever is missing, and return every file that the config needs."""
     if data.dataset is None or data.dataset.lower() == "bids":
         raise SweepError(
@@ -34,10 +36,20 @@ def fetch(data: Data) -> list[Path]:
     try:
         if data.dataset.lower() == "physionet":
             return _fetch_physionet(data)
-        return _fetch_moabb(data, data.dataset)
+        return _fetch_moabb(data, data.dataset, accept_terms)
     except SweepError:
         raise
     except Exception as error:  # each data set's loader fails in its own way
+        if "accept=True" in str(error):
+            raise SweepError(
+                f"data.dataset: {data.dataset} has terms of use, which MOABB's manual gives. "
+                "If you accept them, add --accept-terms."
+            ) from None
+        if "CERTIFICATE_VERIFY_FAILED" in str(error):
+            raise SweepError(
+                f"data.dataset: the server of {data.dataset} has no valid certificate, so the "
+                "files could be anyone's. If your network signs its own, set REQUESTS_CA_BUNDLE."
+            ) from error
         raise SweepError(
             f"data.dataset: {data.dataset} could not be fetched into {data.root} "
             f"({' '.join(str(error).split())[:300]}). Check the network and the disk, and fetch "
@@ -46,11 +58,25 @@ def fetch(data: Data) -> list[Path]:
 
 
 @contextmanager
+def _checking_certificates() -> Iterator[None]:
+    """MOABB turns the check off, and has no setting for it."""
+    from requests import Session
+
+    merge = Session.merge_environment_settings
+
+    def checked(self: Session, url: Any, proxies: Any, stream: Any, verify: Any, cert: Any) -> Any:
+        return merge(self, url, proxies, stream, verify or True, cert)
+
+    with mock.patch.object(Session, "merge_environment_settings", checked):
+        yield
+
+
+@contextmanager
 def _private_settings(downloads: Path) -> Iterator[None]:
     """MOABB writes to MNE's settings, so it gets a copy of its own."""
     downloads.mkdir(parents=True, exist_ok=True)
     before = dict(os.environ)
-    with tempfile.TemporaryDirectory() as home, quietly():
+    with tempfile.TemporaryDirectory() as home, quietly(), _checking_certificates():
         os.environ.update(_MNE_FAKE_HOME_DIR=home, MNE_DATA=str(downloads))
         try:
             yield
@@ -94,12 +120,12 @@ def _fetch_physionet(data: Data) -> list[Path]:
     for path in missing:
         with _private_settings(downloads):
             (arrived,) = eegbci.load_data(*files[path], path=downloads, update_path=False)
-        path.parent.mkdir(exist_ok=True)
-        shutil.move(arrived, path)
+        write_whole(path, Path(arrived).read_bytes())  # it arrives readable by its owner alone
+        Path(arrived).unlink()
     return list(files)
 
 
-def _moabb_dataset(name: str) -> Any:
+def _moabb_dataset(name: str, accept_terms: bool) -> Any:
     try:
         from moabb.datasets.fake import FakeDataset
         from moabb.datasets.utils import dataset_list
@@ -114,7 +140,9 @@ def _moabb_dataset(name: str) -> Any:
         nearest = [plain[near] for near in difflib.get_close_matches(key, plain)]
         guess = f"Did you mean {' or '.join(nearest)}?" if nearest else "Use its class's name."
         raise SweepError(f"data.dataset: MOABB has no data set {name}. {guess}")
-    return kinds[plain[key]]()
+    kind = kinds[plain[key]]
+    has_terms = "accept" in inspect.signature(kind.__init__).parameters
+    return kind(accept=accept_terms) if has_terms else kind()
 
 
 def _save_subject(sessions: dict[str, dict[str, Any]], folder: Path) -> None:
@@ -128,9 +156,9 @@ def _save_subject(sessions: dict[str, dict[str, Any]], folder: Path) -> None:
     staging.parent.rmdir()
 
 
-def _fetch_moabb(data: Data, name: str) -> list[Path]:
+def _fetch_moabb(data: Data, name: str, accept_terms: bool) -> list[Path]:
     with _private_settings(data.root / DOWNLOADS):
-        dataset = _moabb_dataset(name)
+        dataset = _moabb_dataset(name, accept_terms)
         numbers = {str(number): number for number in dataset.subject_list}
         subjects = data.subjects or list(numbers)
         if unknown := [

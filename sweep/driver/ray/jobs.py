@@ -11,7 +11,7 @@ import time
 import urllib.error
 import urllib.request
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from http.client import HTTPException
 from pathlib import Path
@@ -31,7 +31,8 @@ from sweep.runtime.errors import SweepError
 CONFIG_VARIABLE = "SWEEP_JOB_CONFIG"
 
 _NAME_KEY = "sweep.name"
-_ANSWER_SECONDS = 10
+_ANSWER_SECONDS, _ACTION_SECONDS = 10, 120
+_PAUSES = (1, 2, 4, 8)
 _POLL_SECONDS = 1.0
 _STOP_SECONDS = 30
 _ENDINGS = {0: "finished", 1: "finished, but some subject failed", 130: "stopped"}
@@ -89,10 +90,8 @@ class Jobs:
         os.environ.update(QUIET)
         for name in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS"):  # Ray would prefer them
             os.environ.pop(name, None)
-        from ray.job_submission import JobSubmissionClient
-
         with self._asking():
-            self._client = JobSubmissionClient(self.address)
+            self._client = _patient_client(self.address)
 
     def submit(self, keys: dict[str, Any], out: str | None, workers: int | None) -> str:
         """Uploads the package and the config's keys, and nothing else."""
@@ -102,12 +101,13 @@ class Jobs:
         settings = {CONFIG_VARIABLE: text, "RAY_JOB_STOP_WAIT_TIME_S": str(_STOP_SECONDS)}
         with tempfile.TemporaryDirectory() as scratch, self._asking():
             package = copy_package(Path(scratch))
-            return self._client.submit_job(
+            job_id: str = self._client.submit_job(
                 entrypoint=f"exec {shlex.join(command)}",
                 submission_id=f"sweep-{secrets.token_hex(4)}",
                 runtime_env={"py_modules": [str(package)], "env_vars": settings},
                 metadata={_NAME_KEY: keys["name"]},
             )
+        return job_id
 
     def all(self) -> list[Job]:
         """Oldest first."""
@@ -173,6 +173,22 @@ class Jobs:
             ) from error
         finally:
             logging.disable(logging.NOTSET)
+
+
+def _patient_client(address: str) -> Any:
+    """Ray's own waits for ever, and asks once. Only a question can safely be repeated."""
+    from ray.job_submission import JobSubmissionClient
+
+    class Client(JobSubmissionClient):
+        def _do_request(self, method: str, endpoint: str, **keys: Any) -> Any:
+            keys["timeout"] = _ANSWER_SECONDS if method == "GET" else _ACTION_SECONDS
+            for pause in _PAUSES if method == "GET" else ():
+                with suppress(OSError):
+                    return super()._do_request(method, endpoint, **keys)
+                time.sleep(pause)
+            return super()._do_request(method, endpoint, **keys)
+
+    return Client(address)
 
 
 def _checked_address(address: str) -> str:

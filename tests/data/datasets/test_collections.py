@@ -1,6 +1,10 @@
 import os
 import shutil
 import socket
+import ssl
+import subprocess
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import mne
 import mne_bids
@@ -80,8 +84,33 @@ def test_fetch_puts_what_mne_has_downloaded_where_the_patterns_look(recordings, 
     arrived = tmp_path / DOWNLOADS / "MNE-eegbci-data/files/eegmmidb/1.0.0/S001"
     arrived.mkdir(parents=True)
     shutil.copy(recordings / "eegmmidb/S001/S001R04.edf", arrived)
+    (arrived / "S001R04.edf").chmod(0o600)
+    (tmp_path / "plain").touch()
     assert fetch(data) == fetch(data) == [tmp_path / "S001/S001R04.edf"]
     assert len(trials_of(data)) == 15
+    assert fetch(data)[0].stat().st_mode == (tmp_path / "plain").stat().st_mode
+
+
+@pytest.mark.slow
+def test_terms_must_be_accepted_and_certificates_are_checked(tmp_path, monkeypatch):
+    from moabb.datasets import bbci_eeg_fnirs
+
+    key, certificate = tmp_path / "key", tmp_path / "certificate"
+    make = ["openssl", "req", "-x509", "-nodes", "-subj", "/CN=127.0.0.1", "-keyout", key]
+    subprocess.run([*make, "-out", certificate], check=True, capture_output=True)
+    monkeypatch.setattr(bbci_eeg_fnirs.Shin2017A, "nemar_id", None)  # a mirror, outside
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, key)
+    data = data_in(tmp_path / "root", dataset="Shin2017A", files=None, subjects=[1])
+    with HTTPServer(("127.0.0.1", 0), BaseHTTPRequestHandler) as server:
+        server.socket = context.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        monkeypatch.setattr(bbci_eeg_fnirs, "SHIN_URL", f"https://127.0.0.1:{server.server_port}")
+        with pytest.raises(SweepError, match="add --accept-terms"):
+            fetch(data)
+        with pytest.raises(SweepError, match="no valid certificate"):
+            fetch(data, accept_terms=True)
+        server.shutdown()
 
 
 @pytest.mark.slow

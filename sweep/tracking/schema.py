@@ -1,0 +1,73 @@
+"""A database's schema, which belongs to one release of MLflow.
+
+Left alone, MLflow migrates some older stores unasked, and older releases then refuse them.
+"""
+
+import logging
+import sqlite3
+import tempfile
+from contextlib import closing
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+import filelock
+import sqlalchemy
+from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
+
+from sweep.results.store_location import is_own_store, local_uri, sqlite_path, without_password
+from sweep.runtime.errors import SweepError
+
+logger = logging.getLogger("sweep")
+
+
+@cache
+def _revisions() -> list[str]:
+    """Those that this MLflow knows, the newest first."""
+    folder = metadata.distribution("mlflow-skinny").locate_file("mlflow/store/db_migrations")
+    return [each.revision for each in ScriptDirectory(str(folder)).walk_revisions()]
+
+
+def _revision(uri: str) -> str | None:
+    engine = sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool)
+    with engine.connect() as connection:
+        return MigrationContext.configure(connection).get_current_revision()
+
+
+def check_schema(uri: str) -> None:
+    """An output folder's own store is upgraded. Any other may have other users, and is not."""
+    path, release = sqlite_path(uri), metadata.version("mlflow")
+    if (path and not path.exists()) or (found := _revision(uri)) in (None, _revisions()[0]):
+        return
+    place = path or without_password(uri)
+    if found not in _revisions():
+        raise SweepError(
+            f"{place}: a newer MLflow than this one, {release}, has written it (schema {found}). "
+            "Upgrade MLflow here."
+        )
+    if path is None or not is_own_store(path):
+        raise SweepError(
+            f"{place}: an older MLflow than this one, {release}, has written it (schema {found}). "
+            f"Back it up and run `mlflow db upgrade {without_password(uri)}`, after which the "
+            "older one cannot open it; or give the address of its server."
+        )
+    with filelock.FileLock(path.with_name(".store-lock")):
+        if _revision(uri) == found:
+            _upgrade(path, path.with_name(f"{path.name}.before-{release}"))
+
+
+def _upgrade(path: Path, backup: Path) -> None:
+    """On a copy, since a migration that is cut short ruins the store."""
+    from mlflow.db import upgrade
+
+    with tempfile.TemporaryDirectory(prefix=".new-store-", dir=path.parent) as scratch:
+        draft = Path(scratch, path.name)
+        for copy in (backup, draft):
+            with closing(sqlite3.connect(path)) as old, closing(sqlite3.connect(copy)) as new:
+                old.backup(new)
+        upgrade.main([local_uri(draft.parent)], standalone_mode=False)
+        draft.replace(path)
+    logger.warning(
+        "%s was upgraded to this MLflow's schema. The old store is %s.", path, backup.name
+    )
