@@ -1,10 +1,11 @@
 PYTHON ?= python3
+NEWEST_PYTHON ?= python3.14
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 DEVELOPED := $(VENV)/.developed
 
-.PHONY: install demo test test-slow lint fuzz mutants benchmark constraints
+.PHONY: install demo test test-slow lint fuzz mutants image versions benchmark constraints
 
 install: $(INSTALLED)
 
@@ -40,6 +41,12 @@ fuzz: $(DEVELOPED)
 mutants: $(DEVELOPED)
 	$(BIN)/python -m tests.mutation --planted
 	$(BIN)/python -m tests.mutation
+
+image:
+	tests/by_hand/image $(BUILD_OPTIONS)
+
+versions: $(DEVELOPED)
+	PATH="$(abspath $(BIN)):$$PATH" tests/by_hand/versions $(NEWEST_PYTHON)
 
 benchmark: $(DEVELOPED)
 	$(BIN)/python -m benchmarks.release

@@ -23,11 +23,18 @@ PHYSIONET = {"dataset": "physionet", "classes": {"left": "T1", "right": "T2"}}
 
 @pytest.fixture(autouse=True)
 def no_network(monkeypatch):
-    def refuse(*arguments, **keys):
-        raise OSError("the network is unreachable")
+    """Nothing is reached but a test's own server, on loopback."""
+    look_up, connect = socket.getaddrinfo, socket.socket.connect
 
-    monkeypatch.setattr(socket, "getaddrinfo", refuse)
-    monkeypatch.setattr(socket.socket, "connect", refuse)
+    def checked(host):
+        if host != "127.0.0.1":
+            raise OSError("the network is unreachable")
+        return host
+
+    monkeypatch.setattr(socket, "getaddrinfo", lambda host, *rest: look_up(checked(host), *rest))
+    monkeypatch.setattr(
+        socket.socket, "connect", lambda self, to: connect(self, (checked(to[0]), *to[1:]))
+    )
 
 
 def snapshot(folder):
