@@ -14,6 +14,7 @@ MAX_WHOLE_BYTES = 4_000_000_000
 MAX_CHANNELS = 10_000
 MAX_MARKERS = 1_000_000
 UNKNOWN_UNIT = "file units"
+GAP = "a gap"
 
 Read = Callable[[Sequence[int], int, int], Floats]
 """(channel indices, first sample, end sample) to float64 (channels, samples)."""
@@ -182,7 +183,7 @@ def with_gaps(recording: Recording, stored: Indices, placed: Indices) -> Recordi
             )
         return signals
 
-    gaps = [BadSpan(int(a), int(b), "a gap") for a, b in zip(ends[:-1], placed[1:], strict=True)]
+    gaps = [BadSpan(int(a), int(b), GAP) for a, b in zip(ends[:-1], placed[1:], strict=True)]
     return replace(
         recording, read=read, n_samples=int(ends[-1]), bad_spans=(*recording.bad_spans, *gaps)
     )

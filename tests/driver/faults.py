@@ -65,7 +65,7 @@ def keys_for(root, search=ADAPTIVE):
     }
 
 
-def sweep_here(keys, out, overrides=(), pool=None):
+def sweep_here(keys, out, overrides=(), pool=None, pooling=True):
     """The studies alone, in this process and without MLflow."""
     config = load_config(keys, overrides)
     subjects = find_subjects(config.data)
@@ -74,8 +74,8 @@ def sweep_here(keys, out, overrides=(), pool=None):
         folder.journal.admit(subject.name, prepare(config, subject).admission)
     reader, pool = Reader(config), pool or InProcessPool()
     Schedule(reader, subjects, folder.journal, lambda *_: None).run(pool)
-    if (pooling := Pooling(config, reader, subjects, folder.journal)).is_due:
-        pooling.run(lambda: pool, lambda *_: None)
+    if pooling and (round_ := Pooling(config, reader, subjects, folder.journal)).is_due:
+        round_.run(lambda: pool, lambda *_: None)
     folder.write_summary(folder.evaluate())
     return out
 
@@ -95,8 +95,14 @@ def timeless_studies(out, subject):
 
 def assert_same_subjects(out, unbroken, subjects):
     """Every candidate's score and every decoder's bytes, with no study written twice."""
+
+    def own(folder, subject):
+        """Without the note that counts the cohort."""
+        found = summary(folder)["subjects"][subject]
+        return found | {"notes": [note for note in found["notes"] if "pooling needs" not in note]}
+
     for subject in subjects:
-        assert summary(out)["subjects"][subject] == summary(unbroken)["subjects"][subject]
+        assert own(out, subject) == own(unbroken, subject)
         assert timeless_studies(out, subject) == timeless_studies(unbroken, subject) != []
     assert set(Counter(journal_studies(out)).values()) == {1}
 

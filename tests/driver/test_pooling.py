@@ -3,6 +3,7 @@
 import json
 import shutil
 from collections import Counter
+from functools import partial
 
 import pytest
 
@@ -30,6 +31,9 @@ KEYS = {
 }
 
 
+unpooled = partial(sweep_here, pooling=False)
+
+
 def pool_here(out, pool=None):
     folder = Folder.open(out)
     pooling = Pooling(
@@ -47,7 +51,7 @@ def events(out):
 
 @pytest.fixture(scope="module")
 def whole(tmp_path_factory):
-    pool_here(out := sweep_here(KEYS, tmp_path_factory.mktemp("whole")))
+    pool_here(out := unpooled(KEYS, tmp_path_factory.mktemp("whole")))
     return out
 
 
@@ -95,7 +99,7 @@ def test_the_loss_of_a_rounds_first_line_takes_its_results_with_it(whole, out):
 
 
 def test_a_crash_in_pooling_loses_nothing_and_is_retried(whole, out, monkeypatch, caplog):
-    sweep_here(KEYS, out)
+    unpooled(KEYS, out)
     with monkeypatch.context() as patch:
         patch.setattr("sweep.search.pooling.scoring.ridge", None)
         broken = pool_here(out)
@@ -105,7 +109,7 @@ def test_a_crash_in_pooling_loses_nothing_and_is_retried(whole, out, monkeypatch
 
 
 def test_too_few_subjects_get_null_picks_and_a_note_and_start_no_pool(out):
-    found = pool_here(sweep_here(KEYS, out, ["data.simulate.subjects=3"]), pool="none")
+    found = pool_here(unpooled(KEYS, out, ["data.simulate.subjects=3"]), pool="none")
     subject = found["subjects"]["sim02"]
     assert (subject["picks"]["pooled"], subject["picks"]["headset"]) == (None, None)
     assert "pooling needs 4 people" in subject["notes"][-1]
@@ -116,7 +120,7 @@ def test_too_few_subjects_get_null_picks_and_a_note_and_start_no_pool(out):
 
 
 def test_without_held_out_trials_there_are_decoders_and_no_accuracy(out):
-    found = pool_here(sweep_here(KEYS, out, ["validation.outer=none"]))
+    found = pool_here(unpooled(KEYS, out, ["validation.outer=none"]))
     pooled = found["subjects"]["sim01"]["picks"]["pooled"]
     assert (pooled["accuracy"], pooled["accuracy_without_labels"]) == (None, None)
     assert exported_decoder(Folder.open(out), None, "pooled").info["accuracy"] is None

@@ -37,7 +37,7 @@ def test_a_changed_digit_costs_that_study_alone(path):
 
 def test_a_reader_takes_a_line_only_once_it_is_whole(path):
     whole = path.read_bytes()
-    path.write_bytes(whole[:-10])
+    path.write_bytes(whole[: whole.rindex(b'{"event": "study"') + 100])
     reader = Journal(path)
     assert len(studies_in(reader)) == len(STUDIES) - 1
     path.write_bytes(whole)

@@ -23,7 +23,7 @@ SOME_RATE = 250.0
 """To look into a file that states none."""
 _NO_CLASS = re.compile(
     r".*(start|end|stop|begin|fixation|cross|pause|break|beep|sync|feedback|blank|correct)"
-    r"(?![a-z]).*|response/.*|ovtk_stimulationid.*|/.*"
+    r"(?![a-z]).*|response/.*|ovtk_stimulationid.*|/(?!marker).*"
     r"|-1|768|800|89[78]|10(10|23|72)|27[67]|78[156]|3276[69]|3277\d|3328[12]",
     re.IGNORECASE,
 )

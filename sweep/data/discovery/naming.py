@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import PurePosixPath
 
 from sweep.config.data import CLASS, SUBJECT
@@ -106,22 +106,22 @@ def group_by_pattern(files: Sequence[PurePosixPath]) -> dict[str, list[PurePosix
     return groups
 
 
+def are_class_words(names: Collection[str]) -> bool:
+    return 2 * sum(bool(_CLASS_WORD.fullmatch(name)) for name in names) >= len(names) > 1
+
+
 def _class_level(folders: Sequence[Sequence[str]], by_name: bool) -> int | None:
     """The level of folders with words for classes, or else a last one of plain words."""
-    for level in reversed(range(len(folders[0]))):
-        counts = Counter(own[level] for own in folders)
-        known = sum(bool(_CLASS_WORD.fullmatch(name)) for name in counts)
-        is_plain = (
-            not by_name
-            and level == len(folders[0]) - 1
-            and not any(
-                _is_run(name) or _SUBJECT_WORD.match(name) or count < _FEWEST_TRIALS
-                for name, count in counts.items()
-            )
-        )
-        if len(counts) > 1 and (2 * known >= len(counts) or is_plain):
-            return level
-    return None
+    levels = [Counter(names) for names in zip(*folders, strict=True)]
+    if known := [level for level, counts in enumerate(levels) if are_class_words(counts)]:
+        return known[-1]
+    if by_name or not levels or len(levels[-1]) < 2:
+        return None
+    is_plain = not any(
+        _is_run(name) or _SUBJECT_WORD.match(name) or count < _FEWEST_TRIALS
+        for name, count in levels[-1].items()
+    )
+    return len(levels) - 1 if is_plain else None
 
 
 def pattern_with_class(files: Sequence[PurePosixPath]) -> tuple[str, Counter[str]] | None:

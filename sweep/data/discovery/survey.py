@@ -24,12 +24,13 @@ from sweep.data.discovery.looking import (
     look_into,
     window_within,
 )
-from sweep.data.discovery.naming import group_by_pattern, pattern_with_class
+from sweep.data.discovery.naming import are_class_words, group_by_pattern, pattern_with_class
 from sweep.data.discovery.patterns import find_files, natural_order
 from sweep.data.discovery.subjects import find_subjects
 from sweep.data.epoching.loading import load_trials
 from sweep.data.guard import reading_file
 from sweep.data.readers import bids
+from sweep.data.readers.arrays.companions import is_vector
 from sweep.data.readers.formats import EXTENSIONS, format_of_name, is_sidecar
 from sweep.data.readers.opening import companions, open_recording
 from sweep.data.readers.text.signals import looks_like_signal
@@ -67,7 +68,9 @@ def _recordings(folder: Path) -> list[PurePosixPath]:
     # Beside recordings, arrays and text are more often results; and a run may be in two formats.
     kept = [p for p in paths if format_of_name(p) != "arrays" and not is_sidecar(p)]
     if not kept:
-        arrays = [path for path in paths if format_of_name(path) == "arrays"]
+        arrays = [
+            path for path in paths if format_of_name(path) == "arrays" and not is_vector(path)
+        ]
         texts = [p for p in paths if format_of_name(p) == "text" and looks_like_signal(p)]
         kept = max(arrays, texts, key=lambda own: sum(p.stat().st_size for p in own if p.exists()))
     attached = {other for path in kept for other in companions(path, Reading())}
@@ -120,7 +123,9 @@ def _trial_lines(
     )
     lines = ["modality: ecog"] if look.intracranial else []
     if look.rate_fault:
-        decisions.append(look.rate_fault)
+        decisions.append(
+            f"{look.rate_fault} Then check data.window, which assumes {SOME_RATE:g} Hz."
+        )
         lines.append(f"# sfreq: {SOME_RATE:g}  # DECIDE the rate in hertz; the window assumes this")
     return [
         *lines,
@@ -153,7 +158,7 @@ def _data_lines(folder: Path, files: Sequence[PurePosixPath], decisions: list[st
     if named := pattern_with_class(files):
         pattern, counts = named
         first = look_into(folder, pattern, files[:: max(len(files) // FILES_TRIED, 1)])
-        if len(first.counts) < 2 and not first.fault:
+        if len(first.counts) <= int(are_class_words(counts)) and not first.fault:
             classes = sorted(counts, key=natural_order)
             return [
                 f"files: {_yaml(pattern)}  # {CLASS} is a file's class: {_listing(counts)}",

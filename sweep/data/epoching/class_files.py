@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
@@ -15,6 +15,7 @@ from sweep.data.readers.opening import open_recording
 from sweep.data.recording import Marker, Recording, array_reader, check_whole_size
 from sweep.data.resampling import same_rate
 from sweep.runtime.errors import SweepError
+from sweep.runtime.wording import first_few
 
 _FEWEST_TRIALS = 10
 """With fewer files of a class, they are taken for blocks."""
@@ -83,11 +84,24 @@ def open_together(files: Sequence[ClassFile], data: Data, options: Reading) -> R
         group = f"part {seen[each.label] * groups // counts[each.label] + 1} of the files"
         seen[each.label] += 1
         parts.append(replace(part, markers=tuple(replace(m, group=group) for m in part.markers)))
-    whole = trials_end_to_end(parts)
+    whole = trials_end_to_end(parts).noting(*_families(files))
     if options.blocks is not None or parts[0].is_cut:
         return whole
     taken = "a block, and cut into trials" if is_block else "one trial"
     return whole.noting(f"Each of the {len(files)} files was taken for {taken}; see data.blocks.")
+
+
+def _families(files: Sequence[ClassFile]) -> Iterator[str]:
+    """``{class}_*`` takes left_foot_1 for left."""
+    for label in dict.fromkeys(each.label for each in files):
+        stems = (PurePosixPath(each.file).name for each in files if each.label == label)
+        forms = Counter(re.sub(r"\d+", "#", stem) for stem in stems)
+        if 1 < len(forms) <= forms.total() / 3:
+            listing = first_few([f"{form} ({count})" for form, count in forms.items()], 6)
+            yield (
+                f"The files of the class {label} have several kinds of name: {listing}. "
+                "Check that all belong to it."
+            )
 
 
 def _in_memory(path: Path, options: Reading, size_so_far: int) -> Recording:

@@ -14,7 +14,7 @@ from sweep.config.reading import EventTable
 from sweep.config.text import decode
 from sweep.data.events.markers import check_marker_count, sort_annotations
 from sweep.data.events.numbers import is_number, parse_number, readings
-from sweep.data.recording import BadSpan, Marker, Recording
+from sweep.data.recording import GAP, BadSpan, Marker, Recording
 from sweep.runtime.arrays import Floats
 from sweep.runtime.errors import SweepError
 
@@ -178,22 +178,43 @@ def _event_rows(table: _Table, name: str, notes: list[str]) -> list[_Row]:
     return rows
 
 
-def _from_the_start(times: Floats, recording: Recording, are_dates: bool) -> Floats:
+def _clock_origin(recording: Recording, title: str, notes: list[str]) -> float | None:
+    """What a table's times lack to be on the signal's own clock; None where that is not needed."""
+    if recording.stamps is None:
+        return None
+    first = float(np.nanmin(recording.stamps))
+    has_gaps = any(span.reason == GAP for span in recording.bad_spans)
+    if first > recording.n_samples / recording.sfreq and not has_gaps:
+        return 0.0
+    if abs(first) < 0.05 and not has_gaps:
+        return None
+    if "time" in title.casefold():
+        notes.append(f"The markers' column {title} was matched to the signal's column of times.")
+        return 0.0
+    notes.append(f"The markers' column {title} was counted from the signal's first row.")
+    return first if has_gaps else None
+
+
+def _from_the_start(
+    times: Floats, recording: Recording, are_dates: bool, origin: float | None
+) -> Floats:
     """Times on the recorder's clock, in seconds or thousandths, as seconds into the recording."""
     length = recording.n_samples / recording.sfreq
-    if recording.stamps is not None and np.nanmin(recording.stamps) > length:
+    if recording.stamps is not None and origin is not None:
         stamps = np.fmax.accumulate(np.nan_to_num(recording.stamps))
-        for seconds in (times, times / 1e3, times / 1e6):
+        for seconds in (times + origin, times, times / 1e3, times / 1e6):
             is_within = (seconds > np.nanmin(recording.stamps) - 1) & (seconds <= stamps[-1])
             if is_within.mean() > 0.5:
                 places = np.searchsorted(stamps, seconds - 0.5 / recording.sfreq)
+                if any(span.reason == GAP for span in recording.bad_spans):
+                    is_within &= stamps[np.where(is_within, places, 0)] - seconds < 0.1
                 return np.where(is_within, places / recording.sfreq, -length)
     start = recording.measured_at + recording.first_sample / recording.sfreq
     return times - start if are_dates or (start > 1e8 and np.median(times) > start) else times
 
 
 def _seconds(
-    rows: list[_Row], table: _Table, keys: EventTable, recording: Recording
+    rows: list[_Row], table: _Table, keys: EventTable, recording: Recording, notes: list[str]
 ) -> tuple[Floats, str, float]:
     """The onsets, the decimal mark, and the seconds in one of the table's units."""
     cells = [row[table.onset] for _, row in rows]
@@ -212,7 +233,8 @@ def _seconds(
         )
     if unit != "samples":
         are_dates = bool(re.match(r"\d{4}-", cells[0]))
-        found = {d: _from_the_start(v, recording, are_dates) for d, v in found.items()}
+        origin = _clock_origin(recording, table.header[table.onset], notes)
+        found = {d: _from_the_start(v, recording, are_dates, origin) for d, v in found.items()}
     fitting = {d: v for d, v in found.items() if np.mean((v >= 0) & (v <= length)) > 0.5}
     if not fitting:
         raise SweepError(
@@ -268,7 +290,7 @@ def read_events(
         rows = _event_rows(table, path.name, notes)
         if not rows:
             raise SweepError("it has no row with a time. Add a row for each marker.")
-        onsets, decimal, step = _seconds(rows, table, keys, recording)
+        onsets, decimal, step = _seconds(rows, table, keys, recording, notes)
     except csv.Error as error:
         raise SweepError(f"{path.name} is no table ({error}). Save it as CSV.") from None
     except SweepError as error:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sweep.data.readers.text.recorders import RECORDERS
 from sweep.data.recording import Recording
 from sweep.runtime.arrays import Floats
 
@@ -19,7 +20,18 @@ def kinds_by_signal(recording: Recording) -> tuple[str, ...]:
     kinds = [_kind(each[np.isfinite(each)]) for each in recording.read(range(count), 0, stop)]
     if count == len(_UNICORN) and kinds[_UNICORN.index("counter")] == "counter":
         return _UNICORN
+    if count > 2 and kinds[-2] == "clock" and recording.read([count - 2], 0, 1).item() > 1e9:
+        return _of_brainflow(count) or tuple(kinds)
     return tuple(kinds)
+
+
+def _of_brainflow(count: int) -> tuple[str, ...] | None:
+    """A board's rows, saved by NumPy or by pandas, which may have put its index before them."""
+    for board in (each for each in RECORDERS if each.width and count - each.width in (0, 1)):
+        first, names = board.columns[0]
+        kinds = ["auxiliary"] * (count - board.width + first) + ["eeg"] * len(names)
+        return (*kinds, *["auxiliary"] * (count - len(kinds) - 2), "clock", "stim")
+    return None
 
 
 def _kind(values: Floats) -> str:

@@ -49,12 +49,10 @@ def label_file(path: Path) -> Path | None:
     if named := [stems[stem.casefold()] for stem in wanted if stem.casefold() in stems]:
         return named[0]
     others = [other for other in arrays[:3] if other != path]
-    return (
-        others[0] if len(others) == 1 and _is_vector(others[0]) and not _is_vector(path) else None
-    )
+    return others[0] if len(others) == 1 and is_vector(others[0]) and not is_vector(path) else None
 
 
-def _is_vector(path: Path) -> bool:
+def is_vector(path: Path) -> bool:
     with suppress(SweepError, OSError, ValueError):
         if path.stat().st_size <= _LARGEST_LABELS:
             values = list(load_variables(path).values())

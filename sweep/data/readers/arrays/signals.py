@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import ChainMap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -51,6 +51,14 @@ def _is_signal(value: Any) -> bool:
     shape = getattr(value, "shape", ())
     has_axes = len(shape) in (2, 3) or (len(shape) == 4 and 1 in shape)
     return has_axes and value.dtype.kind in "iuf"
+
+
+def _stacked(value: Any) -> Any:
+    """A MATLAB cell of equal matrices as one array."""
+    is_cell = isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object)
+    if not is_cell or not getattr(value, "ndim", 1) or not all(map(_is_signal, value)):
+        return value
+    return np.stack(list(value)) if len({each.shape for each in value}) == 1 else value
 
 
 def _without_spare_axis(signals: Any) -> Any:
@@ -224,7 +232,7 @@ def _labels_beside(options: Reading) -> Any:
 
 def from_variables(variables: Variables, options: Reading, first_sample: int) -> Recording:
     notes: list[str] = []
-    signals = _signals(variables, options, notes)
+    signals = _signals({name: _stacked(each) for name, each in variables.items()}, options, notes)
     labels = find_variable(variables, options.variables.labels, LABEL_NAMES, "labels")
     labels = None if labels is None else without_one_hot(labels)
     _refuse_covariances(signals)
@@ -268,7 +276,18 @@ def from_variables(variables: Variables, options: Reading, first_sample: int) ->
         read=trial_reader(lambda trial: part(trials=trial), size["times"]),
         markers=trial_markers(names, size["times"], recording.sfreq, options.tmin),
         is_cut=True,
-    )
+    ).noting(*_unused_times(variables, options, recording.sfreq))
+
+
+def _unused_times(variables: Variables, options: Reading, sfreq: float) -> Iterator[str]:
+    with suppress(SweepError, TypeError, ValueError):
+        times = np.ravel(find_variable(variables, None, ("times", "time"), "")).astype(float)
+        if "tmin" not in options.model_fields_set and len(times) > 1 and times[0] < 0 < times[-1]:
+            start = times[0] / (times[1] - times[0]) / sfreq
+            yield (
+                f"Its trials' own times start at {start:.3g} s, but data.window counts from their "
+                f"first sample. To count from the cue, set data.tmin to {start:.3g}."
+            )
 
 
 def read(path: Path, options: Reading) -> Recording:

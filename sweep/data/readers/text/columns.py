@@ -15,7 +15,8 @@ _MARKER = re.compile(
     r"(.*[\W_])?(markers?|marks?|events?|labels?|class(es)?|triggers?|trig|stim(ulus)?|targets?|cues?"
     r"|direction|conditions?|tasks?|annotations?|actions?|commands?|movements?)\d*([\W_].*)?|y|state"
 )
-_TRIAL = re.compile(r"(trial|epoch)([\W_]*(id|no|nr|num|number|index))?")
+_TRIAL = re.compile(r"(trial|epoch)([\W_]*(id|idx|no|nr|num|number|index|count|counter))?")
+_ADDED_MARKER = re.compile(r"labels?|class|condition|cue|task")
 _BOOKKEEPING = re.compile(
     r"(unnamed: ?\d+|index|idx|id|n|row|#"
     r"|(sample|packet|package|frame)s?([\W_]*(index|id|no|num|number))?"
@@ -53,10 +54,10 @@ def choose_columns(layout: Layout, recorder: Recorder, options: Reading) -> Colu
     }
     markers = _marker_columns(layout, names, recorder, options.stim, others)
     signals = {
-        n: found[1]
+        n: electrode
         for n, name in enumerate(names)
         if n not in others and n not in markers and layout.is_numeric(n)
-        if (found := re.fullmatch(recorder.signals or "(.*)", name, re.DOTALL))
+        if (electrode := recorder.electrode(name)) is not None
     }
     units = {n: found for n, name in signals.items() if (found := _UNIT.fullmatch(name))}
     stated = {_VOLTS[found[2][0]] for found in units.values()}
@@ -86,10 +87,12 @@ def _marker_columns(
     if recorder.markers:
         named = [n for n, name in enumerate(names) if re.fullmatch(recorder.markers, name)]
         if named:
-            return named
+            added = (n for n, name in enumerate(names) if _ADDED_MARKER.fullmatch(name.casefold()))
+            return [*named, *added]
     return [
         n
         for n, name in enumerate(names)
         if n not in others
-        and (_MARKER.fullmatch(name.casefold()) or (layout.column(n) and not layout.is_numeric(n)))
+        and (_MARKER.fullmatch(name.casefold()) or not layout.is_numeric(n))
+        and (layout.column(n) or not recorder.signals or _MARKER.fullmatch(name.casefold()))
     ]

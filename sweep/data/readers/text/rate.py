@@ -4,24 +4,34 @@ import re
 
 import numpy as np
 
-from sweep.runtime.arrays import Floats
+from sweep.runtime.arrays import Floats, Indices
 
 _STATED = re.compile(
     r"(?:sampl\w*[ _]?(?:rate|freq\w*)|sfreq|srate|\bfs\b)(?:\W+hz)?"
-    r"\W{1,20}(?:eeg_)?(\d{1,6}(?:\.\d+)?)"
+    r"\W{1,20}(?:eeg_)?(\d{1,2},\d{3}(?= ?hz)|\d{1,6}(?:\.\d+)?)"
     r"|\btime:(\d{1,6})hz",
     re.IGNORECASE,
 )
+_OF_ANOTHER_SENSOR = re.compile(r"(acc|gyro|motion|imu|aux|ppg|mems)\w*[ _.-]*$", re.IGNORECASE)
 _USUAL = np.array(
     [100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 600, 1000, 1024, 1200, 2000, 2048]
 )
 _NEAR = 0.004
-_PAUSE_SECONDS = 1.0
+_PAUSE_SECONDS, _JUMP_SECONDS, _BRIEF_SECONDS = 1.0, 0.4, 30.0
 
 
 def stated_rate(preamble: str) -> float | None:
-    found = _STATED.search(preamble)
-    return float(found[1] or found[2]) if found else None
+    for found in _STATED.finditer(preamble):
+        if not _OF_ANOTHER_SENSOR.search(preamble[: found.start()][-30:]):
+            return float((found[1] or found[2]).replace(",", ""))
+    return None
+
+
+def jumps(seconds: Floats | None, sfreq: float) -> Indices:
+    """The rows at which times that are otherwise regular leap on or start again."""
+    errors = np.abs(np.diff([0, 0] if seconds is None else seconds) - 1 / sfreq)
+    is_regular = np.mean(errors < 0.5 / sfreq + 5e-4) > 0.98
+    return np.flatnonzero((errors > _JUMP_SECONDS) & is_regular) + 1
 
 
 def in_seconds(times: Floats, name: str) -> Floats | None:
@@ -52,9 +62,12 @@ def measured_rate(seconds: Floats) -> tuple[float, bool]:
         return 0.0, False
     rate = float(len(steps) / steps.sum())
     wander = np.ptp(np.cumsum(steps) - np.arange(1, len(steps) + 1) / rate)
+    usual = float(_USUAL[np.abs(_USUAL / rate - 1).argmin()])
+    is_near = abs(rate / usual - 1) < _NEAR
     if wander < max(0.0011, 0.1 / rate):  # as regular as rounding allows
+        if is_near and steps.sum() < _BRIEF_SECONDS:
+            return usual, True
         whole = round(rate)
         is_whole = abs(rate - whole) <= rate * max(wander, 1e-9) / steps.sum() * 1.5
         return (float(whole) if is_whole else float(f"{rate:.6g}")), True
-    usual = float(_USUAL[np.abs(_USUAL / rate - 1).argmin()])
-    return (usual, True) if abs(rate / usual - 1) < _NEAR and steps.sum() > 2 else (rate, False)
+    return (usual, True) if is_near and steps.sum() > 2 else (rate, False)

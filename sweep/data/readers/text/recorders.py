@@ -3,7 +3,9 @@
 import re
 from dataclasses import dataclass
 
+from sweep.data.epoching.cap import is_site
 from sweep.data.readers.text.layout import Layout, is_number
+from sweep.runtime.channels import channel_key
 
 UNICORN = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
 
@@ -29,6 +31,12 @@ class Recorder:
     width: int = 0
     columns: tuple[tuple[int, tuple[str, ...]], ...] = ()
     """Where it writes ``width`` columns and no header: the first column of each run of names."""
+
+    def electrode(self, header: str) -> str | None:
+        """Its name, if the column is one. A user may have renamed it after its site."""
+        if found := re.fullmatch(self.signals or "(.*)", header, re.DOTALL):
+            return found[1]
+        return header if is_site(channel_key(header)) else None
 
 
 def _brainflow(
@@ -85,7 +93,7 @@ def column_names(layout: Layout, recorder: Recorder) -> list[str]:
         names.insert(0, "")  # R writes no name above the rows' own
     if found := re.search(r"labels:\s*([^,;\t\n]+)", layout.preamble):
         names = found[1].split()
-    elif recorder.signals and not any(re.fullmatch(recorder.signals, name) for name in names):
+    elif recorder.signals and not any(map(recorder.electrode, names)):
         names, columns = [""] * layout.width, recorder.columns
         if found := re.search(r"Number of channels\W+(\d{1,2})\b", layout.preamble):
             stamped = (n for n in range(layout.width) if _holds_dates(layout, n))

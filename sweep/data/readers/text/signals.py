@@ -8,17 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from sweep.config.reading import Reading
-from sweep.data.events.markers import SEAM, markers_from_changes
 from sweep.data.readers.bookkeeping import kinds_by_signal
 from sweep.data.readers.text.columns import Columns, choose_columns
 from sweep.data.readers.text.layout import Layout, cells_of, is_number, open_text, sniff
+from sweep.data.readers.text.markers import with_markers
 from sweep.data.readers.text.rate import in_seconds, measured_rate, stated_rate
 from sweep.data.readers.text.recorders import Recorder, recorder_of
 from sweep.data.readers.text.rows import Rows, read_rows
 from sweep.data.recording import (
     UNKNOWN_UNIT,
-    BadSpan,
-    Marker,
     Read,
     Recording,
     array_reader,
@@ -75,9 +73,9 @@ def read(path: Path, options: Reading) -> Recording:
     kinds = ("eeg",) * len(names) if recorder.signals else kinds_by_signal(recording)
     times, title = _times(rows, columns, recording, kinds)
     stamps = None if times is None else in_seconds(times, title)
-    sfreq = stated or _rate(recorder, stamps, options, notes)
+    sfreq = _rate(stated, recorder, stamps, options, notes)
     recording = replace(recording, sfreq=sfreq, kinds=kinds, stamps=stamps)
-    recording = _with_markers(recording, rows, columns, options).noting(*notes)
+    recording = with_markers(recording, rows, columns, options).noting(*notes)
     if not any(columns.signals.values()):
         recording = _renumbered(recording)
     return scaled(recording, columns.volts) if columns.volts and not options.scale else recording
@@ -105,8 +103,22 @@ def _times(
     return None, ""
 
 
-def _rate(recorder: Recorder, stamps: Floats | None, options: Reading, notes: list[str]) -> float:
+def _rate(
+    stated: float | None,
+    recorder: Recorder,
+    stamps: Floats | None,
+    options: Reading,
+    notes: list[str],
+) -> float:
     measured, is_sure = (0.0, False) if stamps is None else measured_rate(stamps)
+    if stated and not (is_sure and abs(measured / stated - 1) > _DISAGREEMENT):
+        return stated
+    if stated and not options.sfreq:
+        notes.append(
+            f"It states {stated:g} Hz, which was used, but the column of times shows "
+            f"{measured:.4g} Hz. If the times are right, give that in data.sfreq."
+        )
+        return stated
     if options.sfreq:
         if measured and abs(measured / options.sfreq - 1) > (0.01 if is_sure else _DISAGREEMENT):
             notes.append(
@@ -122,45 +134,6 @@ def _rate(recorder: Recorder, stamps: Floats | None, options: Reading, notes: li
         return measured
     doubt = f", and its times are too uneven to tell: about {measured:.4g} Hz" if measured else ""
     raise SweepError(f"it does not state its sampling rate{doubt}. {NO_RATE}")
-
-
-def _with_markers(
-    recording: Recording, rows: Rows, columns: Columns, options: Reading
-) -> Recording:
-    starts = [] if columns.trial is None else [sample for sample, _ in rows.changes[columns.trial]]
-    is_cut = bool(starts) and all(
-        len(set(dict(rows.changes[n])) - set(starts)) == 0 for n in columns.markers
-    )
-    markers: list[Marker] = []
-    for index in columns.markers:
-        source, changes = f"the column {columns.names[index] or index + 1}", rows.changes[index]
-        if is_cut:  # a label may stay the same from one trial to the next
-            held = np.searchsorted([sample for sample, _ in changes], starts, "right") - 1
-            shift = round(options.tmin * recording.sfreq)
-            changes = [(s - shift, changes[i][1]) for s, i in zip(starts, held, strict=True)]
-        if columns.onsets is not None and recording.stamps is not None:
-            changes = _at_their_onsets(changes, dict(rows.changes[columns.onsets]), recording)
-        markers += markers_from_changes(changes, recording.n_samples, recording.sfreq, source)
-    if columns.markers and options.stim:
-        markers = [replace(each, source=f"the state {options.stim}") for each in markers]
-    seams = tuple(BadSpan(start, start, SEAM) for start in starts[1:] if is_cut)
-    return replace(recording, markers=tuple(markers), bad_spans=seams)
-
-
-def _at_their_onsets(
-    changes: list[tuple[int, str]], onsets: dict[int, str], recording: Recording
-) -> list[tuple[int, str]]:
-    """Several markers in one row have colons between them, and so have their times."""
-    assert recording.stamps is not None
-    moved: list[tuple[int, str]] = []
-    for sample, text in changes:
-        names, times = text.split(":"), onsets.get(sample, "").replace(",", ".").split(":")
-        if len(names) == len(times) and all(map(is_number, times)):
-            lags = (np.array(times, float) - recording.stamps[sample]) * recording.sfreq
-            moved += zip((sample + np.round(lags).astype(int)).tolist(), names, strict=True)
-        elif text:
-            moved.append((sample, text))
-    return sorted(moved)
 
 
 def _renumbered(recording: Recording) -> Recording:
