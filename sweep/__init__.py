@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sweep.driver.running import run_sweep
+    from sweep.estimators.decoder_search import DecoderSearch
     from sweep.estimators.sparse_csp import SparseCSP
     from sweep.estimators.sparse_representation import SparseRepresentationClassifier
     from sweep.runtime.decoder import load_decoder
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     __version__: str
 
 __all__ = [
+    "DecoderSearch",
     "SparseCSP",
     "SparseRepresentationClassifier",
     "SweepError",
@@ -28,6 +30,7 @@ __all__ = [
 # Imported on first use: Ray, MLflow and scikit-learn take seconds to load, and a machine that
 # only runs decoders does not have them.
 _HOMES = {
+    "DecoderSearch": "sweep.estimators.decoder_search",
     "SparseCSP": "sweep.estimators.sparse_csp",
     "SparseRepresentationClassifier": "sweep.estimators.sparse_representation",
     "SweepError": "sweep.runtime.errors",

@@ -12,7 +12,7 @@ from sweep.runtime.arrays import Floats, Indices
 from sweep.runtime.decoder import Decoder
 from sweep.runtime.probability import assumed_sharpness, fitted_sharpness
 from sweep.search.plan import Study
-from sweep.search.ranking import ensemble, rank, top_within
+from sweep.search.ranking import members_of_picks, rank
 from sweep.search.refitting import apply_decoder, fitted, refit_decoder
 from sweep.search.results import GroupResult, SubjectResult
 from sweep.search.scoring import NUMERICAL_FAULTS
@@ -57,10 +57,7 @@ def contenders(study: Study, groups: Sequence[GroupResult]) -> dict[str, Keys]:
 
 def picks_of(study: Study, result: SubjectResult) -> Picks:
     """The fold's own, with probabilities that were calibrated on the other folds."""
-    ranking, selection = rank(result.studies[study.index].groups), study.selection
-    compact = top_within(ranking, selection.max_electrodes)
-    members = {"best": ranking[:1], "compact": [compact] if compact else []}
-    members["ensemble"] = ensemble(ranking, selection.ensemble_size)
+    members = members_of_picks(rank(result.studies[study.index].groups), study.selection)
     assert result.overview is not None
     labels, picks = np.array(result.overview.labels), {}
     for name in (name for name, own in members.items() if own):

@@ -72,9 +72,11 @@ def check(config: ConfigPath, overrides: Overrides = None) -> None:
     from sweep.config.loading import load_config
     from sweep.data.discovery.subjects import find_subjects
     from sweep.driver.preparation import prepare
+    from sweep.steps.classifiers.scikit_learn import try_out
 
     loaded = load_config(config, overrides or ())
-    subjects, rows, remarks, faults = find_subjects(loaded.data), [], [], []
+    subjects, rows, faults = find_subjects(loaded.data), [], []
+    remarks = try_out(loaded.search.own_classifiers())
     space: list[str] = []
     electrodes: dict[str, list[str]] = {}
     with progress_bar() as show:

@@ -25,7 +25,7 @@ def print_results(review: "SweepResults", subjects: list["SubjectEvaluation"]) -
     print_table([*columns, "Warnings", "Compact's electrodes"], rows)
     say()
     if cohorts:
-        say("Accuracy in %, on trials that the search never saw; * is not above chance.")
+        say("Accuracy in %, on trials that the search never saw; in brackets, not above chance.")
     elif review.config.validation.outer == "none":
         say("No accuracy was measured, because validation.outer is none.")
     if review.pooling and review.pooling.headsets:
@@ -59,7 +59,7 @@ def _row(subject: "SubjectEvaluation", picks: tuple[str, ...]) -> list[str]:
         metrics = subject.metrics(pick)
         if not metrics:
             return "–"
-        return f"{100 * metrics.accuracy:.1f}{'*' if metrics.at_chance else ''}"
+        return ("({:.1f})" if metrics.at_chance else "{:.1f}").format(100 * metrics.accuracy)
 
     best, compact = subject.metrics("best"), subject.picks["compact"]
     return [

@@ -100,6 +100,8 @@ class Data(Reading):
     dataset: Name | None = None
     """``physionet``, ``bids``, or the name of a MOABB data set."""
     simulate: Simulation | None = None
+    in_memory: bool = False
+    """The trials were given in Python, as Epochs."""
 
     @property
     def entries(self) -> tuple[FileEntry, ...]:
@@ -116,6 +118,8 @@ class Data(Reading):
         """Every class, in the order in which the config first names it."""
         if self.simulate:
             return tuple(self.classes or SIMULATED_CLASSES[self.modality])
+        if self.in_memory:
+            return tuple(self.classes or ())
         used = [name for entry in self.entries for name in entry.classes or self.classes or ()]
         return tuple(name for name in dict.fromkeys([*(self.classes or ()), *used]) if name in used)
 
@@ -155,7 +159,7 @@ class Data(Reading):
             for key in ("files", "dataset", "rest"):
                 if getattr(self, key):
                     raise ValueError(f"data.simulate reads no files; remove it or data.{key}")
-        else:
+        elif not self.in_memory:
             self._check_files()
         if len(self.class_names) < 2:
             raise ValueError("a decoder needs two classes or more; name them in data.classes")

@@ -3,7 +3,9 @@
 An output folder stores the defaults that it began with, and resumes under those.
 """
 
-from typing import Any, Literal
+from typing import Any, Literal, Self
+
+from pydantic import model_validator
 
 from sweep.config.base import Section
 from sweep.config.search import Band, Search
@@ -45,6 +47,14 @@ class Defaults(Section):
     """Whether reading leaves out loud channels, those off the cap, and trials with a brief gap."""
     pooling: PoolingSpace | None = None
     """Format 1 had none."""
+
+    @model_validator(mode="after")
+    def _name_no_code(self) -> Self:
+        """They may come from someone else's folder."""
+        searches = *self.spaces.values(), self.grid, Search(**self.keys.get("search", {}))
+        if any(search.own_classifiers() for search in searches):
+            raise ValueError("the defaults name a class")
+        return self
 
 
 def _search(values: dict[str, Any]) -> Search:

@@ -11,14 +11,19 @@ from sweep.config.overrides import apply_override
 from sweep.config.schema import Config
 from sweep.runtime.errors import SweepError
 
+_FINDING_FILES = ("root", "files", "rest", "dataset", "simulate")
+
 
 def load_config(
-    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Sequence[str] = ()
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    overrides: Sequence[str] = (),
+    of_epochs: Mapping[str, Any] | None = None,
 ) -> Config:
     """Read and validate a config, and make ``data.root`` absolute.
 
     A relative root starts from the config file's folder, or from the current folder where it is
-    given in a dict or an override.
+    given in a dict or an override. With ``of_epochs``, the defaults of ``data`` for Epochs in
+    memory, the keys that name files are dropped.
     """
     path = None if isinstance(source, Mapping) else Path(source)
     try:
@@ -29,6 +34,9 @@ def load_config(
         raise SweepError(f"{path or 'The config'}: {error}") from None
     for override in overrides:
         apply_override(keys, override)
+    if of_epochs is not None and isinstance(data := keys.get("data") or {}, dict):
+        kept = {key: value for key, value in data.items() if key not in _FINDING_FILES}
+        keys["data"] = {**of_epochs, **kept, "in_memory": True}
     try:
         config = validate(Config, keys)
     except SweepError as error:
@@ -45,7 +53,9 @@ def _sets_root(override: str) -> bool:
 
 def _anchored(config: Config, folder: Path) -> Config:
     root = config.data.root
-    if config.data.simulate or (PureWindowsPath(root).drive[1:] == ":" and os.name != "nt"):
+    if config.data.simulate or config.data.in_memory:
+        return config
+    if PureWindowsPath(root).drive[1:] == ":" and os.name != "nt":
         return config
     try:
         root = (folder / root.expanduser()).resolve()

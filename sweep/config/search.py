@@ -1,5 +1,9 @@
 """The ``search`` section. A key that is left out (None) takes the modality's default."""
 
+import json
+import math
+from contextlib import suppress
+from itertools import product
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
@@ -9,18 +13,22 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    JsonValue,
     Tag,
     create_model,
+    field_validator,
     model_validator,
 )
 
 from sweep.config.base import Section, rising
+from sweep.steps.classifiers.scikit_learn import ScikitLearn
 from sweep.steps.step import BOUNDS, Count, Key, Positive
 from sweep.steps.table import KEYS, spelling
 
 MAX_PROPOSALS = 100_000
 MAX_CANDIDATES = 1_000_000
 """For one study."""
+_MAX_SETTINGS = 1000
 
 
 class Range(Section):
@@ -42,6 +50,48 @@ class Range(Section):
         return [float(f"{value:.12g}") for value in spacing(self.low, self.high, steps)]
 
 
+class OwnClassifier(Section):
+    """A scikit-learn classifier by name. Reading this imports nothing."""
+
+    path: str = Field(alias="class", pattern=r"^\w+(\.\w+)+$")
+    params: dict[str, JsonValue] = Field(default_factory=dict)
+    """A list is a grid."""
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())
+
+    @field_validator("path", mode="before")
+    @classmethod
+    def _name_a_class(cls, value: Any) -> Any:
+        return f"{value.__module__}.{value.__qualname__}" if isinstance(value, type) else value
+
+    @field_validator("params")
+    @classmethod
+    def _check_grid(cls, params: dict[str, Any]) -> dict[str, Any]:
+        size = math.prod(len(each) for each in params.values() if isinstance(each, list))
+        if not 0 < size <= _MAX_SETTINGS:
+            raise ValueError(f"the grid has {size:,} settings; give 1 to {_MAX_SETTINGS:,}")
+        return params
+
+    def settings(self) -> list[ScikitLearn]:
+        grid = {n: v if isinstance(v, list) else [v] for n, v in sorted(self.params.items())}
+        points = (dict(zip(grid, each, strict=True)) for each in product(*grid.values()))
+        return [ScikitLearn(self.path, json.dumps(_typed(point))) for point in points]
+
+
+def _typed(value: Any) -> Any:
+    """A config's numbers may have been read as text."""
+    if isinstance(value, dict):
+        return {name: _typed(each) for name, each in value.items()}
+    if isinstance(value, list):
+        return list(map(_typed, value))
+    for kind in (int, float) if isinstance(value, str) else ():
+        with suppress(ValueError):
+            return kind(value)
+    words = {"true": True, "false": False, "none": None}
+    return words.get(value.lower(), value) if isinstance(value, str) else value
+
+
 def _depth(value: Any) -> int:
     return 1 + max(map(_depth, value), default=0) if isinstance(value, list | tuple) else 0
 
@@ -61,7 +111,7 @@ def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
 
 
 def _form(value: Any) -> str:
-    return "<range>" if isinstance(value, dict | Range) else "<list>"
+    return "<range>" if isinstance(value, dict | Section) else "<list>"
 
 
 def _all_as_none(value: Any) -> Any:
@@ -121,6 +171,11 @@ class _Options(Section):
         """The values or the range of each key of the steps that is not left out."""
         return {name: value for name in KEYS if (value := getattr(self, name)) is not None}
 
+    def own_classifiers(self) -> list[ScikitLearn]:
+        """Each setting of each."""
+        own = (e for e in self.given().get("classifier", ()) if isinstance(e, OwnClassifier))
+        return list(dict.fromkeys(setting for each in own for setting in each.settings()))
+
 
 def _field(key: Key) -> Any:
     form: Any = Numbers if key.kind in BOUNDS else Choices
@@ -131,4 +186,11 @@ if TYPE_CHECKING:
     Search = _Options
 else:
     _fields = {name: _field(key) for name, key in KEYS.items() if key.kind}
+    _BuiltIn = KEYS["classifier"].kind
+    _Classifier = Annotated[
+        Annotated[_BuiltIn, Tag("<list>")] | Annotated[OwnClassifier, Tag("<range>")],
+        Discriminator(_form),
+    ]
+    _one_as_list = BeforeValidator(lambda value: [value] if isinstance(value, dict) else value)
+    _fields["classifier"] = Annotated[Choices[_Classifier], _one_as_list] | None, None
     Search = create_model("Search", __base__=_Options, __module__=__name__, **_fields)

@@ -1,5 +1,6 @@
 """One run as every reader hands it over: a header, markers, and a way to read any stretch."""
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -93,6 +94,19 @@ def check_whole_size(n_bytes: float) -> None:
             f"it can only be read whole and would take {n_bytes / 1e9:,.1f} GB; the limit is "
             f"{MAX_WHOLE_BYTES / 1e9:g} GB. Split it into runs, or save it as FIF or EDF."
         )
+
+
+def are_covariances(signals: Any) -> bool:
+    """Whether some two axes hold a symmetric matrix with a positive diagonal."""
+    shape = signals.shape
+    for first, second in itertools.combinations(range(len(shape)), 2):
+        if shape[first] == shape[second] > 1:
+            corner = tuple(slice(200) if n in (first, second) else 0 for n in range(len(shape)))
+            matrix = np.asarray(signals[corner], float)
+            is_symmetric = np.abs(matrix - matrix.T).max() <= 1e-5 * matrix.max()
+            if is_symmetric and (np.diag(matrix) > 0).all():
+                return True
+    return False
 
 
 def scaled(recording: Recording, volts: float) -> Recording:

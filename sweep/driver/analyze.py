@@ -46,6 +46,11 @@ def analyze_folder(
     show: ShowStage,
 ) -> Analysis:
     folder = Folder.open(path)
+    if named := folder.config.search.own_classifiers():
+        raise SweepError(
+            f"{folder.path}: the experiments would have to import {named[0].path}, and no code "
+            "that an output folder names is ever run. Sweep with the built-in classifiers for them."
+        )
     if unknown := [name for name in only if name not in EXPERIMENTS]:
         raise SweepError(f"--only: there is no {unknown[0]}. Choose from {', '.join(EXPERIMENTS)}.")
     names = [folder.known_subject(name) for name in dict.fromkeys(subjects)] or folder.subjects

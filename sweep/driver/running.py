@@ -7,12 +7,14 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from sweep.config.loading import load_config
 from sweep.config.schema import Config
 from sweep.data.discovery.subjects import Subject, find_subjects
+from sweep.data.in_memory import checked_runs, data_defaults, subjects_of
 from sweep.driver.changes import refuse_changes
 from sweep.driver.mlflow_logger import MlflowLogger
 from sweep.driver.pooling import Pooling
@@ -25,6 +27,7 @@ from sweep.results.folder import Folder, existing_folder, locked
 from sweep.results.journal import Failure
 from sweep.results.store_location import checked_uri, sqlite_path
 from sweep.runtime.errors import SweepError
+from sweep.steps.classifiers.scikit_learn import try_out
 
 logger = logging.getLogger("sweep")
 
@@ -43,6 +46,7 @@ def run_sweep(
     config: str | os.PathLike[str] | Mapping[str, Any],
     out: str | os.PathLike[str] | None = None,
     *,
+    subjects: Mapping[str, Any] | None = None,
     overrides: Sequence[str] = (),
     workers: int | None = None,
     address: str | None = None,
@@ -52,18 +56,35 @@ def run_sweep(
 
     Parameters
     ----------
-    config : the path of a YAML file, or its keys as a dict
-    out : the output folder; ``sweeps/NAME`` by default
-    overrides : ``key=value`` texts, as on the command line
-    workers : the most studies at once; by default, as many as there are cores
-    address : a running Ray cluster to join, in place of a local one
-    in_process : run the same studies without Ray
+    config : path or dict
+        A YAML file, or its keys.
+    out : path
+        The output folder; ``sweeps/NAME`` by default.
+    subjects : dict
+        Each subject's unfiltered ``mne.Epochs`` in place of files, or a list with one for each
+        run. By default every event is a class, and the window is all that follows the cue.
+    overrides : list of str
+        ``key=value`` texts, as on the command line.
+    workers : int
+        The most studies at once; by default, as many as there are cores.
+    address : str
+        A running Ray cluster to join, in place of a local one.
+    in_process : bool
+        Run the same studies without Ray.
 
+    Notes
+    -----
     A subject that fails is marked so in the summary. ``SweepError`` means that nothing could run,
     or that the sweep had to stop. Warnings go to the logger ``sweep``.
     """
-    loaded, placement = load_config(config, overrides), Placement(workers, address, in_process)
-    finished = run_pending(loaded, output_path(loaded, out), placement)
+    if subjects is None:
+        loaded, given = load_config(config, overrides), None
+    else:
+        runs = checked_runs(subjects)
+        loaded = load_config(config, overrides, data_defaults([*chain(*runs.values())]))
+        given = subjects_of(runs, loaded.data)
+    placement = Placement(workers, address, in_process)
+    finished = run_pending(loaded, output_path(loaded, out), placement, subjects=given)
     for line in finished.review.warning_lines():
         logger.warning("%s", line)
     return finished.summary
@@ -75,14 +96,20 @@ def output_path(config: Config, out: str | os.PathLike[str] | None) -> Path:
 
 
 def run_pending(
-    config: Config, path: Path, placement: Placement, show: ShowStage = lambda *_: None
+    config: Config,
+    path: Path,
+    placement: Placement,
+    show: ShowStage = lambda *_: None,
+    subjects: list[Subject] | None = None,
 ) -> Finished:
     if uri := config.tracking.uri or os.environ.get("MLFLOW_TRACKING_URI"):
         tracking = config.tracking.model_copy(update={"uri": checked_uri(uri)})
         config = config.model_copy(update={"tracking": tracking})
         if (store := sqlite_path(tracking.uri or "")) and not store.exists():
             logger.warning("There is no MLflow store at %s, so a new one is made there.", store)
-    subjects = find_subjects(config.data)
+    subjects = subjects or find_subjects(config.data)
+    for line in try_out(config.search.own_classifiers()):
+        logger.warning("%s", line)
     with locked(path), contextlib.ExitStack() as stack:
         if earlier := existing_folder(path):
             config = config.under(earlier.config.defaults)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from numbers import Integral
 from typing import Any, Self, get_args
 
+import mne
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, TransformerMixin
@@ -12,7 +13,9 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from sweep.estimators.inputs import epochs_in, refuse_covariances
 from sweep.runtime.arrays import Floats
+from sweep.runtime.channels import find_channels
 from sweep.runtime.errors import SweepError
 from sweep.runtime.features import PROJECTIONS, side_by_side
 from sweep.runtime.signal import BandWindow, covariances
@@ -43,9 +46,11 @@ class _AlreadyFiltered(BandPass):
 
 
 class SparseCSP(TransformerMixin, BaseEstimator):
-    """Sparse common spatial patterns of band-passed trials, (trials, channels, times).
+    """Sparse common spatial patterns of band-passed trials, as a scikit-learn transformer.
 
-    With more than two classes it gives the features of every pair, side by side.
+    It takes ``mne.Epochs`` or an array of (trials, channels, times), in any unit. Of Epochs it
+    uses only the channels that record the brain. With more than two classes it gives the features
+    of every pair, side by side. The manual's Methods names each method's paper.
 
     Parameters
     ----------
@@ -75,10 +80,17 @@ class SparseCSP(TransformerMixin, BaseEstimator):
     ----------
     filters_ : (filters, channels), or (filters, 2 × channels) with a delay
         For ``tangent``, the matrix that whitens the chosen channels.
-    electrodes_ : the channels that any filter uses
-    ratios_ : each filter's ρ
-    penalties_ : each filter's λ, or NaN
-    classes_ : the sorted labels
+    patterns_ : the same shape
+        How each filter's source shows on every channel (Haufe et al., 2014). Read these, and not
+        the filters, to see where in the brain the classes differ.
+    electrodes_ : array of int
+        The channels that any filter uses.
+    ratios_ : (filters,)
+        Each filter's ρ.
+    penalties_ : (filters,)
+        Each filter's λ, or NaN.
+    classes_ : array
+        The sorted labels.
     """
 
     def __init__(
@@ -112,7 +124,23 @@ class SparseCSP(TransformerMixin, BaseEstimator):
 
     def fit(self, X: ArrayLike, y: ArrayLike, baseline: ArrayLike | None = None) -> Self:
         """``baseline`` is (trials, channels, times): the band-passed rest of each trial."""
+        self._names, usable = None, None
+        if (epochs := epochs_in(X)) is not None:
+            X, self._names = epochs.get_data(verbose="error"), epochs.ch_names
+            brain = mne.pick_types(
+                epochs.info,
+                eeg=True,
+                meg=True,
+                ecog=True,
+                seeg=True,
+                dbs=True,
+                csd=True,
+                exclude=(),
+            )
+            usable = brain.tolist() or None
         trials, y = validate_data(self, X, y, allow_nd=True, dtype=np.float64)
+        refuse_covariances(trials)
+        self._takes_tables = trials.ndim == 2
         check_classification_targets(y)
         self.classes_, labels = np.unique(y, return_inverse=True)
         if len(self.classes_) < 2:
@@ -120,6 +148,8 @@ class SparseCSP(TransformerMixin, BaseEstimator):
         self._check_parameters()
         rest = None
         if self.alpha < 1:
+            if (resting := epochs_in(baseline)) is not None:
+                baseline = resting.get_data(verbose="error")
             baseline = np.asarray([] if baseline is None else baseline, dtype=np.float64)
             if baseline.shape[:2] != trials.shape[:2] or not np.isfinite(baseline).all():
                 raise SweepError(
@@ -130,7 +160,7 @@ class SparseCSP(TransformerMixin, BaseEstimator):
         everyone = np.arange(len(labels))
         try:
             fitted = self._fit_steps(
-                FitCache(Signals(self._as_trials(trials), rest, everyone), labels)
+                FitCache(Signals(self._as_trials(trials), rest, everyone), labels), usable
             )
         except np.linalg.LinAlgError as error:
             raise SweepError(
@@ -149,6 +179,7 @@ class SparseCSP(TransformerMixin, BaseEstimator):
             weights[-1][:, fitted.channels[places] + lags * self.n_features_in_] = part.weights
             filters += own
         self.filters_ = np.concatenate(weights)
+        self.patterns_ = self._patterns(self._as_trials(trials))
         self.ratios_ = np.array([each.ratio for each in filters])
         self.penalties_ = np.array([each.penalty for each in filters], dtype=np.float64)
         self.electrodes_ = fitted.electrodes
@@ -157,14 +188,33 @@ class SparseCSP(TransformerMixin, BaseEstimator):
     def transform(self, X: ArrayLike) -> Floats:
         """(trials, features)."""
         check_is_fitted(self)
-        trials = self._as_trials(
-            validate_data(self, X, allow_nd=True, dtype=np.float64, reset=False)
-        )
+        if (epochs := epochs_in(X)) is not None:
+            signals, names = epochs.get_data(verbose="error"), epochs.ch_names
+            is_alike = self._names in (None, names)
+            X = signals if is_alike else signals[:, find_channels(self._names or (), names)]
+        if not self._takes_tables and np.ndim(X) == 2:
+            raise SweepError(
+                f"X must be (trials, channels, times), as in fit; its shape is {np.shape(X)}. "
+                "Give a single trial as X[None]."
+            )
+        trials = validate_data(self, X, allow_nd=True, dtype=np.float64, reset=False)
+        refuse_covariances(trials := self._as_trials(trials))
         whole = BandWindow((0.0, 0.0), self.delay, trials.shape[2], self.delay)
         samples, kind = whole.cut(trials[:, self._channels]), PROJECTIONS[self.features]
         return side_by_side(
             [kind(**vars(p)).apply(covariances(samples[:, p.rows])) for p in self._projections]
         )
+
+    def plot_patterns(self, info: mne.Info, components: Any = None, **options: Any) -> Any:
+        """Draw ``patterns_`` on a head, and return the figure. ``info`` holds the channels'
+        positions, and the other arguments are those of ``mne.decoding.CSP.plot_patterns``."""
+        check_is_fitted(self, "patterns_")
+        undelayed = (each[:, : self.n_features_in_] for each in (self.filters_, self.patterns_))
+        filters, patterns = undelayed
+        drawn = mne.decoding.SpatialFilter(
+            info, filters, patterns=patterns, patterns_method="haufe"
+        )
+        return drawn.plot_patterns(components, **{"name_format": "CSP%01d"} | options)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         check_is_fitted(self)
@@ -173,7 +223,7 @@ class SparseCSP(TransformerMixin, BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle from release 0.1 has its filters alone."""
-        super().__setstate__(state)
+        super().__setstate__({"_names": None, "_takes_tables": True} | state)
         if "filters_" in state and "_projections" not in state:
             self._channels, rows = np.arange(self.n_features_in_), np.arange(self.filters_.shape[1])
             pairs = np.split(self.filters_, len(class_pairs(len(self.classes_))))
@@ -196,8 +246,16 @@ class SparseCSP(TransformerMixin, BaseEstimator):
             )
         return trials
 
-    def _fit_steps(self, cache: FitCache) -> BandFeatures:
-        chosen = range(self.n_features_in_) if self.channels is None else set(self.channels)
+    def _patterns(self, trials: Floats) -> Floats:
+        """Each channel's regression on a filter's output."""
+        whole = BandWindow((0.0, 0.0), self.delay, trials.shape[2], self.delay)
+        spread = self.filters_ @ covariances(whole.cut(trials)).mean(axis=0)
+        powers = (spread * self.filters_).sum(axis=1, keepdims=True)
+        return spread / np.where(powers > 0, powers, 1.0)
+
+    def _fit_steps(self, cache: FitCache, usable: Sequence[int] | None) -> BandFeatures:
+        everywhere = usable or range(self.n_features_in_)
+        chosen = everywhere if self.channels is None else set(self.channels)
         means = (
             Channels(tuple(sorted(map(int, chosen)))),
             _AlreadyFiltered(delay=self.delay),

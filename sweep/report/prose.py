@@ -131,6 +131,7 @@ def _space(config: Config, rows: Sequence[Row]) -> Iterator[str]:
     data = config.data
     banks = (band if isinstance(band[0], list) else [band] for band in tried("band"))
     bands = sorted({tuple(band) for bank in banks for band in bank})
+    classifiers = [CLASSIFIERS[w].phrase if w in CLASSIFIERS else w for w in tried("classifier")]
     mixing = ""
     if data.baseline and min(tried("alpha")) < 1:
         mixing = (
@@ -141,7 +142,7 @@ def _space(config: Config, rows: Sequence[Row]) -> Iterator[str]:
         f"The search covered the bands {listed([band_name(band) for band in bands])}; spatial "
         f"filters by {listed([METHODS[word].phrase for word in tried('method')])}{mixing}; "
         f"{listed([FEATURES[word].phrase for word in tried('features')])} as features; and "
-        f"{listed([CLASSIFIERS[word].phrase for word in tried('classifier')], 'or')}."
+        f"{listed(classifiers, 'or')}."
     )
     further = [phrase for kind in COMMON if (phrase := kind.covered(tried))]
     if tried("window") != [list(data.window)]:

@@ -18,7 +18,9 @@ _RELEASED_COLUMNS = (
     *("lambda", "lambda_taken", "refit", "electrodes", "pairs", "band", "window", "delay", "alpha"),
     *("mixing", "shrinkage", "mean", "features", "classifier", "C", "gamma", "seconds", "error"),
 )
-CANDIDATE_COLUMNS = tuple(dict.fromkeys((*_RELEASED_COLUMNS, *map(spelling, KEYS))))
+CANDIDATE_COLUMNS = tuple(
+    dict.fromkeys((*_RELEASED_COLUMNS, *map(spelling, KEYS), "classifier_params"))
+)
 """Columns never move; those of new keys come last."""
 
 

@@ -12,17 +12,15 @@ from sweep.results.folder import Folder
 from sweep.results.pooling import with_reference
 from sweep.results.statistics import FOLD_DEPENDENCE, mean_interval, wilson_interval
 from sweep.runtime.decoder import Decoder, decoder_from_bytes
-from sweep.runtime.probability import assumed_sharpness
+from sweep.runtime.probability import untested_sharpness
 from sweep.runtime.session.reshaping import joined
 from sweep.search.results import POOLED_PICKS, SubjectResult
-
-_UNTESTED = 0.75
 
 
 def subject_decoder(
     folder: Folder, result: SubjectResult, review: SubjectEvaluation, name: str
 ) -> Decoder | None:
-    """None unless the subject has finished, and has that pick."""
+    """None unless the subject has finished, and has that pick, in a form that can be saved."""
     admission, graded = folder.journal.admission(result.name), review.picks.get(name)
     pick = result.final.picks.get(name) if result.status == "ok" else None
     if admission is None or graded is None or pick is None or pick.decoder is None:
@@ -30,7 +28,8 @@ def subject_decoder(
     decoder, metrics = decoder_from_bytes(pick.decoder, result.name), graded.metrics
     if share := pick.params.get("own_share"):
         ensemble = result.final.picks["ensemble"]
-        assert ensemble is not None and ensemble.decoder is not None
+        if ensemble is None or ensemble.decoder is None:
+            return None
         own = decoder_from_bytes(ensemble.decoder, result.name)
         decoder = joined(decoder, own, share, admission.overview.channels)
     info = _source(folder, result.name, name) | {
@@ -49,11 +48,10 @@ def subject_decoder(
 
 
 def _sharpness(pick: EvaluatedPick, subject: SubjectEvaluation) -> float:
-    """Without held-out trials it follows from the search's score, which flatters."""
     if pick.reliability:
         return pick.reliability.sharpness
     score = None if "people" in pick.params else pick.search_score
-    return _UNTESTED * assumed_sharpness(score, subject.trials, len(subject.classes))
+    return untested_sharpness(score, subject.trials, len(subject.classes))
 
 
 def cohort_name(folder: Folder) -> str:

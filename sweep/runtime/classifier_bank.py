@@ -28,9 +28,7 @@ class ClassifierBank:
             own = slice(self._starts[index], ends[index])
             if isinstance(rule, LinearClassifier):
                 self._weights[own], self._biases[index] = rule.weights, rule.bias
-            elif (
-                isinstance(rule, KernelClassifier) and len(rule.supports) * ends[-1] <= _MOST_PADDED
-            ):
+            elif type(rule) is KernelClassifier and len(rule.supports) * ends[-1] <= _MOST_PADDED:
                 kernels[index], self._biases[index] = rule, rule.bias
             else:
                 self._others.append((index, own, rule))

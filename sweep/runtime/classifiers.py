@@ -1,11 +1,13 @@
 """Fitted two-class rules. A positive decision is for the second class; ±1 is a typical one."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import nnls
 
 from .arrays import Floats, Indices
+from .errors import SweepError
 
 _L1_WEIGHT = 1e-6
 
@@ -28,9 +30,23 @@ class KernelClassifier:
     gamma: float
     bias: float
 
+    def kernel(self, left: Floats, right: Floats) -> Floats:
+        return np.exp(-self.gamma * squared_distances(left, right))
+
     def decide(self, features: Floats) -> Floats:
-        kernel = np.exp(-self.gamma * squared_distances(features, self.supports))
-        return kernel @ self.coefficients + self.bias
+        return self.kernel(features, self.supports) @ self.coefficients + self.bias
+
+
+@dataclass(frozen=True, eq=False)
+class ProductKernelClassifier(KernelClassifier):
+    """One with the kernel (γ x·s + offset) to the ``degree``, or its tanh where that is 0."""
+
+    offset: float
+    degree: int
+
+    def kernel(self, left: Floats, right: Floats) -> Floats:
+        products = self.gamma * (left @ right.T) + self.offset
+        return products**self.degree if self.degree else np.tanh(products)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +62,21 @@ class DictionaryClassifier:
         return (first - second) / np.maximum(first + second, np.finfo(float).tiny)
 
 
-FittedClassifier = LinearClassifier | KernelClassifier | DictionaryClassifier
+@dataclass(frozen=True, eq=False)
+class ForeignClassifier:
+    """Another library's model. It is code, so it is in no file."""
+
+    name: str
+    decide: Callable[[Floats], Floats]
+
+    def refusal(self) -> SweepError:
+        return SweepError(
+            f"a decoder with {self.name} can be neither saved nor given new labels. "
+            "Search linear models or SVMs for that."
+        )
+
+
+FittedClassifier = LinearClassifier | KernelClassifier | DictionaryClassifier | ForeignClassifier
 
 
 def squared_distances(left: Floats, right: Floats) -> Floats:

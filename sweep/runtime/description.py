@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats, Indices
-from .classifiers import DictionaryClassifier, FittedClassifier, KernelClassifier, LinearClassifier
+from .classifiers import (
+    DictionaryClassifier,
+    FittedClassifier,
+    ForeignClassifier,
+    KernelClassifier,
+    LinearClassifier,
+    ProductKernelClassifier,
+)
 from .features import PROJECTIONS, Projection, Tangent
 from .mains import MOST_LINES, Mains
 from .model import Member, Model, PairClassifier, View
@@ -22,9 +29,10 @@ Json = dict[str, Any]
 _RULES: dict[str, type[FittedClassifier]] = {
     "linear": LinearClassifier,
     "rbf": KernelClassifier,
+    "product": ProductKernelClassifier,
     "dictionary": DictionaryClassifier,
 }
-_MAX_CHANNELS = 4096
+_MAX_CHANNELS, _MAX_DEGREE = 4096, 100
 _MAX_SAMPLES = 10_000_000
 _LARGEST = 1e50
 """Far above any real weight, and small enough that no product of them overflows."""
@@ -44,7 +52,9 @@ def to_description(decoder: DecoderParts) -> tuple[Json, Floats]:
         return {"at": taken - value.size, "shape": value.shape}
 
     def head(part: PairClassifier) -> Json:
-        kind = next(name for name, rule in _RULES.items() if isinstance(part.classifier, rule))
+        if isinstance(part.classifier, ForeignClassifier):
+            raise part.classifier.refusal()
+        kind = next(name for name, rule in _RULES.items() if type(part.classifier) is rule)
         return {
             "features": part.projections[0].word,
             "projections": [
@@ -211,11 +221,14 @@ class _Reader:
         kind = _RULES[entry["kind"]]
         if kind is LinearClassifier:
             return LinearClassifier(self.array(entry["weights"], size), _real(entry["bias"]))
-        if kind is KernelClassifier:
+        if issubclass(kind, KernelClassifier):
             supports = self.array(entry["supports"], None, size)
             coefficients = self.array(entry["coefficients"], len(supports))
-            gamma = _positive(entry["gamma"])
-            return KernelClassifier(supports, coefficients, gamma, _real(entry["bias"]))
+            svm = supports, coefficients, _positive(entry["gamma"]), _real(entry["bias"])
+            if kind is KernelClassifier:
+                return KernelClassifier(*svm)
+            _require(entry["degree"] in range(_MAX_DEGREE), "a kernel's degree is impossible")
+            return ProductKernelClassifier(*svm, _real(entry["offset"]), int(entry["degree"]))
         atoms = self.array(entry["atoms"], None, size)
         return DictionaryClassifier(
             atoms, (self.array(entry["labels"], len(atoms)) > 0).astype(np.int64)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .classifiers import ProductKernelClassifier
 from .description import from_description, to_description
 from .errors import SweepError
 from .parts import DecoderParts
@@ -45,6 +46,7 @@ def decoder_to_bytes(decoder: DecoderParts) -> bytes:
     model = decoder._model
     has_new_parts = (p.band_window.mains or np.ndim(p.loading) for p in model.projections())
     is_new = model.reference or model.shares or decoder._transfer or any(has_new_parts)
+    is_new = is_new or model.holds(ProductKernelClassifier)
     text = json.dumps(
         {"format": FORMAT if is_new else 1, **description},
         ensure_ascii=False,

@@ -64,6 +64,9 @@ class Model:
     def projections(self) -> Iterator[Projection]:
         return (part for member in self.members for pair in member for part in pair.projections)
 
+    def holds(self, kind: type[FittedClassifier]) -> bool:
+        return any(isinstance(pair.classifier, kind) for member in self.members for pair in member)
+
     def scores(self, trials: Floats) -> Floats:
         """(trials, classes) from raw (trials, channels, samples)."""
         return class_scores(self.margins(trials), self.n_classes)

@@ -37,6 +37,11 @@ def assumed_sharpness(accuracy: float | None, trials: int, n_classes: int) -> fl
     return max(float(np.log(drawn / (1 - drawn) * (n_classes - 1))) / _TYPICAL_LEAD, 0.1)
 
 
+def untested_sharpness(search_score: float | None, trials: int, n_classes: int) -> float:
+    """From the search's own score, which flatters."""
+    return 0.75 * assumed_sharpness(search_score, trials, n_classes)
+
+
 def _unit(n_classes: int) -> float:
     """Scores are shares of all votes, so they lie closer together as the classes grow."""
     return 1.0 if n_classes == 2 else n_classes**2 / 4

@@ -28,12 +28,6 @@ class CandidateGroup:
     classifiers: tuple[Classifier, ...]
 
 
-def setting_of(classifier: Classifier) -> Point:
-    return {"classifier": classifier.word} | {
-        name: getattr(classifier, name) for name in classifier.hyperparameters()
-    }
-
-
 def is_by_elbow(proposal: Point) -> bool:
     unset = proposal.get("cardinality") is None and proposal.get("penalty") is None
     return unset and "cardinality" in METHODS[proposal["method"]].hyperparameters()

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sweep.runtime.classifiers import ForeignClassifier
 from sweep.runtime.errors import SweepError
 from sweep.runtime.file import decoder_to_bytes
 from sweep.runtime.vote import class_scores
@@ -16,7 +17,7 @@ from sweep.search.candidate import spelt
 from sweep.search.controls import run_controls
 from sweep.search.patterns import spatial_filters
 from sweep.search.plan import Study
-from sweep.search.ranking import Ranked, ensemble, front_budgets, rank, top_within
+from sweep.search.ranking import Ranked, front_budgets, members_of_picks, rank, top_within
 from sweep.search.refitting import decoder_margins, refit_decoder
 from sweep.search.results import REFERENCE, GroupResult, Pick, StudyResult
 from sweep.search.scoring import NUMERICAL_FAULTS, held_out_margins, search_scores
@@ -37,11 +38,11 @@ def select_and_test(
         )
     picker, n_channels = _Picker(trials, cache, study), len(trials.channels)
     with cache.timing("picks"):
-        compact = top_within(ranking, selection.max_electrodes)
+        members = members_of_picks(ranking, selection)
         picks: dict[str, Pick | None] = {
-            "best": picker.single(ranking[0]),
-            "compact": picker.single(compact) if compact else None,
-            "ensemble": picker.vote(ensemble(ranking, selection.ensemble_size)),
+            "best": picker.single(members["best"][0]),
+            "compact": picker.single(members["compact"][0]) if members["compact"] else None,
+            "ensemble": picker.vote(members["ensemble"]),
             REFERENCE: None,
         }
         with suppress(*NUMERICAL_FAULTS):
@@ -106,7 +107,7 @@ class _Picker:
         decoder = refit_decoder(trials, self._cache, [space.candidate(keys) for keys in members])
         margins, refused = decoder_margins(decoder, trials.channels, trials.signals, test)
         exported = exported and not len(test)
-        drawn = exported and len(members) == 1
+        drawn, is_foreign = exported and len(members) == 1, decoder._model.holds(ForeignClassifier)
         return Pick(
             params=params,
             search_score=search_score,
@@ -115,5 +116,5 @@ class _Picker:
             margins=margins.tolist() if "members" in params else [],
             refused=refused,
             filters=spatial_filters(trials, self._cache, space, members[0]) if drawn else [],
-            decoder=decoder_to_bytes(decoder) if exported else None,
+            decoder=decoder_to_bytes(decoder) if exported and not is_foreign else None,
         )

@@ -210,15 +210,22 @@ def _settings_at_a_point(space: Space) -> int:
         dimension = space.dimensions[name]
         return LATTICE if isinstance(dimension, Range) else len(dimension)
 
-    return sum(
-        len(features) * math.prod(map(size, CLASSIFIERS[word].hyperparameters()))
-        for word, features in space.features.items()
-    )
+    def settings(word: str) -> int:
+        own = sum(each.path == word for each in space.own_classifiers)
+        return own or math.prod(map(size, CLASSIFIERS[word].hyperparameters()))
+
+    return sum(len(features) * settings(word) for word, features in space.features.items())
 
 
 def _shown(value: object) -> str:
     if isinstance(value, tuple):
         return _shown(value[0]) if len(value) == 1 else f"[{', '.join(map(_shown, value))}]"
     return (
-        f"{value:g}" if isinstance(value, float) else "all" if value is None else str(value).lower()
+        f"{value:g}"
+        if isinstance(value, float)
+        else "all"
+        if value is None
+        else str(value).lower()
+        if isinstance(value, bool)
+        else str(value)
     )

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from sweep.config.schema import Selection
 from sweep.search.results import GroupResult
 from sweep.steps.step import Point
 
@@ -60,6 +61,15 @@ def ensemble(ranking: Sequence[Ranked], size: int) -> list[Ranked]:
     for each in ranking:
         members.setdefault(frozenset(each.group.proposal.items()), each)
     return list(members.values())[:size]
+
+
+def members_of_picks(ranking: Sequence[Ranked], selection: Selection) -> dict[str, list[Ranked]]:
+    compact = top_within(ranking, selection.max_electrodes)
+    return {
+        "best": list(ranking[:1]),
+        "compact": [compact] if compact else [],
+        "ensemble": ensemble(ranking, selection.ensemble_size),
+    }
 
 
 def front_budgets(n_channels: int, compact: int) -> list[int]:

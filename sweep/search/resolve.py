@@ -63,7 +63,8 @@ def resolve_space(procedure: Procedure, trials: Trials) -> tuple[Space, list[str
         keys["sparsity"] = (
             ("cardinality", "lambda") if "cardinality" in given or elbow else ("lambda",)
         )
-    classifiers, features = values_of(keys.pop("classifier")), values_of(keys.pop("features"))
+    classifiers = [word for word in values_of(keys.pop("classifier")) if isinstance(word, str)]
+    features, own = values_of(keys.pop("features")), tuple(search.own_classifiers())
     used = {name for word in classifiers for name in CLASSIFIERS[word].hyperparameters()}
     keys = {
         name: each for name, each in keys.items() if name in used or name not in CLASSIFIER_KEYS
@@ -76,7 +77,9 @@ def resolve_space(procedure: Procedure, trials: Trials) -> tuple[Space, list[str
         features={
             word: features if "features" in given else CLASSIFIERS[word].own_features or features
             for word in classifiers
-        },
+        }
+        | {each.path: features for each in own},
+        own_classifiers=own,
         channels=channels,
         manual=_channels("search.manual", search.manual, trials) if search.manual else (),
         rank=rank,

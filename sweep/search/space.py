@@ -13,6 +13,7 @@ from sweep.runtime.signal import Band
 from sweep.search.candidate import Bands, Candidate, CandidateGroup, is_by_elbow
 from sweep.steps.band_pass import BandPass
 from sweep.steps.classifiers.base import Classifier
+from sweep.steps.classifiers.scikit_learn import ScikitLearn
 from sweep.steps.contrasts import SharedElectrodes
 from sweep.steps.methods import Csp, Elbow, Manual, Ranking
 from sweep.steps.preprocessing import Channels, Notch
@@ -72,6 +73,7 @@ class Space:
     """Of the default space, whose shared sets are for ``csp`` alone, and one of this size."""
     widest_tangent: int | None = None
     """Of the default space: the most electrodes that a tangent vector may be made of."""
+    own_classifiers: tuple[ScikitLearn, ...] = ()
 
     @property
     def is_finite(self) -> bool:
@@ -127,16 +129,22 @@ class Space:
         proposals = {kind: each for kind in kinds if (each := self._proposal(point, kind))}
         bands = {kind: self.bands(proposal) for kind, proposal in proposals.items()}
         return [
-            CandidateGroup(proposals[kind], bands[kind], self._settings(CLASSIFIERS[word], point))
+            CandidateGroup(proposals[kind], bands[kind], settings)
             for word, own in self.features.items()
             for kind in own
             if kind in proposals
+            for settings in self._grouped_settings(word, point)
         ]
 
     def candidate(self, keys: Point) -> Candidate:
-        return Candidate(
-            self.bands(keys), CLASSIFIERS[keys["classifier"]].of(keys | self._weighting)
-        )
+        if keys["classifier"] in CLASSIFIERS:
+            classifier = CLASSIFIERS[keys["classifier"]].of(keys | self._weighting)
+        else:
+            named = (
+                each for each in self.own_classifiers if each.setting().items() <= keys.items()
+            )
+            classifier = replace(next(named), **self._weighting)
+        return Candidate(self.bands(keys), classifier)
 
     def bands(self, proposal: Point) -> Bands:
         method: Any = METHODS[proposal["method"]].of(proposal)
@@ -195,6 +203,13 @@ class Space:
             proposal["alpha"] = 1.0
             proposal.pop("mixing", None)
         return proposal | {"features": features}
+
+    def _grouped_settings(self, word: str, point: Point) -> list[tuple[Classifier, ...]]:
+        """Those of a user's classifier stand alone, so that one may fail without the others."""
+        if word in CLASSIFIERS:
+            return [self._settings(CLASSIFIERS[word], point)]
+        own = (each for each in self.own_classifiers if each.path == word)
+        return [(replace(each, **self._weighting),) for each in own]
 
     def _settings(self, kind: type[Classifier], point: Point) -> tuple[Classifier, ...]:
         def values(name: str) -> Sequence[Any]:

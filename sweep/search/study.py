@@ -8,7 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sweep.search.cache import FitCache
-from sweep.search.candidate import CandidateGroup, setting_of
+from sweep.search.candidate import CandidateGroup
 from sweep.search.picks import select_and_test
 from sweep.search.plan import Study
 from sweep.search.ranking import best_of, rank
@@ -22,7 +22,7 @@ from sweep.steps.classifiers.base import Classifier
 
 
 def run_study(trials: Trials, study: Study, progress: Progress = lambda share: None) -> StudyResult:
-    with _cache(trials, study) as cache:
+    with study_cache(trials, study) as cache:
         if study.can_be_sliced:
             groups = _score_slice(cache, study, 0, 1, progress)
         else:
@@ -34,7 +34,7 @@ def run_slice(
     trials: Trials, study: Study, part: int, parts: int, progress: Progress = lambda share: None
 ) -> SliceResult:
     """Score one of ``parts`` stretches of a study that ``can_be_sliced``."""
-    with _cache(trials, study) as cache:
+    with study_cache(trials, study) as cache:
         groups = _score_slice(cache, study, part, parts, progress)
         return SliceResult(groups=groups, stage_seconds=cache.seconds)
 
@@ -46,7 +46,7 @@ def join_slices(
     progress: Progress = lambda share: None,
 ) -> StudyResult:
     """What ``run_study`` gives, from all of its slices in order."""
-    with _cache(trials, study) as cache:
+    with study_cache(trials, study) as cache:
         for each in slices:
             for stage, seconds in each.stage_seconds.items():
                 cache.seconds[stage] += seconds
@@ -56,7 +56,7 @@ def join_slices(
 
 
 @contextmanager
-def _cache(trials: Trials, study: Study) -> Iterator[FitCache]:
+def study_cache(trials: Trials, study: Study) -> Iterator[FitCache]:
     """One BLAS thread is fastest on matrices this small, and sums in the same order anywhere."""
     with threadpool_limits(1), np.errstate(all="ignore"):
         yield study.cache(
@@ -96,7 +96,7 @@ def _score_adaptively(cache: FitCache, study: Study, progress: Progress) -> list
 
 def _score(cache: FitCache, study: Study, group: CandidateGroup) -> GroupResult:
     start = time.perf_counter()
-    result = GroupResult(proposal=group.proposal, settings=list(map(setting_of, group.classifiers)))
+    result = GroupResult(proposal=group.proposal, settings=[c.setting() for c in group.classifiers])
 
     def add(settings: tuple[Classifier, ...]) -> None:
         margins = held_out_margins(cache, study.inner, group.bands, settings)
@@ -110,7 +110,7 @@ def _score(cache: FitCache, study: Study, group: CandidateGroup) -> GroupResult:
             add(group.classifiers)
             best = group.classifiers[best_of(result).index]
             if study.space.coarse_to_fine and (fine := finer(group.classifiers, best)):
-                result.settings.extend(map(setting_of, fine))
+                result.settings.extend(each.setting() for each in fine)
                 add(fine)
     except NUMERICAL_FAULTS as error:
         outcome: dict[str, object] = {"error": str(error), "scores": [], "margins": []}

@@ -19,6 +19,11 @@ def exported_decoder(folder: Folder, subject: str | None, pick: str) -> Decoder:
         raise SweepError(f"{subject} has not finished. Resume the sweep with `sweep run`.")
     if decoder := subject_decoder(folder, result, evaluate_subject(result), pick):
         return decoder
+    if result.final.picks.get(pick):
+        raise SweepError(
+            f"{subject}'s {pick} pick uses a classifier that is no linear model and no SVM, so it "
+            "cannot be exported. Choose another pick, or sweep again without that classifier."
+        )
     others = ", ".join(name for name in PICKS if result.final.picks.get(name))
     if pick in POOLED_PICKS:
         raise SweepError(

@@ -130,3 +130,35 @@ def test_a_channel_outside_channels_changes_nothing():
     np.testing.assert_array_equal(model.fit_transform(signals, labels), before)
     rows = np.concatenate([signals[0, :, 1:], signals[0, :, :-1]])
     np.testing.assert_allclose(before[0], np.log(((model.filters_ @ rows) ** 2).mean(axis=1)))
+
+
+def test_sparse_csp_takes_epochs_and_leaves_their_trigger_line_out(runs):
+    epochs, y = runs[0], runs[0].events[:, 2]
+    expected = SparseCSP().fit(epochs.get_data(), y).transform(runs[1].get_data())
+    reordered = runs[1].copy().reorder_channels(runs[1].ch_names[::-1])
+    np.testing.assert_allclose(SparseCSP().fit(epochs, y).transform(reordered), expected)
+    model = make_pipeline(SparseCSP(), LinearDiscriminantAnalysis())
+    assert (cross_val_score(model, epochs, y) == cross_val_score(model, epochs.get_data(), y)).all()
+    with_trigger = epochs.copy().set_channel_types({"C3": "stim"}, verbose="error")
+    assert 2 in model.fit(epochs, y)[0].electrodes_
+    assert 2 not in model.fit(with_trigger, y)[0].electrodes_
+
+
+def test_sparse_csp_refuses_covariances_and_a_lone_trial(runs):
+    X, y = runs[0].get_data(), runs[0].events[:, 2]
+    with pytest.raises(SweepError, match="covariance"):
+        SparseCSP().fit(X @ X.swapaxes(1, 2), y)
+    with pytest.raises(SweepError, match="covariance"):
+        SparseCSP().fit(X, y).transform(X @ X.swapaxes(1, 2))
+    with pytest.raises(SweepError, match=r"X\[None\]"):
+        SparseCSP().fit(X, y).transform(X[0].T)
+
+
+def test_patterns_are_the_mixing_of_the_source_and_are_drawn(runs):
+    random, y = np.random.default_rng(0), np.arange(40) % 2
+    sources, mixing = random.standard_normal((40, 8, 500)), random.standard_normal((8, 8))
+    sources[y == 1, 0] *= 3
+    csp = SparseCSP("csp", pairs=1).fit(mixing @ sources, y)
+    assert max(abs(np.corrcoef(row, mixing[:, 0])[0, 1]) for row in csp.patterns_) > 0.999
+    figure = csp.plot_patterns(runs[0].info, show=False)
+    assert [axes.get_title() for axes in figure.axes[:2]] == ["CSP0", "CSP1"]

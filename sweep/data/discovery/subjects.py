@@ -1,6 +1,7 @@
 """Which subjects there are, and which files are whose."""
 
 import hashlib
+import json
 import os
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
@@ -11,6 +12,7 @@ from sweep.data.datasets import simulation
 from sweep.data.discovery.patterns import find_files, natural_order
 from sweep.data.readers.formats import EXTENSIONS, format_of_name, recordings_among
 from sweep.data.readers.opening import companions
+from sweep.data.recording import Recording
 from sweep.runtime.errors import SweepError
 
 ONLY_SUBJECT = "subject"
@@ -30,6 +32,12 @@ class Subject:
     name: str
     runs: tuple[Run, ...] = ()
     """Empty for a simulated subject, and for one whose files are missing."""
+    in_memory: tuple[Recording, ...] = ()
+    """The runs that were given in Python."""
+
+    @property
+    def runs_in_memory(self) -> dict[str, Recording]:
+        return {f"{self.name}, run {n}": run for n, run in enumerate(self.in_memory, start=1)}
 
     def files_of(self, entry: int) -> list[str]:
         return [run.file for run in self.runs if run.entry == entry]
@@ -108,6 +116,11 @@ def _nothing_found(data: Data) -> SweepError:
 
 def find_subjects(data: Data) -> list[Subject]:
     """The subjects in the order of ``data.subjects``, or else all that match, by name."""
+    if data.in_memory:
+        raise SweepError(
+            "this sweep's trials were Epochs in Python, so it has no files. Resume it with "
+            "run_sweep(..., subjects=...). To analyse it, save the Epochs and sweep their files."
+        )
     if data.simulate:
         names = simulation.subject_names(data)
         if data.subjects and not set(data.subjects) & set(names):
@@ -135,11 +148,21 @@ def _digest(path: Path) -> str:
         return "unreadable"
 
 
+def _digest_in_memory(run: Recording) -> str:
+    header = run.sfreq, run.channels, run.kinds, run.bad_channels, [vars(m) for m in run.markers]
+    digest = hashlib.sha256(json.dumps(header).encode())
+    for limits in sorted({marker.limits for marker in run.markers if marker.limits}):
+        digest.update(run.read(range(len(run.channels)), *limits).tobytes())
+    return digest.hexdigest()
+
+
 def fingerprint(data: Data, subject: Subject) -> dict[str, str]:
     """The SHA-256 of every file that decides the subject's trials, by its name under the root."""
     if data.simulate:
         settings = simulation.simulated_subject(data, subject.name).signature().encode()
         return {f"{subject.name} (simulated)": hashlib.sha256(settings).hexdigest()}
+    if data.in_memory:
+        return {name: _digest_in_memory(run) for name, run in subject.runs_in_memory.items()}
     paths = []
     for run in subject.runs:
         path = data.root / run.file

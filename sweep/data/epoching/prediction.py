@@ -69,8 +69,10 @@ def describe_reading(data: Data, subject: Subject) -> dict[str, Any]:
             files = class_files.in_time(subject.files_of(index), data, entry)
             keys = keys.model_copy(update={"blocks": class_files.are_blocks(files, keys)})
         entries.append(describe(entry.pattern, entry.classes or data.classes or {}, keys))
-    simulated = [describe("*.fif", simulation.classes(data), Reading())] if data.simulate else []
-    return {"subject": subject.name, "files": entries + simulated}
+    if data.simulate or data.in_memory:
+        classes = simulation.classes(data) if data.simulate else data.classes or {}
+        entries.append(describe("*.fif", classes, Reading()))
+    return {"subject": subject.name, "files": entries}
 
 
 def _fitting_entries(path: Path, reading: Mapping[str, Any]) -> tuple[list[_Entry], str]:

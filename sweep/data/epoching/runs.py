@@ -83,6 +83,10 @@ def sources(data: Data, subject: Subject, notes: list[str]) -> Iterator[Source]:
         for run, name in enumerate(plan.files):
             yield Source(name, partial(simulation.simulate, plan, run), simulation.classes(data))
         return
+    if data.in_memory:
+        for name, recording in subject.runs_in_memory.items():
+            yield Source(name, partial(replace, recording), data.classes or {})
+        return
     if not subject.runs:
         patterns = ", ".join(entry.pattern for entry in data.entries)
         raise SweepError(

@@ -6,11 +6,10 @@ import struct
 from pathlib import Path
 
 import mne
-import numpy as np
 from mne.io.constants import FIFF
 
 from sweep.config.reading import Reading
-from sweep.data.readers.from_mne import from_epochs, from_raw
+from sweep.data.readers.from_mne import event_rate_of, from_epochs, from_raw
 from sweep.data.recording import Recording, check_whole_size
 from sweep.runtime.errors import SweepError
 
@@ -25,8 +24,7 @@ def read(path: Path, options: Reading) -> Recording:
         if "No raw data" not in str(error):
             raise
         epochs = mne.read_epochs(path, proj=False, preload=False)
-        recorded_at = getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])  # before any decimation
-        return from_epochs(epochs, float(np.ravel(recorded_at)[0]))
+        return from_epochs(epochs, event_rate_of(epochs))
     if path.suffix.lower() == ".gz":  # each read would unpack it again from the start
         check_whole_size(8 * len(raw.ch_names) * int(raw.n_times))
         raw.load_data()

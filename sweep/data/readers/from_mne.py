@@ -89,3 +89,8 @@ def from_epochs(epochs: mne.BaseEpochs, event_rate: float | None = None) -> Reco
         positions=positions_of(epochs.info),
         is_cut=True,
     )
+
+
+def event_rate_of(epochs: mne.BaseEpochs) -> float:
+    """That of the recording, before any decimation."""
+    return float(np.ravel(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"]))[0])

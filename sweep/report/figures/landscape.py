@@ -59,7 +59,9 @@ def by_band(subject: str, rows: Sequence[Row]) -> Figure:
 
 
 def svm_plane(subject: str, rows: Sequence[Row]) -> Figure | None:
-    rows = [row for row in rows if issubclass(CLASSIFIERS[row["classifier"]], LinearSvm)]
+    rows = [
+        row for row in rows if issubclass(CLASSIFIERS.get(row["classifier"], object), LinearSvm)
+    ]
     if not rows:
         return None
     rows = [row for row in rows if "gamma" in row] or [{**row, "gamma": 0.0} for row in rows]

@@ -8,8 +8,8 @@ from ..arrays import Floats, Mask
 from ..classifiers import (
     DictionaryClassifier,
     FittedClassifier,
+    ForeignClassifier,
     LinearClassifier,
-    squared_distances,
     unit_rows,
 )
 from .transfer import class_weights
@@ -21,6 +21,8 @@ _SCALE_VARIANCE, _BIAS_VARIANCE = 0.4, 0.05
 
 def updated(rule: FittedClassifier, features: Floats, is_second: Mask) -> FittedClassifier:
     """A kernel ridge regression on its errors, in its own kernel, which may also rescale it."""
+    if isinstance(rule, ForeignClassifier):
+        raise rule.refusal()
     if isinstance(rule, DictionaryClassifier):
         atoms = np.vstack([rule.atoms, unit_rows(features)])
         return DictionaryClassifier(atoms, np.concatenate([rule.labels, is_second]))
@@ -28,7 +30,7 @@ def updated(rule: FittedClassifier, features: Floats, is_second: Mask) -> Fitted
     if isinstance(rule, LinearClassifier):
         kernel = features @ features.T / length
     else:
-        kernel = np.exp(-rule.gamma * squared_distances(features, features))
+        kernel = rule.kernel(features, features)
     penalty = (0.5 + _OLD_TRIALS / features.shape[1]) / class_weights(is_second.astype(int))
     system = kernel + _SCALE_VARIANCE * np.outer(decisions, decisions) + _BIAS_VARIANCE
     dual = np.linalg.solve(system + np.diag(penalty), np.where(is_second, 1, -1) - decisions)

@@ -12,7 +12,7 @@ import numpy as np
 from sweep.runtime.arrays import Floats, Mask
 from sweep.runtime.classifiers import FittedClassifier, LinearClassifier
 from sweep.steps.features import Features
-from sweep.steps.step import Key, Positive, Step
+from sweep.steps.step import Key, Point, Positive, Step
 
 SHIN_C = tuple(10.0**power for power in range(-3, 4))
 COST = Key(Positive, (1.0, 10.0), grid=1.0, coarse=SHIN_C)
@@ -25,6 +25,11 @@ class Classifier(Step):
     """Its features where ``search.features`` is left out, if not the default's."""
     balanced: bool = field(default=False, kw_only=True)
     """Whether the two classes weigh the same, however many trials each has."""
+
+    def setting(self) -> Point:
+        """The flat keys that name it."""
+        own = {name: getattr(self, name) for name in self.hyperparameters()}
+        return {"classifier": self.word} | own
 
     def fit(self, features: Floats, is_second: Mask) -> FittedClassifier:
         """``is_second`` marks the training trials of the pair's second class."""

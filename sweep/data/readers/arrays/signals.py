@@ -1,6 +1,5 @@
 """NumPy and MATLAB files: a continuous signal, or trials that come already cut."""
 
-import itertools
 import math
 from collections import ChainMap
 from collections.abc import Iterator, Sequence
@@ -34,6 +33,7 @@ from sweep.data.recording import (
     UNKNOWN_UNIT,
     Marker,
     Recording,
+    are_covariances,
     array_reader,
     numbered_channels,
     trial_markers,
@@ -66,21 +66,6 @@ def _without_spare_axis(signals: Any) -> Any:
     if len(signals.shape) < 4:
         return signals
     return np.squeeze(signals, max(axis for axis in range(4) if signals.shape[axis] == 1))
-
-
-def _refuse_covariances(signals: Any) -> None:
-    shape = signals.shape
-    for first, second in itertools.combinations(range(len(shape)), 2):
-        if shape[first] == shape[second] > 1:
-            corner = tuple(slice(200) if n in (first, second) else 0 for n in range(len(shape)))
-            matrix = np.asarray(signals[corner], float)
-            if (np.diag(matrix) > 0).all() and np.abs(
-                matrix - matrix.T
-            ).max() <= 1e-5 * matrix.max():
-                raise SweepError(
-                    f"it holds covariance matrices {shape}, and no signals. The search filters "
-                    "each trial in many bands, so save the trials that they were made from."
-                )
 
 
 def _signals(variables: Variables, options: Reading, notes: list[str]) -> Any:
@@ -235,7 +220,11 @@ def from_variables(variables: Variables, options: Reading, first_sample: int) ->
     signals = _signals({name: _stacked(each) for name, each in variables.items()}, options, notes)
     labels = find_variable(variables, options.variables.labels, LABEL_NAMES, "labels")
     labels = None if labels is None else without_one_hot(labels)
-    _refuse_covariances(signals)
+    if are_covariances(signals):
+        raise SweepError(
+            f"it holds covariance matrices {signals.shape}, and no signals. The search filters "
+            "each trial in many bands, so save the trials that they were made from."
+        )
     beside = _labels_beside(options) if labels is None else None
     count = next((np.size(each) for each in (labels, beside) if each is not None), None)
     axes = _axes(signals.shape, options, count, notes)
