@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 DEVELOPED := $(VENV)/.developed
 
-.PHONY: install demo test test-slow lint fuzz mutants image versions benchmark constraints
+.PHONY: install demo test test-slow lint docs fuzz mutants image versions benchmark constraints
 
 install: $(INSTALLED)
 
@@ -34,6 +34,9 @@ lint: $(DEVELOPED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(DEVELOPED)
+	$(BIN)/mkdocs build
 
 fuzz: $(DEVELOPED)
 	SWEEP_FUZZ=2000 $(BIN)/pytest tests/data/readers/test_text.py -k "damage or saved"

@@ -77,7 +77,7 @@ def test_from_init_to_analyze_on_real_eeg(recordings, tmp_path):
     done = sweep("analyze", tmp_path / "out")
     assert "days is left out" in done.stdout
     figures = {path.stem for path in (tmp_path / "out" / "analysis").glob("*.png")}
-    assert len(figures) == 16
+    assert len(figures) == 16 + 6  # the papers' curves, and the replay's
 
     client = store_of(tmp_path / "out")
     runs = runs_of(client, "real")

@@ -72,7 +72,8 @@ def assert_same_candidates(out, other):
         [{k: v for k, v in row.items() if k not in measured} for row in rows]
         for rows in (ours, theirs)
     ]
-    assert keys[0] == keys[1] and len(ours) > 5000
+    assert len(ours) == len(theirs) > 5000
+    assert next((pair for pair in zip(*keys, strict=True) if pair[0] != pair[1]), None) is None
     for key in measured[1:]:
         agree = np.isclose(*([row[key] for row in rows] for rows in (ours, theirs)), atol=1e-3)
         assert agree.mean() > 0.99
