@@ -12,7 +12,7 @@ people = {name: list(map(epochs_of, raws)) for name, raws in recordings(people=5
 first_run, later_run, _ = people.pop("sim05")
 
 # Pooling has a search of its own, so each person's can be small here.
-search = {"band": [8, 30], "method": "csp"}
+search = {"band": [8, 30], "method": "csp", "electrodes": 10}
 config = {"name": "cohort", "data": {"window": [0.5, 2.5]}, "search": search}
 sweep.run_sweep(config, "sweeps/cohort", subjects=people, overrides=["tracking.figures=false"])
 export = ["export", "sweeps/cohort", "--pick", "headset", "--to", "cohort.sweep"]

@@ -18,7 +18,7 @@ import numpy as np
 from tests.commands import SWEEP
 
 _NEW_NETWORK = 0x40000000
-_ON_LOOPBACK = """
+ON_LOOPBACK = """
 [ports]
 IPv6 = disable
 [multicast]
@@ -41,7 +41,7 @@ def _isolated(scenario, arguments):
     assert ctypes.CDLL(None).unshare(_NEW_NETWORK) == 0
     subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
     with tempfile.TemporaryDirectory() as folder:
-        (settings := Path(folder, "lsl.cfg")).write_text(_ON_LOOPBACK)
+        (settings := Path(folder, "lsl.cfg")).write_text(ON_LOOPBACK)
         os.environ["LSLAPICFG"] = str(settings)
         return scenario(*arguments)
 

@@ -3,6 +3,7 @@ import shutil
 
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or every command would compile MLflow anew
 
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402

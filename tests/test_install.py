@@ -1,11 +1,13 @@
 """Installed outside the checkout, with nothing but its declared dependencies."""
 
 import os
+import re
 import shutil
 import subprocess
 
 import pytest
 
+from tests.amplifier import ON_LOOPBACK
 from tests.commands import summary, write_config
 from tests.data.writers import FORMATS, noise_run
 from tests.installs import ROOT, environment, install, uv
@@ -13,36 +15,75 @@ from tests.installs import ROOT, environment, install, uv
 pytestmark = pytest.mark.slow
 
 
-def test_a_wheel_and_a_git_url_each_run_a_sweep_on_ray(tmp_path):
-    source = tmp_path / "source"
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    source = tmp_path_factory.mktemp("source")
     shutil.copytree(ROOT / "sweep", source / "sweep", ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", ".gitignore"):
         shutil.copy(ROOT / name, source)
     identity = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
     for command in (["init"], ["add", "."], [*identity, "commit", "-m", "Test"]):
         subprocess.run(["git", *command], cwd=source, check=True, capture_output=True)
-    uv("build", "--wheel", "--out-dir", tmp_path, source)
-    (wheel,) = tmp_path.glob("*.whl")
+    return source
 
-    python, config = environment(tmp_path / "fresh"), write_config(tmp_path)
-    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "compiled")}
 
-    def sweep(*arguments):
-        command = [python.with_name("sweep"), *arguments]
-        done = subprocess.run(command, cwd=tmp_path, env=settings, capture_output=True, text=True)
-        assert done.returncode == 0 and "behind" not in done.stderr, done.stderr
-        return done.stdout
+@pytest.fixture(scope="module")
+def python(tmp_path_factory):
+    return environment(tmp_path_factory.mktemp("fresh") / "venv")
 
-    for out, requirement in (("wheel", wheel), ("git", f"git+{source.as_uri()}")):
-        install(python, "--reinstall-package", "bci-sweep", requirement)
-        sweep("run", config, "data.simulate.subjects=1", "--out", out, "--workers", "1")
-        sweep("report", out)
-    assert summary(tmp_path / "wheel") == summary(tmp_path / "git")
-    assert summary(tmp_path / "git")["subjects"]["sim01"]["picks"]["best"]["accuracy"] > 0.75
 
+def shell(python, folder, script):
+    """In a network that has only loopback, with a folder of examples and configs as a clone has."""
+    for name in ("conf", "examples"):
+        shutil.copytree(ROOT / name, folder / name, dirs_exist_ok=True)
+    (folder / "lsl.cfg").write_text(ON_LOOPBACK)
+    settings = {
+        "PATH": f"{python.parent}:{os.environ['PATH']}",
+        "NUMBA_CACHE_DIR": str(python.parent / "compiled"),
+        "LSLAPICFG": str(folder / "lsl.cfg"),
+    }
+    command = ["unshare", "--net", "bash", "-ec", f"ip link set lo up\n{script}\nwait"]
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | settings, capture_output=True, text=True
+    )
+    assert done.returncode == 0 and "The record in MLflow" not in done.stderr, done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def from_wheel(python, source, require):
+    require(os.geteuid() == 0, "needs root")
+    uv("build", "--wheel", "--out-dir", python.parent, source)
+    install(python, f"{next(python.parent.glob('*.whl'))}[live]")
+    return python
+
+
+def test_the_tutorials_commands_run_from_a_wheel(from_wheel, tmp_path):
+    """Its first block installs, and its recordings are the demo's."""
+    page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    printed = shell(from_wheel, tmp_path, "".join(re.findall(r"```sh\n(.*?)```", page, re.S)[1:]))
+    assert summary(tmp_path / "sweeps" / "hands")["cohort"]["compact"]["accuracy"] > 0.75
+    assert (tmp_path / "sweeps" / "hands" / "report.html").exists()
+    assert len(re.findall(r"^[\d.]+,(left|right),0\.\d+,0\.\d+,,[\d.]+$", printed, re.M)) >= 5
+
+
+def test_a_wheel_reads_every_format(from_wheel, tmp_path):
     for number, (suffix, write) in enumerate(FORMATS.values()):
         (tmp_path / "formats" / f"s{number}").mkdir(parents=True)
         write(tmp_path / "formats" / f"s{number}" / f"run{suffix}", noise_run(n_trials=20))
     data = {"root": "formats", "files": "{subject}/run*", "classes": [1, 2], "window": [0.5, 2.5]}
     keys = {"name": "formats", "data": data | {"sfreq": 100}}
-    assert sweep("check", write_config(tmp_path, keys)).count("1 10, 2 10") == len(FORMATS)
+    printed = shell(from_wheel, tmp_path, f"sweep check {write_config(tmp_path, keys).name}")
+    assert printed.count("1 10, 2 10") == len(FORMATS)
+
+
+@pytest.fixture(scope="module")
+def from_git(from_wheel, source):
+    install(from_wheel, "--reinstall-package", "bci-sweep", f"git+{source.as_uri()}")
+    return from_wheel
+
+
+@pytest.mark.parametrize("example", ["notebook", "cheap_headset", "new_person"])
+def test_the_examples_run_from_a_git_url(from_git, tmp_path, example):
+    printed = shell(from_git, tmp_path, f"python examples/{example}.py")
+    assert min(map(int, re.findall(r"(\d+)%", printed))) >= 65

@@ -178,6 +178,7 @@ def test_an_unfinished_sweep_can_be_reviewed_and_says_what_is_missing(awkward, t
     assert "Not finished: Zoë" in (out / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_without_outer_folds_no_accuracy_is_claimed(tmp_path):
     keys = ("validation.outer=none", "data.simulate.subjects=1", "--in-process")
     done = sweep("run", write_config(tmp_path, SMALL), *keys, cwd=tmp_path)

@@ -32,6 +32,7 @@ def values(result, key):
     return {row.get(key) for row in result.candidates()}
 
 
+@pytest.mark.slow
 def test_with_shuffled_labels_every_pick_is_at_chance_though_the_search_score_is_not(recordings):
     keys = {"name": "test", "data": physionet_data(recordings, "S007")}
     search = {"band": [[8, 13], [13, 30]], "mean": "arithmetic", "alpha": 1, "pairs": 1}

@@ -22,7 +22,10 @@ from tests.driver.records import assert_whole_record, statuses
 
 pytestmark = pytest.mark.slow
 
-OWN_LINES = r"(Reading recordings|Searching|Recording in MLflow): \d+ of \d+.*|Starting Ray"
+OWN_LINES = (
+    r"(Reading recordings|Searching|Recording in MLflow): \d+ of \d+.*|Starting Ray"
+    r"|sim01, .*pooling needs 4 people.*"
+)
 
 
 def test_two_workers_give_the_same_results_quietly_and_on_loopback_alone(

@@ -165,6 +165,7 @@ def test_held_out_trials_change_nothing_but_their_own_scores():
         np.testing.assert_allclose(before.picks[name].scores[0], after.picks[name].scores[0])
 
 
+@pytest.mark.slow
 def test_people_who_are_alike_help_each_other_even_without_labels():
     few = cohort_config(trials=4, validation={"inner": 2})
     evaluations = Pooled(few, [person(n, gain=0.9, config=few) for n in range(10)]).evaluations()
@@ -184,6 +185,7 @@ def test_people_who_are_alike_help_each_other_even_without_labels():
     ],
     ids=["nothing in common", "opposites"],
 )
+@pytest.mark.slow
 def test_a_cohort_that_does_not_help_does_not_hurt(pairs):
     people = [person(number, sources, 1.5) for number, sources in enumerate(pairs)]
     evaluations = Pooled(CONFIG, people).evaluations()
@@ -191,6 +193,7 @@ def test_a_cohort_that_does_not_help_does_not_hurt(pairs):
     assert mean_accuracy(evaluations, "pooled") >= mean_accuracy(evaluations, "ensemble") - 0.01
 
 
+@pytest.mark.slow
 def test_with_nothing_to_find_every_pick_is_at_chance():
     evaluations = Pooled(CONFIG, [person(number, gain=0) for number in range(8)]).evaluations()
     for name in POOLED_PICKS:  # 288 predictions: 0.09 is three standard errors
