@@ -21,8 +21,6 @@ SETTINGS = [
     {"method": "rwe"},
     {"method": "be"},
     {"method": "os"},
-    {"method": "be", "cardinality": 10},
-    {"method": "os", "cardinality": 10},
 ]
 
 

@@ -23,6 +23,6 @@ search.decoder_.save("notebook.sweep")
 
 # With no search, SparseCSP stands where MNE's CSP would. It takes band-passed trials.
 filtered = epochs.copy().filter(8, 30).crop(0.5, 2.5)
-model = make_pipeline(sweep.SparseCSP("be", cardinality=10), LinearDiscriminantAnalysis())
+model = make_pipeline(sweep.SparseCSP("be"), LinearDiscriminantAnalysis())
 print(f"SparseCSP with LDA: {cross_val_score(model, filtered, labels, **by_run).mean():.0%}")
 model.fit(filtered, labels)[0].plot_patterns(epochs.info, show=False).savefig("patterns.png")

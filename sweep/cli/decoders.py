@@ -64,6 +64,13 @@ def calibrate(
         raise SweepError("there is no recording to calibrate on. Name one after the decoder.")
     if to.exists() and any(path.exists() and to.samefile(path) for path in (file, *paths)):
         raise SweepError(f"{to}: calibration never replaces its input. Choose another with --to.")
+    if to.is_file() and to.stat().st_size:
+        try:
+            load_decoder(to)
+        except SweepError:
+            raise SweepError(
+                f"{to}: it is there, and is no decoder. Choose another --to."
+            ) from None
     made, notes = calibrated_on(load_decoder(file), paths, unlabelled, _markers(classes), options)
     made.save(to)
     for note in notes:
@@ -98,6 +105,7 @@ def inspect(
         f"({info['sweep_id']}), on {info['trials']} "
         f"{'simulated trials' if info['simulated'] else 'trials'}, by sweep {info['version']}",
         "Calibrated": _calibration(decoder),
+        "Notes": None if decoder._usual else "none on a troubled signal, until it is calibrated",
         "Format": info["file"]["format"],
         "Checksum": f"SHA-256 {info['file']['sha256']}",
     }

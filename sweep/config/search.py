@@ -1,5 +1,6 @@
 """The ``search`` section. A key that is left out (None) takes the modality's default."""
 
+import inspect
 import json
 import math
 from contextlib import suppress
@@ -21,6 +22,7 @@ from pydantic import (
 )
 
 from sweep.config.base import Section, rising
+from sweep.config.document import plain_copy
 from sweep.steps.classifiers.scikit_learn import ScikitLearn
 from sweep.steps.step import BOUNDS, Count, Key, Positive
 from sweep.steps.table import KEYS, spelling
@@ -77,6 +79,21 @@ class OwnClassifier(Section):
         grid = {n: v if isinstance(v, list) else [v] for n, v in sorted(self.params.items())}
         points = (dict(zip(grid, each, strict=True)) for each in product(*grid.values()))
         return [ScikitLearn(self.path, json.dumps(_typed(point))) for point in points]
+
+
+def _entries(value: Any) -> list[Any]:
+    """In Python, an estimator stands for its class with the parameters that it was given."""
+
+    def entry(model: Any) -> Any:
+        if isinstance(model, type):
+            return {"class": model}
+        if not hasattr(model, "get_params"):
+            return model
+        usual = inspect.signature(type(model)).parameters
+        given = {n: v for n, v in model.get_params(deep=False).items() if v is not usual[n].default}
+        return {"class": type(model), "params": plain_copy({n: [v] for n, v in given.items()})}
+
+    return list(map(entry, value if isinstance(value, list | tuple) else [value]))
 
 
 def _typed(value: Any) -> Any:
@@ -191,6 +208,5 @@ else:
         Annotated[_BuiltIn, Tag("<list>")] | Annotated[OwnClassifier, Tag("<range>")],
         Discriminator(_form),
     ]
-    _one_as_list = BeforeValidator(lambda value: [value] if isinstance(value, dict) else value)
-    _fields["classifier"] = Annotated[Choices[_Classifier], _one_as_list] | None, None
+    _fields["classifier"] = Annotated[Choices[_Classifier], BeforeValidator(_entries)] | None, None
     Search = create_model("Search", __base__=_Options, __module__=__name__, **_fields)

@@ -34,7 +34,8 @@ def usable_bytes(root: Path) -> int:
     """Cached files count as free, since the kernel gives them up."""
     limits = [psutil.virtual_memory().available]
     for group in _control_groups(root, "memory"):
-        if limit := _numbers(group, "memory.max") or _numbers(group, "memory.limit_in_bytes"):
+        names = ("memory.max", "memory.high", "memory.limit_in_bytes")
+        if limit := sorted(number for name in names for number in _numbers(group, name)):
             words = _text(group / "memory.stat").split()
             usage = dict(zip(words[::2], words[1::2], strict=False))
             limits.append(limit[0] - int(usage.get("anon") or usage.get("total_rss") or 0))

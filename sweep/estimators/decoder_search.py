@@ -1,7 +1,6 @@
 """One study as a scikit-learn classifier, with no files, Ray or MLflow."""
 
 import logging
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -30,6 +29,7 @@ from sweep.runtime.arrays import Floats
 from sweep.runtime.channels import find_channels
 from sweep.runtime.errors import SweepError
 from sweep.runtime.probability import untested_sharpness
+from sweep.search.doubts import whole_cap
 from sweep.search.plan import Study, plan_subject
 from sweep.search.ranking import members_of_picks, rank
 from sweep.search.refitting import refit_decoder
@@ -154,6 +154,7 @@ class DecoderSearch(ClassifierMixin, BaseEstimator):
         self._search(config, Subject(_SUBJECT, in_memory=tuple(recordings)))
         self.classes_, self._columns = classes, list(map(order.index, classes.tolist()))
         self._layout = epochs.info["sfreq"], epochs.tmin, epochs.ch_names
+        self._n_times = len(epochs.times)
         return self
 
     def predict(self, X: Any) -> NDArray[Any]:
@@ -165,7 +166,14 @@ class DecoderSearch(ClassifierMixin, BaseEstimator):
         """(trials, classes). With no held-out trials to calibrate them on, they are kept modest."""
         check_is_fitted(self)
         decoder, epochs = self.decoder_, epochs_in(X)
-        run = from_epochs(self._from_array(X, *self._layout) if epochs is None else epochs)
+        if epochs is None:
+            epochs = self._from_array(X, *self._layout)
+            if abs(len(epochs.times) - self._n_times) > 1:  # MNE's tmax is one sample more
+                raise SweepError(
+                    f"X has {len(epochs.times)} times, and the trials of fit had {self._n_times}. "
+                    "Cut and sample them alike, or give Epochs."
+                )
+        run = from_epochs(epochs)
         decoder._check_rate(run.sfreq)
         start, length = round(decoder.window[0] * run.sfreq), decoder.n_samples - decoder.lead_in
         window = [cutting.Segment("window", start, length, decoder.lead_in)]
@@ -183,6 +191,8 @@ class DecoderSearch(ClassifierMixin, BaseEstimator):
         """The share of X that it gets right: an accuracy, if ``fit`` saw none of these trials."""
         if y is None and (epochs := epochs_in(X)) is not None:
             y = event_names(epochs)
+            if not set(y) <= set(self.classes_.tolist()):
+                raise SweepError("the events' names are not the classes of fit. Call score(X, y).")
         return float(super().score(X, y, sample_weight))
 
     def __sklearn_tags__(self) -> Tags:
@@ -226,18 +236,16 @@ class DecoderSearch(ClassifierMixin, BaseEstimator):
         remarks = try_out(config.search.own_classifiers())
         trials = load_trials(config.data, subject, Screening.of(config))
         plan = plan_subject(config, trials)
-        for line in (remarks := [*remarks, *(each.text for each in plan.metadata.doubts)]):
+        for line in remarks:
             logger.warning("%s", line)
-        drops = (
-            [f"Dropped were {cutting.describe_drops(Counter(trials.dropped))}."]
-            if trials.dropped
-            else []
-        )
-        result = run_study(trials, study := plan.studies[-1])
-        self._keep(
-            trials, study, result, plan.metadata.doubts, describe_reading(config.data, subject)
-        )
-        self.notes_ = [*drops, *plan.metadata.notes, *remarks]
+        result, metadata = run_study(trials, study := plan.studies[-1]), plan.metadata
+        own = {self.pick: result.picks[self.pick]}
+        doubts = [*whole_cap(metadata.average_of, own), *metadata.doubts]
+        for doubt in doubts:
+            logger.warning("%s", doubt.text)
+        self._keep(trials, study, result, doubts, describe_reading(config.data, subject))
+        drops = (f"Dropped {count}: {reason}." for reason, count in trials.dropped.items())
+        self.notes_ = [*drops, *metadata.notes, *remarks, *(doubt.text for doubt in doubts)]
 
     def _keep(
         self,

@@ -26,6 +26,7 @@ def epochs_in(X: Any) -> mne.BaseEpochs | None:
         raise SweepError("the Epochs differ in their channels, rate or times. Make them alike.")
     signals = np.concatenate([part.get_data(verbose="error") for part in parts])
     whole = mne.EpochsArray(signals, parts[0].info, tmin=parts[0].tmin, proj=False, verbose="error")
+    whole.info["bads"] = list(dict.fromkeys(name for p in parts for name in p.info["bads"]))
     names = [name for part in parts for name in event_names(part)]
     known = dict.fromkeys(name for part in parts for name in part.event_id)
     whole.event_id = {name: code for code, name in enumerate(known)}

@@ -7,6 +7,7 @@ import numpy as np
 
 from sweep.results.statistics import FOLD_DEPENDENCE, Metrics, below_chance_p
 from sweep.runtime.wording import first_few, listed
+from sweep.search.doubts import whole_cap
 from sweep.search.results import OWN_PICKS, PICKS, REFERENCE, Pick, SubjectResult, TrialMetadata
 from sweep.search.trials import Doubt
 
@@ -150,16 +151,7 @@ class Evidence:
             )
 
     def _whole_cap(self) -> Iterator[Doubt]:
-        count, final = self.trials.average_of, self.result.final.picks
-        fewer = [n for n in PICKS if (pick := final.get(n)) and len(pick.electrodes) < count]
-        if fewer:
-            yield Doubt(
-                "whole-cap",
-                f"The recordings are average-referenced, so each channel is made of all {count} "
-                f"electrodes, however few there are in {listed(fewer)}. To need only a few, set "
-                "preprocess.reference to one of them.",
-                tuple(fewer),
-            )
+        return whole_cap(self.trials.average_of, self.result.final.picks)
 
 
 def _lowest(pick: Pick) -> float:

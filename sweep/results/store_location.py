@@ -87,6 +87,8 @@ def _existing(uri: str, writes: bool) -> str:
         return uri
     if not path.is_file():
         raise SweepError(f"{path}: there is no such MLflow store. Check the path in its URI.")
+    if _is_another_database(path):
+        raise SweepError(f"{path}: it is a database, but no MLflow store. Check its URI.")
     if os.access(path, os.W_OK) and os.access(path.parent, os.W_OK):
         if is_own_store(path):
             follow_move(path.parent)
@@ -99,6 +101,18 @@ def _existing(uri: str, writes: bool) -> str:
     atexit.register(shutil.rmtree, scratch, ignore_errors=True)
     follow_move(path.parent, shutil.copyfile(path, scratch / LOCAL_STORE))
     return local_uri(scratch)
+
+
+def _is_another_database(path: Path) -> bool:
+    """MLflow would write its tables into it."""
+    uri = f"{path.absolute().as_uri()}?mode=ro"
+    with (
+        contextlib.suppress(sqlite3.Error),
+        contextlib.closing(sqlite3.connect(uri, uri=True)) as db,
+    ):
+        tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
+        return bool(tables) and "experiments" not in tables
+    return False
 
 
 def without_password(uri: str) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .arrays import Floats, Indices, Mask
+from .errors import SweepError
 
 _OFF_SCALE = 100.0
 """Well above the spread between trials, and well below the 1,000 between two units."""
@@ -50,12 +51,16 @@ class SignalCheck:
     """Each channel's median of ``amplitudes`` over the training trials."""
     unit: str
 
-    def renewed(self, usual: Floats) -> "SignalCheck":
-        """For a signal of these amplitudes. One that is far off scale is in another unit."""
-        ratio = float(np.median(usual / self.usual))
-        if 1 / _OFF_SCALE < ratio < _OFF_SCALE:
+    def renewed(self, usual: Floats, ratio: float) -> "SignalCheck":
+        """For a signal of these amplitudes. At a ``ratio`` near 1,000 it is in another unit."""
+        if 1 / (2 * _OFF_SCALE) < ratio < 2 * _OFF_SCALE:
             return replace(self, usual=usual)
-        return replace(self, usual=usual, unit=self._unit_at(_power(ratio)) or "file units")
+        if (unit := self._unit_at(_power(ratio))) == "kV":
+            raise SweepError(
+                f"the signal is {1 / ratio:.0f} times weaker than in training. "
+                "Check that the electrodes are connected, and record again."
+            )
+        return replace(self, usual=usual, unit=unit or "file units")
 
     def faults_of(self, sizes: Floats) -> list[Fault | None]:
         """From the trials' ``amplitudes``."""

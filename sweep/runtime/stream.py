@@ -14,7 +14,7 @@ from .parts import DecoderParts
 from .probability import probabilities
 from .session.adaptation import Adaptation
 from .session.measuring import Measured
-from .session.monitor import RECENT, Monitor, Trouble, faults, standstill
+from .session.monitor import RECENT, Monitor, Trouble, drifted, faults, standstill
 from .vote import class_scores
 
 
@@ -111,6 +111,8 @@ class Follower:
         self.decoder, self._monitor = decoder, Monitor(decoder)
         self._adaptation = Adaptation(decoder) if adapt else None
         self._recent: deque[Floats] = deque(maxlen=RECENT - 1)
+        self._beside_training, self._distances = self._monitor, deque[Floats](maxlen=RECENT)
+        self._drift: Trouble | None = None
         self._unseen: tuple[Measured, Floats] | None = None
 
     def judge(self, window: Floats, is_apart: bool = True) -> tuple[Floats, Trouble | None]:
@@ -125,10 +127,12 @@ class Follower:
         if is_apart:
             self._recent.append(levels)
             self._unseen = (measured, levels) if self._adaptation else None
-        return scores, trouble
+        return scores, trouble or self._drift
 
     def catch_up(self) -> None:
         if self._adaptation and self._unseen:
+            self._distances.extend(self._beside_training.levels(self._unseen[0]))
+            self._drift = drifted(self.decoder.channels, np.array(self._distances))
             self._adaptation.observe(*self._unseen)
             self.decoder, self._unseen = self._adaptation.decoder, None
             self._monitor = Monitor(self.decoder)

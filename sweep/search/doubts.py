@@ -1,12 +1,13 @@
 """The warnings about a subject that are known before any search."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from sweep.runtime.wording import counted, first_few, listed
 from sweep.search.cache import WHOLE, FitCache
 from sweep.search.folds import Fold
+from sweep.search.results import PICKS, Pick
 from sweep.search.space import Space
 from sweep.search.trials import Doubt, Trials
 from sweep.steps.band_pass import BandPass
@@ -65,6 +66,18 @@ def early_doubts(
         text = f"Mains hum at {line:g} Hz is {strength:.0f} times as strong as the rhythms."
         doubts.append(Doubt("mains", f"{text} {outcome}"))
     return doubts
+
+
+def whole_cap(average_of: int, picks: Mapping[str, Pick | None]) -> Iterator[Doubt]:
+    fewer = [n for n in PICKS if (pick := picks.get(n)) and len(pick.electrodes) < average_of]
+    if fewer:
+        yield Doubt(
+            "whole-cap",
+            f"The recordings are average-referenced, so each channel is made of all {average_of} "
+            f"electrodes, however few there are in {listed(fewer)}. To need only a few, set "
+            "preprocess.reference to one of them.",
+            tuple(fewer),
+        )
 
 
 def _count_loud(space: Space, cache: FitCache) -> int:

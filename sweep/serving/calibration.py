@@ -1,5 +1,6 @@
 """A decoder fitted to the person and the session of some recordings."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -31,13 +32,15 @@ def calibrated_on(
 ) -> tuple[Decoder, list[str]]:
     """The new decoder, and what was dropped or assumed."""
     fitting, notes = _for_recordings(decoder, paths, options)
-    signals, labels = [], list[str]()
+    signals, labels, cued = [], list[str](), Counter[str]()
     for path in paths:
         try:
             cut = trials_for(fitting, path, markers, options)
         except SweepError as error:
             if not unlabelled:
                 raise SweepError(f"{error} To use no labels, add --unlabelled.") from error
+            if set(markers or ()) - set(decoder.classes):
+                raise
             try:
                 windows = list(_windows(fitting, path, options))
             except SweepError:
@@ -47,12 +50,19 @@ def calibrated_on(
             notes.append(f"{path.name}: no trial could be cut, so all of its signal is used.")
         else:
             signals += list(cut.signals)
+            cued.update(cut.labels.tolist())
             labels += [""] * len(cut.labels) if unlabelled else cut.labels.tolist()
             notes += [f"{path.name}: {note}" for note in dropped_notes(cut)]
     if not unlabelled and not any(labels):
         raise SweepError(
             f"{paths[0].name}: no trial's class is known. Name the markers with --classes, or "
             "calibrate without labels, by --unlabelled."
+        )
+    counts = [cued[name] for name in decoder.classes]
+    if unlabelled and min(counts) < max(counts) / 2:
+        notes.append(
+            f"By the markers, the trials are mostly {decoder.classes[int(np.argmax(counts))]}. "
+            "That biases a calibration without labels: record every class, and use their labels."
         )
     trials = np.reshape(signals, (-1, len(fitting.channels), fitting.n_samples))
     made = fitting.calibrated(trials, labels)

@@ -63,7 +63,7 @@ class Live:
         except SweepError as error:
             raise SweepError(f"the stream {source.name}: {error}") from error
         self._scaling = Scaling(self._decoder, source.units, self._say)
-        self._clock = SampleClock(source.sfreq)
+        self._clock = SampleClock(source.sfreq, self._say)
         source.start()
         self._say(f"Decoding the stream {source.name}, at {source.sfreq:g} Hz.")
         return source
@@ -79,7 +79,7 @@ class Live:
                 if is_silent:
                     self._say(f"The stream {self._source.name} is back.")
                 heard, is_silent = time.monotonic(), False
-                yield from self._take(self._scaling.applied(samples), stamps)
+                yield from self._take(*self._scaling.applied(samples, stamps))
             elif self._source.is_lost or now - heard > _SILENT_SECONDS:
                 if not is_silent:
                     self._say(f"The stream {self._source.name} has dropped out. Waiting for it.")
@@ -90,7 +90,7 @@ class Live:
                     yield from self._lose(round((time.monotonic() - heard) * self._source.sfreq))
 
     def _take(self, samples: Floats, stamps: Floats) -> Iterator[LiveDecision]:
-        for stretch, lost in self._clock.stretches(stamps):
+        for stretch, lost in self._clock.stretches(stamps) if len(stamps) else ():
             if lost:
                 yield from self._lose(lost)
             yield from self._push(samples[:, stretch], stamps[stretch] + self._source.offset())

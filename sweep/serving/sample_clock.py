@@ -1,13 +1,13 @@
 """Finding lost samples in a live stream from their time stamps alone."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from sweep.runtime.arrays import Floats
 
-_MEMORY_SECONDS = 60
+_MEMORY_SECONDS, _RATE_SECONDS = 60, 10
 
 
 class SampleClock:
@@ -15,13 +15,14 @@ class SampleClock:
     never makes a later stamp early. So the jitter is measured by how far stamps catch up within a
     second, and a loss is a step that is larger than that."""
 
-    def __init__(self, sfreq: float) -> None:
+    def __init__(self, sfreq: float, say: Callable[[str], object]) -> None:
         self._sfreq, self._recent = sfreq, np.empty(0)
         self._jitters: deque[float] = deque([0.0], maxlen=_MEMORY_SECONDS)
-        self._count = 0
+        self._count, self._first, self._say = 0, 0.0, say
 
     def stretches(self, stamps: Floats) -> Iterator[tuple[slice, int]]:
         """The unbroken stretches of the next stamps, each with the samples lost before it."""
+        self._check_rate(stamps)
         known = np.concatenate([self._recent, stamps])
         lateness = (known - known[0]) * self._sfreq - np.arange(len(known))
         second = round(self._sfreq)
@@ -37,3 +38,16 @@ class SampleClock:
         starts = sorted({0, *losses})
         for start, stop in zip(starts, [*starts[1:], len(stamps)], strict=True):
             yield slice(start, stop), round(steps[start]) if start in losses else 0
+
+    def _check_rate(self, stamps: Floats) -> None:
+        """Once, after some seconds. A slower stream shows as lost samples."""
+        self._first = self._first if self._count else float(stamps[0])
+        count, seconds = self._count + len(stamps), stamps[-1] - self._first
+        if (
+            self._count < _RATE_SECONDS * self._sfreq <= count
+            and 0 < 1.2 * seconds < count / self._sfreq
+        ):
+            self._say(
+                f"The stream declares {self._sfreq:g} Hz, but its time stamps show "
+                f"{(count - 1) / seconds:.0f} Hz. If they are right, the decisions are wrong."
+            )

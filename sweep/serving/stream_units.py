@@ -7,10 +7,11 @@ import numpy as np
 
 from sweep.runtime.arrays import Floats
 from sweep.runtime.decoder import Decoder
+from sweep.runtime.session.measuring import Measured
+from sweep.runtime.session.monitor import scale_of
 
 _PREFIXES = {"": 0, "k": 3, "kilo": 3, "m": -3, "milli": -3, "n": -9, "nano": -9}
 _PREFIXES |= dict.fromkeys(("u", "μ", "micro"), -6)
-_LEAST_SAMPLES = 8
 
 
 def power_of_ten(unit: str | None) -> int | None:
@@ -23,37 +24,33 @@ def power_of_ten(unit: str | None) -> int | None:
 
 
 class Scaling:
-    """Where either unit is not known, it is taken from the size of the first samples."""
+    """Where either unit is not known, it is taken from the size of the first window."""
 
     def __init__(
         self, decoder: Decoder, units: Sequence[str | None], say: Callable[[str], object]
     ) -> None:
-        self._usual, self._say = decoder._check.usual, say
+        self._decoder, self._say = decoder, say
         powers, wanted = [power_of_ten(unit) for unit in units], power_of_ten(decoder.unit)
         self._gains: Floats | None = None
-        self._first = np.empty((len(units), 0))
+        self._held: list[tuple[Floats, Floats]] = []
         if wanted is not None and None not in powers:
             self._gains = 10.0 ** (np.array(powers)[:, None] - wanted)
 
-    def applied(self, samples: Floats) -> Floats:
-        """NaN until the unit is known."""
+    def applied(self, samples: Floats, stamps: Floats) -> tuple[Floats, Floats]:
+        """It holds both back until it has a window. One that shows no size becomes NaN."""
         if self._gains is None:
-            self._first = np.hstack([self._first[:, -_LEAST_SAMPLES:], samples])
-            ratio = (
-                np.median(np.abs(np.diff(self._first)) / self._usual[:, None])
-                if self._is_enough
-                else 0
-            )
-            if not 0 < ratio < np.inf:
-                return np.full(samples.shape, np.nan)
+            self._held.append((samples, stamps))
+            if sum(len(own) for _, own in self._held) < (length := self._decoder.n_samples):
+                return samples[:, :0], stamps[:0]
+            samples, stamps = map(np.hstack, zip(*self._held, strict=True))
+            self._held, window = [], samples[None, :, -length:]
+            ratio = scale_of(self._decoder, Measured.of(self._decoder, [window]))
+            if not 1e-30 < ratio < 1e30:
+                return np.full(samples.shape, np.nan), stamps
             power = 3 * round(np.log10(ratio) / 3)
             self._gains = np.array(10.0**-power)
             self._say(
                 "The stream's unit, or the decoder's, is not declared as a voltage. By its size, "
                 f"the signal is {f'multiplied by 1e{-power:+d}' if power else 'taken as it is'}."
             )
-        return samples * self._gains
-
-    @property
-    def _is_enough(self) -> bool:
-        return self._first.shape[1] >= _LEAST_SAMPLES
+        return samples * self._gains, stamps

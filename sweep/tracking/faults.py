@@ -46,6 +46,11 @@ _KNOWN = {
         "the S3 bucket for its artifacts is not there. Make it, or check MLFLOW_S3_ENDPOINT_URL.",
         True,
     ),
+    r"disk image is malformed|file is not a database": Fault(
+        "its database is damaged. Restore it; or move it aside, which loses its registry, and "
+        "delete the output folder's .recorded.",
+        True,
+    ),
     r"Connection(Pool|Error| refused| aborted)|timeout": Fault(
         "it does not answer. Check the address, and that the server is up."
     ),
@@ -56,7 +61,8 @@ _KNOWN = {
 
 
 def explain(error: Exception, uri: str | None) -> Fault:
-    text = scrub((str(error) or type(error).__name__).splitlines()[0], uri)
+    first, _, rest = scrub(str(error) or type(error).__name__, uri).partition("\n")
+    text = f"{first} {' '.join(rest.strip(' #').split())}" if first.endswith(":") else first
     if isinstance(error, SweepError):
         return Fault(text, is_lasting=True)
     known = (fault for sign, fault in _KNOWN.items() if re.search(sign, text))

@@ -58,7 +58,8 @@ def finished_run(
             if run.info.status == "FINISHED":
                 return run
     raise SweepError(
-        f"{subject or 'The cohort'} is not recorded in this store. Run the sweep again to catch up."
+        f"{subject or 'The cohort'} is not recorded in this store. Run the sweep again to catch "
+        "up; if the record has been lost, first delete .recorded in the output folder."
     )
 
 

@@ -82,9 +82,10 @@ def roll_back(client: mlflow.MlflowClient, family: str, subject: str, alias: str
     history = [each for each in _history(model, alias) if each in versions] if model else []
     if not history:
         return Move(subject, name, None, False, f"no earlier {alias} to go back to")
+    held = model.aliases.get(alias, "none")
     client.set_registered_model_alias(name, alias, history[-1])
     _set_history(client, name, alias, history[:-1])
-    return Move(subject, name, history[-1], True, f"{alias} again")
+    return Move(subject, name, history[-1], True, f"{alias} again, in place of version {held}")
 
 
 def resolve(client: mlflow.MlflowClient, uri: str) -> dict[str | None, str | None]:
@@ -123,8 +124,11 @@ def resolve(client: mlflow.MlflowClient, uri: str) -> dict[str | None, str | Non
 
 def download(uri: str) -> bytes:
     """A model's decoder file, checked. None of the model's code is fetched."""
+    place = uri
+    if logged := re.fullmatch(r"models:/(m-[0-9a-f]+)", uri):  # no path may follow such a URI
+        place = mlflow.MlflowClient().get_logged_model(logged[1]).artifact_location
     with tempfile.TemporaryDirectory() as scratch:
-        path = mlflow.artifacts.download_artifacts(f"{uri}/{DECODER_ARTIFACT}", dst_path=scratch)
+        path = mlflow.artifacts.download_artifacts(f"{place}/{DECODER_ARTIFACT}", dst_path=scratch)
         content = Path(path).read_bytes()
     decoder_from_bytes(content, uri)
     return content
@@ -144,6 +148,13 @@ def _version_of(client: mlflow.MlflowClient, name: str, run: Run, decoder: Decod
             f"{info['subject']}: its {info['pick']} model is not in MLflow. Unless it was deleted, "
             "run the sweep again to catch up."
         )
+    try:
+        download(f"models:/{logged.model_id}")
+    except (MlflowException, OSError) as error:
+        raise SweepError(
+            f"{info['subject']}: the file of its {info['pick']} model cannot be fetched. "
+            "Restore MLflow's artifacts, or use `sweep export`."
+        ) from error
     for version in _versions(client, name):
         if version.tags.get(_MODEL) == logged.model_id:
             return str(version.version)

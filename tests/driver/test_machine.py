@@ -27,6 +27,7 @@ def large_host(monkeypatch):
         ("0::/job/step\n", {"job/cpu.max": "400000 100000", "job/step/cpu.max": "max 100000"}, 4),
         ("0::/job\n", {"job/memory.max": 6 * GB, "job/memory.stat": f"anon {GB}\nfile {GB}"}, 4),
         ("0::/\n", {"memory.max": GB}, 1),
+        ("0::/\n", {"memory.max": "max", "memory.high": 3 * GB}, 2),
         (V1, {"cpu/cpu.cfs_quota_us": 300000, "cpu/cpu.cfs_period_us": 100000}, 3),
         (V1, {"cpu/cpu.cfs_quota_us": -1, "cpu/cpu.cfs_period_us": 100000}, 64),
         (V1, {"memory/docker/abc/memory.limit_in_bytes": 9 * GB}, 10),

@@ -195,6 +195,10 @@ def test_a_new_person_from_the_command_line(whole, tmp_path):
     first, second = sorted((tmp_path / "sim05").iterdir())
     assert "sweep calibrate" in sweep("predict", cohort, second, status=2).stderr
     assert "never replaces" in sweep("calibrate", cohort, first, "--to", cohort, status=2).stderr
+    assert "no decoder" in sweep("calibrate", cohort, first, "--to", second, status=2).stderr
+    one_sided = ("--to", tmp_path / "other.sweep", "--unlabelled", "--classes")
+    assert "mostly left" in sweep("calibrate", cohort, first, *one_sided, "left=left").stderr
+    assert "lft" in sweep("calibrate", cohort, first, *one_sided, "lft=left", status=2).stderr
     unknown = ("--classes", "left=L,right=R")
     refusal = sweep("calibrate", cohort, first, "--to", new, *unknown, status=2)
     assert "--unlabelled" in refusal.stderr and not new.exists()

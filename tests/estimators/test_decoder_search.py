@@ -89,6 +89,14 @@ def test_epochs_sweep_as_their_files_do_and_resume_unless_they_change(swept, run
     )
 
 
+def test_any_runs_bad_channel_is_left_out_and_an_average_reference_is_warned_of(runs):
+    own = [run.copy().set_eeg_reference(verbose=0) for run in runs[:2]]
+    own[1].info["bads"] = ["C3"]
+    decoder = DecoderSearch(SEARCH, WINDOW).fit(own).decoder_
+    assert "C3" not in decoder.channels
+    assert [each["code"] for each in decoder.info["warnings"]] == ["whole-cap"]
+
+
 def test_arrays_with_groups_give_what_epochs_give(fitted, runs):
     X, y = (
         np.concatenate([of(run) for run in runs[:2]]) for of in (mne.Epochs.get_data, labels_of)
@@ -120,6 +128,8 @@ def test_it_is_cloned_cross_validated_pickled_and_saved(fitted, runs, tmp_path):
     [
         (lambda s, e: s.predict(e.copy().crop(None, 2)), "do not cover the window"),
         (lambda s, e: s.predict(e.copy().decimate(2, verbose="error")), "trained at 100 Hz"),
+        (lambda s, e: s.predict(np.repeat(e.get_data(), 2, axis=2)), "600 times"),
+        (lambda s, e: clone(s).fit(e, e.events[:, 2]).score(e), r"score\(X, y\)"),
         (lambda s, e: s.predict(e.get_data()[0]), r"X\[None\]"),
         (lambda s, e: clone(s).fit(e.get_data(), labels_of(e)), "sfreq="),
         (lambda s, e: clone(s).fit(e, [1, 2]), "20 trials"),

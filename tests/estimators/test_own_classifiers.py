@@ -71,6 +71,12 @@ def test_a_setting_that_cannot_be_fitted_fails_alone(runs):
     assert errors[0] is None and "n_neighbors" in errors[1]
 
 
+def test_an_estimator_stands_for_its_class_and_may_weigh_the_classes(runs):
+    biased = LogisticRegression(C=1e-3, class_weight={0: 1, 1: 100})
+    search = DecoderSearch(PLAIN | {"classifier": biased}).fit(runs[0], runs[0].events[:, 2])
+    assert set(search.predict(runs[1])) == {2}
+
+
 def test_yaml_gives_params_their_types():
     text = (
         "classifier: {class: a.B, params: {C: [1e-3, 1.0], dual: false, loss: hinge, n: [[3, 2]]}}"

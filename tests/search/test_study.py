@@ -134,6 +134,8 @@ def test_the_default_search_finds_planted_channels_within_the_budget():
     assert len(electrodes) <= 5
     assert len(electrodes & set(planted_channels(config.data, "sim01"))) >= 3
     assert all(len(pick.electrodes) <= budget for budget, pick in result.front.items())
+    ssp = [row for row in result.candidates() if row["method"] == "ssp"]
+    assert ssp and all(max(row["lambda_taken"]) > 0 for row in ssp)
 
 
 @pytest.mark.parametrize("budget", [1, None])

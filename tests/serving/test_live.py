@@ -27,7 +27,7 @@ def test_units(unit, power):
 
 
 def losses(stamps, chunk):
-    clock, found = SampleClock(250), {}
+    clock, found = SampleClock(250, pytest.fail), {}
     for start in range(0, len(stamps), chunk):
         stretches = list(clock.stretches(own := stamps[start : start + chunk]))
         assert np.concatenate([own[part] for part, _ in stretches]).tolist() == own.tolist()
@@ -39,6 +39,13 @@ def losses(stamps, chunk):
 def test_a_single_lost_sample_is_found_among_regular_stamps(chunk):
     stamps = 5e4 + np.delete(np.arange(5000), [700, *range(3001, 3041)]) / 250.01
     assert losses(stamps, chunk) == {700: 1, 3000: 40}
+
+
+def test_stamps_at_another_rate_than_the_declared_one_are_told_once():
+    clock = SampleClock(160, (said := []).append)
+    for stamps in np.split(np.arange(6400) / 320, 100):
+        list(clock.stretches(stamps))
+    assert len(said) == 1 and "show 320 Hz" in said[0]
 
 
 @pytest.mark.parametrize("chunk", [1, 12, 1000])

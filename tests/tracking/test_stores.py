@@ -146,7 +146,21 @@ def test_a_copy_stands_alone_when_it_is_read_only_or_named_by_its_store(out, tmp
     assert "it is read-only" in read_only("promote", second)
 
 
-def test_a_mistyped_store_is_not_made(tmp_path):
+def test_a_mistyped_store_is_neither_made_nor_written_into_another_database(tmp_path):
     pull = ("pull", MODEL, "--tracking-uri", local_uri(tmp_path), "--to", tmp_path / "pulled")
     assert "no such MLflow store" in sweep(*pull, status=2).stderr
     assert not list(tmp_path.iterdir())
+    with contextlib.closing(sqlite3.connect(tmp_path / "mlflow.db")) as database:
+        database.execute("CREATE TABLE patients (name)")
+    before = (tmp_path / "mlflow.db").read_bytes()
+    assert "no MLflow store" in sweep(*pull, status=2).stderr
+    assert (tmp_path / "mlflow.db").read_bytes() == before
+
+
+def test_lost_files_and_a_damaged_store_are_named(out, tmp_path):
+    shutil.rmtree(out / "mlartifacts")
+    done = subprocess.run([SWEEP, "promote", out, "--pick", "compact"], capture_output=True)
+    assert b"cannot be fetched" in done.stdout + done.stderr and done.returncode
+    (out / ".recorded").unlink()
+    os.truncate(out / "mlflow.db", 100_000)
+    assert "incomplete: its database is damaged" in run_again(out)

@@ -15,10 +15,13 @@ from ..vote import class_pairs, class_scores
 from ..wording import counted, listed
 from .alignment import mean_covariance, realigned, usual_of
 from .measuring import Measured
+from .monitor import scale_of
 from .transfer import UNLABELLED, Centring, class_weights, corrected, quiet_in, targets
 from .updating import updated
 
 LEAST_TRIALS = 4
+_DEAD_TRIAL, _DEAD_ELECTRODE = 1 / 30, 1 / 200
+"""Amplitudes beside the electrode's own usual one, and beside the other electrodes'."""
 
 
 def calibrated(decoder: AnyDecoder, trials: Measured, labels: Indices) -> AnyDecoder:
@@ -51,9 +54,11 @@ def calibrated(decoder: AnyDecoder, trials: Measured, labels: Indices) -> AnyDec
 
 def usable(decoder: DecoderParts, trials: Measured, labels: Indices) -> tuple[Indices, SignalCheck]:
     """The trials to learn from, and the check of scale that suits them."""
-    kept = _sound(decoder.channels, trials.amplitudes)
+    kept = _sound(decoder.channels, trials.amplitudes / decoder._check.usual)
     _require_each_class(decoder.classes, labels[kept])
-    check = decoder._check.renewed(np.median(trials.amplitudes[kept], axis=0))
+    check = decoder._check.renewed(
+        np.median(trials.amplitudes[kept], axis=0), scale_of(decoder, trials[kept])
+    )
     if decoder._transfer is None or decoder._transfer.rejects:
         kept = kept[quiet_in(trials[kept].covariances, labels[kept])]
     return kept, check
@@ -119,8 +124,10 @@ def linear_weights(pair: PairClassifier) -> Floats:
 
 
 def _sound(channels: Sequence[str], sizes: Floats) -> Indices:
-    """The trials in which every electrode is finite, and moves."""
-    alive = np.isfinite(sizes) & (sizes > 0)
+    """The trials in which every electrode is finite, and moves. Sizes are beside training's."""
+    sizes = np.nan_to_num(sizes, posinf=0.0)
+    usual = np.percentile(sizes, 60, axis=0)
+    alive = (sizes > _DEAD_TRIAL * usual) & (usual > _DEAD_ELECTRODE * np.median(usual))
     if len(sound := np.flatnonzero(alive.all(axis=1))) >= LEAST_TRIALS:
         return sound
     if dead := [n for n, own in zip(channels, alive.T, strict=True) if own.sum() < len(own) / 2]:

@@ -26,6 +26,8 @@ _SPREAD = np.log([1.45, 2.5, 2.0])
 """What a single trial must pass them by. It shrinks with the root of the trials."""
 _FEW = 8
 """Among more electrodes, one is more often noisy by chance, and each matters less."""
+_FOLLOWED = np.log(36.0)
+"""The ratio of power beyond which drift is likelier to be noise than gain."""
 _STILL_SECONDS = 0.05
 _MOST_NAMES = 4
 
@@ -108,6 +110,26 @@ def _contact(names: Floats, how: str) -> Trouble:
         "electrode's contact and gain; if it stays so, run `sweep calibrate`.",
         tuple(names.tolist()),
     )
+
+
+def drifted(names: Sequence[str], levels: Floats) -> Trouble | None:
+    """From recent trials' ``levels`` beside training, for a decoder that has been adapting."""
+    power = np.median(levels[:, 0], axis=0)
+    if len(levels) < RECENT or not (far := np.abs(power) > _FOLLOWED).any():
+        return None
+    own = np.array(names)[far].tolist()
+    return Trouble(
+        f"{first_few(own, _MOST_NAMES)} drifted to {np.exp(power[np.abs(power).argmax()] / 2):.2g} "
+        "times the size in training. Adapting removes no noise, so check the contacts.",
+        tuple(own),
+    )
+
+
+def scale_of(decoder: DecoderParts, trials: Measured) -> float:
+    """The trials' size over that of training, within the decoder's bands if it knows those."""
+    if not decoder._usual:
+        return float(np.median(trials.amplitudes / decoder._check.usual))
+    return float(np.exp(np.median(Monitor(decoder).levels(trials)[:, 0]) / 2))
 
 
 def standstill(trial: Floats, sfreq: float) -> Trouble | None:

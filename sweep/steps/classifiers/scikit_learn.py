@@ -66,12 +66,17 @@ class ScikitLearn(Classifier):
                 "Name a class such as sklearn.svm.SVC."
             )
         try:
-            model = kind(**(params := json.loads(self.params)))
+            model = kind(**(params := json.loads(self.params, object_hook=_with_whole_keys)))
         except TypeError as error:
             raise SweepError(f"search.classifier: {error}. Correct its params.") from error
         if "random_state" in model.get_params() and params.get("random_state") is None:
             model.set_params(random_state=0)
         return model
+
+
+def _with_whole_keys(keys: dict[str, Any]) -> dict[Any, Any]:
+    """JSON has made text of those of ``class_weight``."""
+    return {int(key) if key.isdecimal() else key: value for key, value in keys.items()}
 
 
 def _decisions(model: Any, scale: float, features: Floats) -> Floats:

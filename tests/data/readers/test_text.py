@@ -171,3 +171,11 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
         file.truncate(layout.MAX_BYTES + 1)
     with pytest.raises(SweepError, match="the limit for text is 2 GB"):
         load(tmp_path, files="*.csv")
+
+
+def test_a_true_minus_sign_is_read_and_a_spoilt_first_row_is_no_header():
+    lines = [line.replace("-", "\N{MINUS SIGN}") for line in saved()]
+    lines[1] = "#DIV/0!," + lines[1].partition(",")[2]
+    recording, signals = opened(joined(lines))
+    assert recording.channels == RUN.channels
+    np.testing.assert_allclose(signals, 1e6 * RUN.signals[:, 1:], atol=1e-6)

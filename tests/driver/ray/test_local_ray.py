@@ -6,6 +6,7 @@ import re
 import signal
 from collections import Counter
 
+import psutil
 import pytest
 
 from sweep.results.store_location import SAFE_SETTINGS, local_uri
@@ -79,6 +80,8 @@ def test_a_killed_worker_is_replaced_and_a_study_that_always_crashes_fails_its_s
     with start("--workers", 1) as command:
         [first] = command.until(tripwire.starts)
         [depot] = command.named("ray::Depot")
+        # With more arenas, a worker's memory grows with every study.
+        assert psutil.Process(first.pid).environ()["MALLOC_ARENA_MAX"] == "1"
         depot.kill()
         os.kill(first.pid, signal.SIGKILL)
         (tripwire.folder / "hold-sim01").unlink()

@@ -9,6 +9,7 @@ import pytest
 from sweep import SweepError, load_decoder
 from sweep.runtime.decoder import decoder_from_bytes
 from sweep.runtime.session.reshaping import joined
+from sweep.serving.stream_units import Scaling
 from tests.cohorts import Pooled, cohort_config, person
 from tests.sweeps import GRID, decoder_of, final_study, own_channels, simulated, trials_of
 
@@ -119,6 +120,33 @@ def test_spoilt_trials_are_passed_over():
     )
 
 
+def test_a_stretch_before_the_cap_was_connected_is_passed_over():
+    decoder, signals, _ = later("vote")
+    with_it = decoder.calibrated(np.concatenate([2e-3 * signals[:25], signals]))
+    np.testing.assert_allclose(with_it.scores(signals), decoder.calibrated(signals).scores(signals))
+
+
+def test_hum_changes_no_unit():
+    decoder, signals, _ = later("sparse")
+    hum = 5e-3 * np.sin(2 * np.pi * 50 / decoder.sfreq * np.arange(decoder.n_samples))
+    assert decoder.calibrated(signals + hum).unit == "V"
+    said, samples = [], signals[0] + hum
+    scaling = Scaling(decoder, [None] * len(samples), said.append)
+    chunks = np.array_split(np.arange(decoder.n_samples), 30)
+    given = [scaling.applied(1e6 * samples[:, own], own / decoder.sfreq)[0] for own in chunks]
+    np.testing.assert_allclose(np.hstack(given), samples)
+    assert "1e-6" in said[0]
+
+
+def test_adapting_to_growing_noise_does_not_silence_its_note():
+    decoder, signals, _ = later("sparse")
+    signals = np.concatenate([signals, signals])
+    sizes = np.minimum(np.geomspace(1e-6, 2e-3, len(signals)), 3e-4)[:, None]
+    signals[:, 0] += sizes * np.random.default_rng(0).standard_normal(signals[:, 0].shape)
+    notes = [note for _, note in decoder._judged(signals, adapt=True)]
+    assert not any(notes[:10]) and all(decoder.channels[0] in (note or "") for note in notes[-20:])
+
+
 def test_it_records_its_parent_and_its_new_unit_and_leaves_the_parent_alone(tmp_path):
     decoder, signals, names = later("sparse")
     before = decoder.scores(signals)
@@ -140,6 +168,11 @@ def test_it_records_its_parent_and_its_new_unit_and_leaves_the_parent_alone(tmp_
         (lambda d, x, y: d.calibrated(x, y == "left"), "no class 'False'|no class 'True'"),
         (lambda d, x, y: d.calibrated(x[y == "left"], y[y == "left"]), "no sound trial of right"),
         (lambda d, x, y: d.calibrated(x * (np.arange(len(x[0])) > 0)[:, None]), "C3 is flat"),
+        (
+            lambda d, x, y: d.calibrated(x * np.where(np.arange(len(x[0])), 1, 2e-3)[:, None]),
+            "C3 is flat",
+        ),
+        (lambda d, x, y: d.calibrated(2e-3 * x), "electrodes are connected"),
         (lambda d, x, y: d.calibrated(x, sfreq=250), "250 Hz"),
     ],
 )

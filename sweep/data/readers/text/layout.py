@@ -11,7 +11,7 @@ from sweep.config.text import unicode_encoding
 from sweep.runtime.errors import SweepError
 
 MAX_BYTES = 2_000_000_000
-SPACES = " "
+SPACES, MINUS = " ", "\N{MINUS SIGN}"
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _HEAD_LINES, _HEAD_CHARACTERS, _LONGEST_LINE = 400, 400_000, 20_000_000
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d+|\.)?|[.,]\d+)(e[-+]?\d{1,3})?|[-+]?(nan|inf)", re.I)
@@ -51,7 +51,7 @@ def open_text(path: Path, encoding: str) -> TextIO:
 
 
 def cells_of(line: str, separator: str) -> list[str]:
-    line = line.strip("\n\0\x1a\ufeff")
+    line = line.strip("\n\0\x1a\ufeff").replace(MINUS, "-")
     if '"' in line and len(line) < csv.field_size_limit():
         line = line.strip() if separator == SPACES else line
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
@@ -135,6 +135,7 @@ def _merit(table: list[list[str]]) -> int:
 
 def _header(above: list[list[str]], width: int) -> list[str] | None:
     """Of the lines that could name the columns, the last of those with the most names."""
+    above = [row for row in above if 2 * sum(is_number(c) and not c.isdigit() for c in row) < width]
     fitting = [
         row for row in above if width - 1 <= len(row) and len({*row} - {""}) > max(width / 4, 1)
     ]

@@ -11,7 +11,7 @@ import numpy as np
 
 from sweep.data.events.markers import check_marker_count, marker_text
 from sweep.data.readers.text.columns import Columns
-from sweep.data.readers.text.layout import SPACES, Layout, cells_of, is_number, open_text
+from sweep.data.readers.text.layout import MINUS, SPACES, Layout, cells_of, is_number, open_text
 from sweep.runtime.arrays import Floats, Mask
 from sweep.runtime.errors import SweepError
 
@@ -63,7 +63,7 @@ def _chunks(path: Path, layout: Layout, width: int, used: list[int]) -> Iterator
                 text = whole
             try:
                 yield pandas.read_csv(
-                    io.BytesIO(f"{header}\n{text}".encode()),
+                    io.BytesIO(f"{header}\n{text}".replace(MINUS, "-").encode()),
                     sep=r"\s+" if separator == SPACES else separator,
                     decimal=layout.decimal,
                     quoting=csv.QUOTE_MINIMAL if layout.has_quotes else csv.QUOTE_NONE,
