@@ -19,7 +19,7 @@ _RELEASED_COLUMNS = (
     *("mixing", "shrinkage", "mean", "features", "classifier", "C", "gamma", "seconds", "error"),
 )
 CANDIDATE_COLUMNS = tuple(
-    dict.fromkeys((*_RELEASED_COLUMNS, *map(spelling, KEYS), "classifier_params"))
+    dict.fromkeys((*_RELEASED_COLUMNS, "classifier_params", *map(spelling, KEYS)))
 )
 """Columns never move; those of new keys come last."""
 
