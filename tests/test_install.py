@@ -86,4 +86,4 @@ def from_git(from_wheel, source):
 @pytest.mark.parametrize("example", ["notebook", "cheap_headset", "new_person"])
 def test_the_examples_run_from_a_git_url(from_git, tmp_path, example):
     printed = shell(from_git, tmp_path, f"python examples/{example}.py")
-    assert min(map(int, re.findall(r"(\d+)%", printed))) >= 65
+    assert min(map(int, re.findall(r"(?:EEG|label|LDA): (\d+)%", printed))) >= 65
