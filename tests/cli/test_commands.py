@@ -169,6 +169,7 @@ def test_faults_in_the_input_exit_with_two(awkward, tmp_path):
         assert cause in sweep(*arguments, status=2).stderr
 
 
+@pytest.mark.slow
 def test_an_unfinished_sweep_can_be_reviewed_and_says_what_is_missing(awkward, tmp_path):
     out = Path(shutil.copytree(awkward[0] / "out", tmp_path / "out"))
     journal = (out / "journal.jsonl").read_bytes()

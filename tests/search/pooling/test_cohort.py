@@ -55,6 +55,7 @@ def test_names_of_different_people(names):
     assert len(set(people_in(names))) == len(names)
 
 
+@pytest.mark.slow
 def test_one_persons_two_tasks_are_found_by_their_signals_under_any_names(recordings):
     problems = [each for each in LEFT_RIGHT if each.subject < "S006"]
     config = problems[0].config({"search": {"sampler": "grid"}})

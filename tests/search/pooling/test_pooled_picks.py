@@ -268,6 +268,7 @@ def test_a_pooled_pick_that_reads_a_jaw_is_warned_of():
         assert [each["code"] for each in subject.warnings(name)] == ["muscle"]
 
 
+@pytest.mark.slow
 def test_a_loud_trial_spoils_no_prior_and_is_still_tested():
     people = [person(number) for number in range(5)]
     for trials in people:
