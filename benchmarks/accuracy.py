@@ -28,7 +28,8 @@ from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
 
 from benchmarks.problems import LEFT_RIGHT, PROBLEMS, Problem, by_person
-from sweep.results.evaluation import SubjectEvaluation, SweepResults, evaluate_subject
+from sweep.results.evaluation import SubjectEvaluation, SweepResults
+from sweep.results.grading import evaluate_subject
 from sweep.results.reliability import calibration_error
 from sweep.results.statistics import compare, mean_interval
 from sweep.search.results import SubjectResult

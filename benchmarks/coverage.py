@@ -8,7 +8,8 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from sweep.results.evaluation import SubjectEvaluation, evaluate_subject
+from sweep.results.evaluation import SubjectEvaluation
+from sweep.results.grading import evaluate_subject
 from sweep.results.statistics import held_out_metrics
 from sweep.search.results import OWN_PICKS, REFERENCE
 from tests.sweeps import simulated, whole_subject

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import signal
 
-from sweep.results.evaluation import evaluate_subject
+from sweep.results.grading import evaluate_subject
 from sweep.search.plan import plan_subject
 from sweep.search.pooling.applying import apply_priors
 from sweep.search.pooling.cohort import plan_cohort

@@ -33,6 +33,7 @@ PARTS = (
     "runtime",
     "results/statistics.py",
     "results/evaluation.py",
+    "results/grading.py",
     "results/doubts.py",
 )
 TESTS = [

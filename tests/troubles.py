@@ -5,7 +5,7 @@ from scipy import signal
 
 from sweep.config.loading import load_config
 from sweep.data.datasets.simulation import simulate, simulated_subject
-from sweep.results.evaluation import evaluate_subject
+from sweep.results.grading import evaluate_subject
 from tests.data.writers import Run, write_fif
 from tests.sweeps import simulated, whole_subject
 

@@ -16,8 +16,8 @@ import filelock
 
 from sweep.driver.processes import connect_to_driver
 from sweep.results.decoders import cohort_decoder, subject_decoder
-from sweep.results.evaluation import evaluate_subject
 from sweep.results.folder import Folder
+from sweep.results.grading import evaluate_subject
 from sweep.results.store_location import scrub
 from sweep.runtime.decoder import Decoder
 from sweep.search.pooling.results import OFF

@@ -15,7 +15,8 @@ from pydantic import ValidationError
 
 from sweep.config.defaults import Defaults
 from sweep.config.schema import Config
-from sweep.results.evaluation import SubjectEvaluation, SweepResults, evaluate_subject
+from sweep.results.evaluation import SubjectEvaluation, SweepResults
+from sweep.results.grading import evaluate_subject
 from sweep.results.journal import Journal
 from sweep.results.migration import migrated
 from sweep.results.pooling import pooling_summary

@@ -1,8 +1,9 @@
 """One pick of an output folder, as a decoder."""
 
 from sweep.results.decoders import cohort_decoder, cohort_name, subject_decoder
-from sweep.results.evaluation import UNPOOLED, evaluate_subject
+from sweep.results.evaluation import UNPOOLED
 from sweep.results.folder import Folder
+from sweep.results.grading import evaluate_subject
 from sweep.runtime.decoder import Decoder
 from sweep.runtime.errors import SweepError
 from sweep.search.results import PICKS, POOLED_PICKS, SubjectResult

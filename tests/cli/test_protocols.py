@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from sweep.config.loading import load_config
-from sweep.results.evaluation import evaluate_subject
+from sweep.results.grading import evaluate_subject
 from tests.commands import summary, sweep
 from tests.data import writers
 from tests.stores import runs_of, store_of

@@ -6,7 +6,7 @@ from matplotlib.image import imread
 
 from sweep.report.figures.gallery import subject_figures
 from sweep.report.figures.maps import Layout, filter_maps
-from sweep.results.evaluation import evaluate_subject
+from sweep.results.grading import evaluate_subject
 from tests.sweeps import GRID, simulated, trials_of, whole_subject
 
 ECOG = {"modality": "ecog", "window": [0, 1], "baseline": [-0.5, 0]}

@@ -1,7 +1,8 @@
 import pytest
 
 from sweep.report.prose import method_paragraph, verdict
-from sweep.results.evaluation import SweepResults, evaluate_subject
+from sweep.results.evaluation import SweepResults
+from sweep.results.grading import evaluate_subject
 from sweep.runtime.wording import listed
 from tests.made_up import subject_with
 from tests.sweeps import GRID, simulated, whole_subject

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sweep.config.loading import load_config
-from sweep.results.evaluation import evaluate_subject
+from sweep.results.grading import evaluate_subject
 from sweep.search.plan import plan_subject
 from tests.made_up import subject_with
 from tests.sweeps import simulated, studies_of, trials_of, whole_subject

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.coverage import noise_subject
-from sweep.results.evaluation import evaluate_subject
+from sweep.results.grading import evaluate_subject
 from sweep.results.statistics import held_out_metrics
 from sweep.search.plan import plan_subject
 from tests.made_up import subject_with

@@ -8,7 +8,7 @@ import pytest
 from sweep import SweepError
 from sweep.config.loading import load_config
 from sweep.report.tables import prediction_rows
-from sweep.results.evaluation import evaluate_subject
+from sweep.results.grading import evaluate_subject
 from sweep.runtime.decoder import decoder_from_bytes
 from sweep.runtime.file import decoder_to_bytes
 from tests.sweeps import (

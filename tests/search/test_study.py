@@ -6,7 +6,7 @@ import pytest
 from sweep import SweepError
 from sweep.config.loading import load_config
 from sweep.data.datasets.simulation import planted_channels
-from sweep.results.evaluation import evaluate_subject
+from sweep.results.grading import evaluate_subject
 from sweep.runtime.signal import BandWindow
 from sweep.search import cache
 from sweep.search.plan import plan_subject

@@ -5,7 +5,7 @@ import pytest
 
 from sweep import SweepError
 from sweep.config.loading import load_config
-from sweep.results.evaluation import evaluate_subject
+from sweep.results.grading import evaluate_subject
 from tests.sweeps import decoder_of, trials_of, whole_subject
 from tests.troubles import add, clean_runs, codes, keys_of, noise, swept
 

@@ -31,7 +31,8 @@ from sweep.config.loading import load_config
 from sweep.data.discovery.subjects import find_subjects
 from sweep.report.prose import method_paragraph
 from sweep.report.tables import CANDIDATE_COLUMNS
-from sweep.results.evaluation import SweepResults, evaluate_subject
+from sweep.results.evaluation import SweepResults
+from sweep.results.grading import evaluate_subject
 from tests.sweeps import whole_subject
 
 found = []

@@ -7,7 +7,8 @@ from scipy import signal
 
 from sweep.config.loading import load_config
 from sweep.report.prose import method_paragraph
-from sweep.results.evaluation import SweepResults, evaluate_subject
+from sweep.results.evaluation import SweepResults
+from sweep.results.grading import evaluate_subject
 from sweep.search.plan import plan_subject
 from tests.data.shortcuts import load, noted
 from tests.data.writers import as_raw, noise_run, save_raw, write_fif

@@ -10,7 +10,7 @@ from pyriemann.tangentspace import TangentSpace
 from scipy import signal
 from sklearn.linear_model import Ridge
 
-from sweep.results.evaluation import evaluate_subject
+from sweep.results.grading import evaluate_subject
 from sweep.runtime.decoder import decoder_from_bytes
 from sweep.runtime.file import decoder_to_bytes
 from sweep.runtime.session.reshaping import joined
