@@ -33,7 +33,7 @@ from sweep.results.grading import evaluate_subject
 from sweep.results.reliability import calibration_error
 from sweep.results.statistics import compare, mean_interval
 from sweep.search.results import SubjectResult
-from sweep.search.trials import Trials
+from sweep.trials import Trials
 from tests.cohorts import Pooled, Searched
 
 Outcomes = dict[str, tuple[float, float]]
@@ -173,7 +173,7 @@ def measure_picks(
     for name, control in subject.controls.items():
         outcomes[f"control: {name}"] = 100 * control.accuracy, np.nan
     counting = [name for name, control in subject.controls.items() if not control.at_chance]
-    codes = [each.code for each in subject.doubts]
+    codes = [each.code for each in subject.warnings]
     print(
         f"{problem.name}, seed {seed}: controls that count {counting}, warnings {codes}", flush=True
     )
@@ -221,9 +221,9 @@ def print_table(
 
 def print_probabilities(review: SweepResults) -> None:
     for pick in review.picks:
-        error, brier = calibration_error(*review.confidences(pick)), review.cohort(pick).brier
+        error, brier = calibration_error(*review.confidences(pick)), review.pick_summary(pick).brier
         print(f"{pick}: expected calibration error {error:.3f}, Brier score {brier:.3f}")
-    codes = Counter(each.code for subject in review.subjects for each in subject.doubts)
+    codes = Counter(each.code for subject in review.subjects for each in subject.warnings)
     print(f"Warnings on the left/right problems: {dict(codes)}")
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from sweep.results.evaluation import SubjectEvaluation
 from sweep.results.grading import evaluate_subject
 from sweep.results.statistics import held_out_metrics
-from sweep.search.results import OWN_PICKS, REFERENCE
+from sweep.search.results import COMPARATOR, OWN_PICKS
 from tests.sweeps import simulated, whole_subject
 
 SEARCH = {"sampler": "grid", "method": ["csp", "rwe"], "cardinality": 3, "pairs": [1, 2]}
@@ -30,7 +30,7 @@ def main() -> None:
         subjects = list(pool.map(noise_subject, range(count), chunksize=10))
     print("| Pick | Covered | Above chance | Covered, uncorrected | Above chance, uncorrected |")
     print("|---|---|---|---|---|")
-    for name in (*OWN_PICKS, REFERENCE):
+    for name in (*OWN_PICKS, COMPARATOR):
         corrected, plain = [subject.metrics(name) for subject in subjects], []
         for each in corrected:
             cells = np.repeat(np.arange(4), np.ravel(each.confusion))
@@ -44,7 +44,7 @@ def main() -> None:
             )
         ]
         print(f"| {name} | {' | '.join(f'{share:.1%}' for share in shares)} |")
-    codes = [each.code for subject in subjects for each in subject.doubts]
+    codes = [each.code for subject in subjects for each in subject.warnings]
     print(f"Warnings among {count} subjects:", {code: codes.count(code) for code in set(codes)})
 
 

@@ -12,10 +12,10 @@ from sklearn.model_selection import LeaveOneGroupOut, StratifiedKFold
 
 from benchmarks.problems import LEFT_RIGHT, Problem, by_person
 from sweep.results.statistics import compare
-from sweep.search.folds import Fold
-from sweep.search.plan import plan_subject
 from sweep.search.results import OWN_PICKS
-from sweep.search.study import run_study
+from sweep.search.studies.plan import plan_subject
+from sweep.search.studies.study import run_study
+from sweep.search.validation.folds import Fold
 
 SPLITTERS = {"shuffled": None, "stretches of time": StratifiedKFold(5), "runs": LeaveOneGroupOut()}
 

@@ -11,7 +11,7 @@ from sweep.config.loading import load_config
 from sweep.config.schema import Config
 from sweep.data.discovery.subjects import find_subjects
 from sweep.data.epoching.loading import load_trials
-from sweep.search.trials import Trials
+from sweep.trials import Trials
 from tests.recordings import RECORDINGS
 
 

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.problems import LEFT_RIGHT, Problem
 from sweep.analysis.held_out_fold import picks_of
 from sweep.analysis.robustness import displacement
-from sweep.search.refitting import refit_decoder
+from sweep.search.fitting.refitting import refit_decoder
 from sweep.search.results import SubjectResult
 from tests.cohorts import Searched
 

@@ -28,8 +28,8 @@ from sweep.data.discovery.subjects import find_subjects
 from sweep.driver.preparation import prepare
 from sweep.runtime.decoder import decoder_from_bytes
 from sweep.runtime.session.reshaping import joined
-from sweep.search.plan import plan_subject
-from sweep.search.study import run_study
+from sweep.search.studies.plan import plan_subject
+from sweep.search.studies.study import run_study
 from tests.cohorts import Pooled, Searched
 from tests.solvers import twins
 

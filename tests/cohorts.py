@@ -6,15 +6,15 @@ import numpy as np
 from scipy import signal
 
 from sweep.results.grading import evaluate_subject
-from sweep.search.plan import plan_subject
 from sweep.search.pooling.applying import apply_priors
 from sweep.search.pooling.cohort import plan_cohort
-from sweep.search.pooling.lending import lend
 from sweep.search.pooling.people import people_of
 from sweep.search.pooling.results import Round
+from sweep.search.pooling.sources import source_subject
 from sweep.search.pooling.study import outer_folds, run_cohort_study
 from sweep.search.results import SubjectResult
-from sweep.search.study import run_study
+from sweep.search.studies.plan import plan_subject
+from sweep.search.studies.study import run_study
 from tests.sweeps import simulated, trials_of
 
 OWN_SEARCH = {"sampler": "grid", "method": "rwe", "cardinality": 2, "pairs": 1, "classifier": "lda"}
@@ -97,14 +97,16 @@ class Pooled:
         overviews = {name: each.plan.metadata for name, each in self.own.items()}
         self.cohort, self.causes = plan_cohort(config, config.data.window, overviews)
         members = [self.own[name] for name in self.cohort.subjects]
-        self.lenders = [lend(each.trials, each.plan, each.outer, self.cohort) for each in members]
-        found = people_of(self.lenders)
+        self.sources = [
+            source_subject(each.trials, each.plan, each.outer, self.cohort) for each in members
+        ]
+        found = people_of(self.sources)
         self.round, self._learnt = Round(key="", people=found, folds=outer_folds(found)), {}
 
     def learnt(self, without=None):
         index = next((i for i, fold in enumerate(self.round.folds) if without in fold), -1)
         if index not in self._learnt:
-            self._learnt[index] = run_cohort_study(self.lenders, self.cohort, self.round, index)
+            self._learnt[index] = run_cohort_study(self.sources, self.cohort, self.round, index)
         return self._learnt[index]
 
     def result(self, name):

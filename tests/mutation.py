@@ -34,7 +34,7 @@ PARTS = (
     "results/statistics.py",
     "results/evaluation.py",
     "results/grading.py",
-    "results/doubts.py",
+    "results/warnings.py",
 )
 TESTS = [
     f"tests/{part}" for part in ("search", "steps", "runtime", "results", "report", "estimators")
@@ -53,14 +53,18 @@ OPERATORS = re.compile(
 PLANTED = {
     "alpha is ignored": ("steps/contrasts.py", "rest, self.how.alpha,", "rest, 1,"),
     "mean is ignored": ("steps/class_means.py", 'self._mean == "geometric"', "False"),
-    "causal is ignored": ("search/space.py", '"causal": self.causal', '"causal": True'),
+    "causal is ignored": ("search/space/space.py", '"causal": self.causal', '"causal": True'),
     "window is ignored": ("steps/band_pass.py", "in self.window", "in (signals.start, 1e6)"),
     "delay is ignored": ("steps/band_pass.py", "1) if self.delay else 0", "1) if False else 0"),
-    "the ensemble takes the worst": ("search/ranking.py", "in ranking:", "in ranking[::-1]:"),
+    "the ensemble takes the worst": (
+        "search/studies/ranking.py",
+        "in ranking:",
+        "in ranking[::-1]:",
+    ),
     "significance is inverted": ("report/prose.py", "if p < LEVEL else", "if p > LEVEL else"),
     **{
         f"{name} sees the inner test trials": (
-            "search/cache.py",
+            "search/fitting/cache.py",
             "        key = (steps,",
             f"        split = WHOLE if {condition} else split\n        key = (steps,",
         )

@@ -7,10 +7,10 @@ from sweep.data.discovery.subjects import find_subjects
 from sweep.data.epoching.electrodes import Screening
 from sweep.data.epoching.loading import load_trials
 from sweep.runtime.decoder import decoder_from_bytes
-from sweep.search.plan import plan_subject
+from sweep.search.fitting.scoring import held_out_margins
 from sweep.search.results import SubjectResult
-from sweep.search.scoring import held_out_margins
-from sweep.search.study import run_study
+from sweep.search.studies.plan import plan_subject
+from sweep.search.studies.study import run_study
 
 GRID = {"sampler": "grid", "method": "rwe", "cardinality": 3, "pairs": 1}
 

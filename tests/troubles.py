@@ -65,7 +65,7 @@ def swept(folder, runs, **keys):
 
 
 def codes(subject, pick=None):
-    return [each["code"] for each in subject.warnings(pick)]
+    return [each["code"] for each in subject.warnings_of(pick)]
 
 
 def look_aside(runs):

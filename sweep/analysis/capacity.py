@@ -5,12 +5,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from sweep.analysis.curves import ACCURACY, ERROR, Curve, Point
+from sweep.analysis.curves import ACCURACY, ERROR, Curve, CurvePoint
 from sweep.analysis.held_out_fold import DENSE, HeldOutFold, has_filters, varied
-from sweep.search.scoring import NUMERICAL_FAULTS
-from sweep.search.space import values_of
+from sweep.search.fitting.scoring import NUMERICAL_FAULTS
+from sweep.search.space.space import values_of
 from sweep.steps.methods import Ranking
-from sweep.steps.step import Point as Keys
+from sweep.steps.step import Point
 from sweep.steps.table import METHODS
 
 _K = "Cardinality"
@@ -35,7 +35,7 @@ def cardinalities(fold: HeldOutFold) -> list[int]:
     return [*(k for k in _CARDINALITIES if k < size), size]
 
 
-def sparse_contenders(fold: HeldOutFold) -> dict[str, Keys]:
+def sparse_contenders(fold: HeldOutFold) -> dict[str, Point]:
     """The contenders that have a cardinality, or else SSP in the dense reference's place."""
     sparse = {
         name: varied(candidate, electrodes=None, pairs=candidate.get("pairs") or 1)
@@ -45,7 +45,7 @@ def sparse_contenders(fold: HeldOutFold) -> dict[str, Keys]:
     return sparse or {"ssp lda": varied(fold.contenders[DENSE], method="ssp", refit=True, pairs=1)}
 
 
-def at_each_cardinality(fold: HeldOutFold, found: dict[str, Keys]) -> dict[tuple[str, int], Keys]:
+def at_each_cardinality(fold: HeldOutFold, found: dict[str, Point]) -> dict[tuple[str, int], Point]:
     """With dense CSP, unchanged, beside them at every cardinality."""
     return {
         (name, k): candidate if name == DENSE else varied(candidate, cardinality=k, penalty=None)
@@ -56,7 +56,7 @@ def at_each_cardinality(fold: HeldOutFold, found: dict[str, Keys]) -> dict[tuple
     }
 
 
-def by_cardinality(fold: HeldOutFold) -> Iterator[Point]:
+def by_cardinality(fold: HeldOutFold) -> Iterator[CurvePoint]:
     decoders = fold.fit(at_each_cardinality(fold, sparse_contenders(fold)))
     for (name, k), accuracy in fold.accuracies(decoders).items():
         yield fold.point(ERROR_BY_CARDINALITY, name, k, accuracy)
@@ -71,12 +71,14 @@ def by_cardinality(fold: HeldOutFold) -> Iterator[Point]:
                 found = [f for b in fold.bands(first) for pair in b.spatial.filters for f in pair]
                 ratios[k] = np.mean([each.ratio for each in found])
                 if any(each.penalty for each in found):
-                    yield Point(PENALTY, method, k, float(np.mean([f.penalty or 0 for f in found])))
+                    yield CurvePoint(
+                        PENALTY, method, k, float(np.mean([f.penalty or 0 for f in found]))
+                    )
         for k, ratio in ratios.items():
-            yield Point(IRQ, method, k, float(100 * ratio / max(ratios.values())))
+            yield CurvePoint(IRQ, method, k, float(100 * ratio / max(ratios.values())))
 
 
-def by_alpha(fold: HeldOutFold) -> Iterator[Point]:
+def by_alpha(fold: HeldOutFold) -> Iterator[CurvePoint]:
     usual = values_of(fold.study.space.dimensions["mixing"])[0]
     for method, candidate in _one_for_each_method(fold).items():
         mixing = candidate.get("mixing") or usual
@@ -86,7 +88,7 @@ def by_alpha(fold: HeldOutFold) -> Iterator[Point]:
             yield fold.point(ERROR_BY_ALPHA, name, k, accuracy, panel=method)
 
 
-def learning_curve(fold: HeldOutFold) -> Iterator[Point]:
+def learning_curve(fold: HeldOutFold) -> Iterator[CurvePoint]:
     train, random = fold.study.fold.train, fold.random(1)
     classes = [train[fold.cache.labels == label] for label in range(len(fold.trials.classes))]
     for count in (n for n in TRIALS_IN_A_CLASS if n <= min(map(len, classes))):
@@ -96,7 +98,7 @@ def learning_curve(fold: HeldOutFold) -> Iterator[Point]:
                 yield fold.point(LEARNING, name, len(some), accuracy)
 
 
-def by_filters(fold: HeldOutFold) -> Iterator[Point]:
+def by_filters(fold: HeldOutFold) -> Iterator[CurvePoint]:
     space, candidates = fold.study.space, {}
     for name, candidate in fold.contenders.items():
         for pairs in _PAIRS:
@@ -106,7 +108,7 @@ def by_filters(fold: HeldOutFold) -> Iterator[Point]:
         yield fold.point(FILTERS, name, 2 * pairs, accuracy)
 
 
-def channel_sets(fold: HeldOutFold) -> Iterator[Point]:
+def channel_sets(fold: HeldOutFold) -> Iterator[CurvePoint]:
     dense, manual = fold.contenders[DENSE], fold.study.space.manual
     scored = {f"{method} lda": varied(dense, method=method) for method in ("r2", "l1")}
     least = 2 * (dense.get("pairs") or 1)
@@ -118,14 +120,14 @@ def channel_sets(fold: HeldOutFold) -> Iterator[Point]:
         yield fold.point(CHANNEL_SETS, name, k, accuracy)
 
 
-def by_group(fold: HeldOutFold) -> Iterator[Point]:
+def by_group(fold: HeldOutFold) -> Iterator[CurvePoint]:
     number = list(dict.fromkeys(fold.trials.groups)).index(fold.study.fold.name) + 1
     for name, accuracy in fold.accuracies(fold.fit(fold.contenders)).items():
         yield fold.point(GROUPS, name, number, accuracy)
 
 
-def _one_for_each_method(fold: HeldOutFold) -> dict[str, Keys]:
-    methods: dict[str, Keys] = {}
+def _one_for_each_method(fold: HeldOutFold) -> dict[str, Point]:
+    methods: dict[str, Point] = {}
     for candidate in sparse_contenders(fold).values():
         methods.setdefault(candidate["method"], candidate)
     return methods

@@ -21,7 +21,7 @@ class Curve:
 
 
 @dataclass(frozen=True)
-class Point:
+class CurvePoint:
     curve: Curve
     series: str
     x: int
@@ -34,14 +34,14 @@ class Point:
 ERROR, ACCURACY = "Held-out error, %", "Held-out accuracy, %"
 
 
-def pooled(points: Iterable[Point]) -> list[Point]:
+def pooled(points: Iterable[CurvePoint]) -> list[CurvePoint]:
     """One point for each place: the weighted mean of those there."""
-    places: dict[tuple[Curve, str, str, int], list[Point]] = defaultdict(list)
+    places: dict[tuple[Curve, str, str, int], list[CurvePoint]] = defaultdict(list)
     for point in points:
         places[point.curve, point.panel, point.series, point.x].append(point)
     means = []
     for (curve, panel, series, x), found in places.items():
         weights = [point.weight for point in found]
         value = float(np.average([point.value for point in found], weights=weights))
-        means.append(Point(curve, series, x, value, sum(weights), panel))
+        means.append(CurvePoint(curve, series, x, value, sum(weights), panel))
     return means

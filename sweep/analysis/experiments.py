@@ -7,17 +7,17 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sweep.analysis import capacity, replay, robustness, timing
-from sweep.analysis.curves import USABLE, Point, pooled
+from sweep.analysis.curves import USABLE, CurvePoint, pooled
 from sweep.analysis.held_out_fold import HeldOutFold, Material, Picks
-from sweep.search.plan import Study
-from sweep.steps.step import Point as Keys
+from sweep.search.studies.plan import Study
+from sweep.steps.step import Point
 
 _LEAST_POSITIONS = 4
 
 
 @dataclass(frozen=True)
 class Experiment:
-    run: Callable[[HeldOutFold], Iterable[Point]]
+    run: Callable[[HeldOutFold], Iterable[CurvePoint]]
     obstacle: Callable[[Material, Study], str | None] = lambda material, study: None
     """Why this subject's data do not allow it."""
     once: bool = False
@@ -81,11 +81,11 @@ EXPERIMENTS = {
 def run_experiments(
     material: Material,
     study: Study,
-    contenders: dict[str, Keys],
+    contenders: dict[str, Point],
     names: Sequence[str],
     picks: Picks | None = None,
     progress: Callable[[float], object] = lambda share: None,
-) -> list[Point]:
+) -> list[CurvePoint]:
     fold, points = HeldOutFold(material, study, contenders, picks), []
     with threadpool_limits(1), np.errstate(all="ignore"):
         for count, name in enumerate(names, start=1):
@@ -94,13 +94,13 @@ def run_experiments(
     return points
 
 
-def across_subjects(subjects: Sequence[Sequence[Point]]) -> list[Point]:
+def across_subjects(subjects: Sequence[Sequence[CurvePoint]]) -> list[CurvePoint]:
     """Each subject counts once, and a point's weight is their number."""
     points = [replace(point, weight=1.0) for subject in subjects for point in subject]
     return pooled(points) + pooled(_usable(points))
 
 
-def _usable(points: Sequence[Point]) -> Iterator[Point]:
+def _usable(points: Sequence[CurvePoint]) -> Iterator[CurvePoint]:
     for point in points:
         if point.curve in (robustness.GAUSSIAN, robustness.RESTING):
             curve = replace(

@@ -7,27 +7,27 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sweep.analysis.curves import ERROR, Curve, Point
+from sweep.analysis.curves import ERROR, Curve, CurvePoint
 from sweep.runtime.arrays import Floats, Indices
 from sweep.runtime.decoder import Decoder
-from sweep.runtime.probability import assumed_sharpness, fitted_sharpness
-from sweep.search.plan import Study
-from sweep.search.ranking import members_of_picks, rank
-from sweep.search.refitting import apply_decoder, fitted, refit_decoder
+from sweep.runtime.probability import assumed_inverse_temperature, fitted_inverse_temperature
+from sweep.search.fitting.refitting import apply_decoder, fitted, refit_decoder
+from sweep.search.fitting.scoring import NUMERICAL_FAULTS
 from sweep.search.results import GroupResult, SubjectResult
-from sweep.search.scoring import NUMERICAL_FAULTS
-from sweep.search.space import Space
-from sweep.search.trials import Trials
+from sweep.search.space.space import Space
+from sweep.search.studies.plan import Study
+from sweep.search.studies.ranking import members_of_picks, rank
 from sweep.steps.features import BandFeatures
-from sweep.steps.step import Point as Keys
+from sweep.steps.step import Point
 from sweep.steps.table import FEATURES
+from sweep.trials import Trials
 
 DENSE = "reference csp lda"
 
 _BATCH = 16
 
 Key = TypeVar("Key")
-Picks = Mapping[str, tuple[list[Keys], float]]
+Picks = Mapping[str, tuple[list[Point], float]]
 """Each pick's members, and the sharpness of its probabilities."""
 Disturbance = Callable[[Floats], Floats]
 """Takes raw test trials, and gives changed ones."""
@@ -44,15 +44,15 @@ class Material:
     """The continuous ones from start to end, by their names."""
 
 
-def contenders(study: Study, groups: Sequence[GroupResult]) -> dict[str, Keys]:
+def contenders(study: Study, groups: Sequence[GroupResult]) -> dict[str, Point]:
     """The top candidate of each method and classifier in this fold's own search, best first,
     and then dense CSP. The experiments are about filters, so features without any come last."""
-    found: dict[str, Keys] = {}
+    found: dict[str, Point] = {}
     for keys in sorted((each.keys for each in rank(groups)), key=lambda k: not has_filters(k)):
         name = f"{keys['method']} {keys['classifier']}"
         is_shared = keys["method"] == "csp" and "electrodes" in keys
         found.setdefault(f"shared {name}" if is_shared else name, keys)
-    return found | {DENSE: study.reference}
+    return found | {DENSE: study.comparator}
 
 
 def picks_of(study: Study, result: SubjectResult) -> Picks:
@@ -68,19 +68,21 @@ def picks_of(study: Study, result: SubjectResult) -> Picks:
             for trial, row in zip(other.test, pick.scores, strict=True)
             if trial not in study.fold.test
         ]
-        sharpness = assumed_sharpness(None, 0, len(result.overview.classes))
+        inverse_temperature = assumed_inverse_temperature(None, 0, len(result.overview.classes))
         if said:
             trials, scores = map(np.array, zip(*said, strict=True))
-            sharpness = fitted_sharpness(scores, labels[trials], result.overview.worth(trials))
-        picks[name] = [each.keys for each in members[name]], sharpness
+            inverse_temperature = fitted_inverse_temperature(
+                scores, labels[trials], result.overview.effective_size(trials)
+            )
+        picks[name] = [each.keys for each in members[name]], inverse_temperature
     return picks
 
 
-def has_filters(candidate: Keys) -> bool:
+def has_filters(candidate: Point) -> bool:
     return FEATURES[candidate["features"]].needs_filters
 
 
-def varied(candidate: Keys, **keys: Any) -> Keys:
+def varied(candidate: Point, **keys: Any) -> Point:
     return {name: value for name, value in (candidate | keys).items() if value is not None}
 
 
@@ -89,7 +91,7 @@ class HeldOutFold:
         self,
         material: Material,
         study: Study,
-        contenders: dict[str, Keys],
+        contenders: dict[str, Point],
         picks: Picks | None = None,
     ) -> None:
         self.picks = picks or {}
@@ -100,18 +102,18 @@ class HeldOutFold:
     def random(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([self.study.seed, self.study.index, stream])
 
-    def space(self, candidate: Keys) -> Space:
+    def space(self, candidate: Point) -> Space:
         """Dense CSP keeps every electrode, as the sweep's reference does."""
         study = self.study
-        is_dense = candidate | {"pairs": study.reference["pairs"]} == study.reference
-        return study.reference_space if is_dense else study.space
+        is_dense = candidate | {"pairs": study.comparator["pairs"]} == study.comparator
+        return study.comparator_space if is_dense else study.space
 
-    def bands(self, candidate: Keys) -> list[BandFeatures]:
+    def bands(self, candidate: Point) -> list[BandFeatures]:
         """What it fits in each band, on the fold's training trials."""
         return fitted(self.cache, self.space(candidate).bands(candidate))
 
     def fit(
-        self, candidates: Mapping[Key, Keys], train: Indices | None = None
+        self, candidates: Mapping[Key, Point], train: Indices | None = None
     ) -> dict[Key, Decoder]:
         """Those that can be fitted, on the fold's training trials or on some of them."""
         cache = self.cache if train is None else self.study.cache(self.trials, train)
@@ -139,6 +141,8 @@ class HeldOutFold:
                 right[key] += int(np.delete(is_right, list(refused)).sum())
         return {key: 100 * count / len(self.test) for key, count in right.items()}
 
-    def point(self, curve: Curve, series: str, x: int, accuracy: float, panel: str = "") -> Point:
+    def point(
+        self, curve: Curve, series: str, x: int, accuracy: float, panel: str = ""
+    ) -> CurvePoint:
         value = 100 - accuracy if curve.y == ERROR else accuracy
-        return Point(curve, series, x, value, len(self.test), panel)
+        return CurvePoint(curve, series, x, value, len(self.test), panel)

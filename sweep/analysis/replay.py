@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import xlogy
 
-from sweep.analysis.curves import ACCURACY, Curve, Point
+from sweep.analysis.curves import ACCURACY, Curve, CurvePoint
 from sweep.analysis.held_out_fold import HeldOutFold, Material
 from sweep.runtime.arrays import Floats, Indices
 from sweep.runtime.decoder import Decoder
-from sweep.search.plan import Study
-from sweep.search.refitting import refit_decoder
+from sweep.search.fitting.refitting import refit_decoder
+from sweep.search.studies.plan import Study
 
 _THRESHOLD = "Threshold of probability, %"
 SINCE_CUE = Curve("live_accuracy", "Live accuracy", "Milliseconds since the cue", ACCURACY)
@@ -36,11 +36,11 @@ def whole_runs(material: Material, study: Study) -> list[str]:
     return [run for run in held_out if run in material.runs and run not in runs[study.fold.train]]
 
 
-def replay(fold: HeldOutFold) -> Iterator[Point]:
+def replay(fold: HeldOutFold) -> Iterator[CurvePoint]:
     trials, space = fold.trials, fold.study.space
-    for name, (members, sharpness) in fold.picks.items():
+    for name, (members, inverse_temperature) in fold.picks.items():
         decoder = refit_decoder(trials, fold.cache, [space.candidate(keys) for keys in members])
-        decoder = replace(decoder, _sharpness=sharpness)
+        decoder = replace(decoder, _inverse_temperature=inverse_temperature)
         for run in whole_runs(fold.material, fold.study):
             times, chances = _streamed(decoder, trials.channels, fold.material.runs[run])
             own = trials.runs == run
@@ -64,7 +64,7 @@ def score_run(
     cues: Floats,
     labels: Indices,
     window: tuple[float, float],
-) -> Iterator[Point]:
+) -> Iterator[CurvePoint]:
     """A cue's decision is the first that passes the threshold, once half of the window that it
     reads lies in the trial. Rest is where a window holds nothing of any trial."""
     (start, end), since = window, times - cues[:, None]
@@ -73,7 +73,7 @@ def score_run(
         latest = np.searchsorted(times, cues + step + 1e-9, "right") - 1
         if (seen := (latest >= 0) & (cues + step <= times.max(initial=0))).any():
             accuracy = 100 * np.mean(said[latest[seen]] == labels[seen])
-            yield Point(SINCE_CUE, series, round(1000 * step), accuracy, seen.sum())
+            yield CurvePoint(SINCE_CUE, series, round(1000 * step), accuracy, seen.sum())
     in_trial = (since >= (start + end) / 2) & (since <= end + _AFTERWARDS)
     at_rest = ~((since > 0) & (since - (end - start) < end + _AFTERWARDS)).any(axis=0)
     period = np.median(np.diff(cues)) if len(cues) > 1 else 0
@@ -81,23 +81,25 @@ def score_run(
         active = np.where(100 * chances.max(axis=1) >= threshold, said, -1)
         passing = in_trial & (active >= 0)
         decided = np.flatnonzero(passing.any(axis=1))
-        yield Point(DECIDED, series, threshold, 100 * len(decided) / len(cues), len(cues))
+        yield CurvePoint(DECIDED, series, threshold, 100 * len(decided) / len(cues), len(cues))
         if len(decided):
             first = passing[decided].argmax(axis=1)
             accuracy = 100 * np.mean(active[first] == labels[decided])
-            yield Point(RIGHT, series, threshold, accuracy, len(decided))
-            yield Point(DELAY, series, threshold, since[decided, first].mean(), len(decided))
+            yield CurvePoint(RIGHT, series, threshold, accuracy, len(decided))
+            yield CurvePoint(DELAY, series, threshold, since[decided, first].mean(), len(decided))
         if minutes := at_rest.sum() * _INTERVAL / 60:
             begins = (active >= 0) & (np.diff(active, prepend=-1) != 0)
-            yield Point(FALSE, series, threshold, (begins & at_rest).sum() / minutes, minutes)
+            yield CurvePoint(FALSE, series, threshold, (begins & at_rest).sum() / minutes, minutes)
         if period > 0:
-            yield Point(_CEILING, series, threshold, 60 / period, len(cues), str(chances.shape[1]))
+            yield CurvePoint(
+                _CEILING, series, threshold, 60 / period, len(cues), str(chances.shape[1])
+            )
 
 
-def with_bits(points: Sequence[Point]) -> list[Point]:
+def with_bits(points: Sequence[CurvePoint]) -> list[CurvePoint]:
     """One subject's pooled points, with Wolpaw's bits a minute at the recording's pace of cues.
     From single runs they would come out too high."""
-    places: dict[tuple[str, int], dict[Curve, Point]] = defaultdict(dict)
+    places: dict[tuple[str, int], dict[Curve, CurvePoint]] = defaultdict(dict)
     for point in points:
         places[point.series, point.x][point.curve] = point
     bits = []

@@ -8,7 +8,7 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
 
 from sweep.analysis.capacity import at_each_cardinality, sparse_contenders
-from sweep.analysis.curves import ACCURACY, ERROR, Curve, Point
+from sweep.analysis.curves import ACCURACY, ERROR, Curve, CurvePoint
 from sweep.analysis.held_out_fold import DENSE, HeldOutFold
 from sweep.runtime.arrays import Floats
 from sweep.runtime.signal import BandWindow, design_band_pass
@@ -35,7 +35,7 @@ Noise = Callable[[int], Floats]
 """Gives so many raw trials of noise."""
 
 
-def one_noisy_channel(fold: HeldOutFold) -> Iterator[Point]:
+def one_noisy_channel(fold: HeldOutFold) -> Iterator[CurvePoint]:
     """Every channel in turn. A decoder that does not read it keeps its clean accuracy."""
     decoders, random = fold.fit(fold.contenders), fold.random(2)
     clean, samples = fold.accuracies(decoders), fold.trials.signals.shape[2]
@@ -53,12 +53,12 @@ def one_noisy_channel(fold: HeldOutFold) -> Iterator[Point]:
                 yield fold.point(ONE_CHANNEL, name, level, accuracy)
 
 
-def gaussian_noise(fold: HeldOutFold) -> Iterator[Point]:
+def gaussian_noise(fold: HeldOutFold) -> Iterator[CurvePoint]:
     random, shape = fold.random(3), fold.trials.signals.shape[1:]
     return _noise_in_all_channels(fold, GAUSSIAN, lambda n: random.standard_normal((n, *shape)))
 
 
-def resting_noise(fold: HeldOutFold) -> Iterator[Point]:
+def resting_noise(fold: HeldOutFold) -> Iterator[CurvePoint]:
     """Stretches of ``data.rest``, or else the test trials' own baselines, mirrored to length."""
     random, trials, rest = fold.random(4), fold.trials, fold.material.rest
     samples = trials.signals.shape[2]
@@ -75,7 +75,7 @@ def resting_noise(fold: HeldOutFold) -> Iterator[Point]:
     return _noise_in_all_channels(fold, RESTING, lambda n: np.array([stretch() for _ in range(n)]))
 
 
-def displaced_electrodes(fold: HeldOutFold) -> Iterator[Point]:
+def displaced_electrodes(fold: HeldOutFold) -> Iterator[CurvePoint]:
     positions, random = fold.trials.positions, fold.random(5)
     assert positions is not None
     decoders = fold.fit(fold.contenders)
@@ -118,7 +118,7 @@ def placed_channels(positions: Floats) -> Floats:
     return np.sort(known[np.unique(positions[known], axis=0, return_index=True)[1]])
 
 
-def _noise_in_all_channels(fold: HeldOutFold, curve: Curve, noise: Noise) -> Iterator[Point]:
+def _noise_in_all_channels(fold: HeldOutFold, curve: Curve, noise: Noise) -> Iterator[CurvePoint]:
     decoders, unit = fold.fit(fold.contenders), _gain(fold, noise)
 
     def disturb(gain: float, signals: Floats) -> Floats:

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from sweep.analysis.curves import Curve, Point
+from sweep.analysis.curves import Curve, CurvePoint
 from sweep.analysis.held_out_fold import DENSE, HeldOutFold, varied
-from sweep.search.cache import WHOLE
+from sweep.search.fitting.cache import WHOLE
 from sweep.solvers.sequence import SOLVERS
 from sweep.solvers.solve import sparse_filter
 from sweep.steps.chain import up_to
@@ -26,8 +26,8 @@ _SHIN_PAIRS = 9
 _REPEATS = 5
 
 
-def solver_time(fold: HeldOutFold) -> Iterator[Point]:
-    (steps,) = fold.study.reference_space.bands(fold.contenders[DENSE])
+def solver_time(fold: HeldOutFold) -> Iterator[CurvePoint]:
+    (steps,) = fold.study.comparator_space.bands(fold.contenders[DENSE])
     means = fold.cache.output(up_to(steps, ClassMeans), WHOLE)
     size = len(means.live)
     for count in [*(n for n in _CHANNELS if n < size), size]:
@@ -35,10 +35,10 @@ def solver_time(fold: HeldOutFold) -> Iterator[Point]:
         a, b = means.classes[:2][:, rows[:, None], rows]
         for method in (*SOLVERS, "csp"):
             spent = _milliseconds(partial(sparse_filter, a, b, method, min(2, count)))
-            yield Point(SOLVER_TIME, method, count, spent)
+            yield CurvePoint(SOLVER_TIME, method, count, spent)
 
 
-def src_time(fold: HeldOutFold) -> Iterator[Point]:
+def src_time(fold: HeldOutFold) -> Iterator[CurvePoint]:
     pairs = max(min(_SHIN_PAIRS, fold.study.space.rank // 2), 1)
     (band,) = fold.bands(varied(fold.contenders[DENSE], pairs=pairs, features=Power.word))
     features, labels = band.values[0], fold.cache.labels
@@ -51,7 +51,7 @@ def src_time(fold: HeldOutFold) -> Iterator[Point]:
             scaled = (features - centre) / spread
             rule = setting.fit(scaled[train], labels[train] == 1)
             trial = scaled.mean(axis=0, keepdims=True)  # no dictionary holds it
-            yield Point(
+            yield CurvePoint(
                 SRC_TIME, setting.word, len(train), _milliseconds(partial(rule.decide, trial))
             )
 

@@ -98,8 +98,8 @@ def check(config: ConfigPath, overrides: Overrides = None) -> None:
             drops = [f"dropped {n}: {why}." for why, n in trials.dropped.items()]
             names = " ".join(trials.channels)
             electrodes.setdefault(names, []).append(subject.name)
-            doubts = (f"warning [{each.code}]: {each.text}" for each in plan.metadata.doubts)
-            notes = (*plan.metadata.notes, *doubts)
+            warnings = (f"warning [{each.code}]: {each.text}" for each in plan.metadata.warnings)
+            notes = (*plan.metadata.notes, *warnings)
             remarks += [f"{subject.name}: {remark}" for remark in (*drops, *notes)]
             space = space or [f"The search, as it fits {subject.name}:", *plan.describe()]
     columns = ["Subject", "Runs", "Channels", "Hz", "Trials", "Classes", "Dropped"]

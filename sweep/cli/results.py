@@ -14,9 +14,9 @@ _UNEQUAL = 1.2
 
 def print_results(review: "SweepResults", subjects: list["SubjectEvaluation"]) -> None:
     """A row for each of ``subjects``, their mean, and what is missing."""
-    from sweep.search.results import REFERENCE
+    from sweep.search.results import COMPARATOR
 
-    picks, cohorts = (*review.picks, REFERENCE), review.cohorts()
+    picks, cohorts = (*review.picks, COMPARATOR), review.pick_summaries()
     rows = [_row(subject, picks) for subject in subjects]
     if cohorts:
         best, *others = (f"{100 * cohorts[p].accuracy:.1f}" if p in cohorts else "–" for p in picks)
@@ -68,6 +68,6 @@ def _row(subject: "SubjectEvaluation", picks: tuple[str, ...]) -> list[str]:
         accuracy("best"),
         f"{100 * best.interval[0]:.0f}–{100 * best.interval[1]:.0f}" if best else "–",
         *map(accuracy, picks[1:]),
-        " ".join(each.code for each in subject.doubts) or "–",
+        " ".join(each.code for each in subject.warnings) or "–",
         " ".join(compact.electrodes) if compact else "–",
     ]

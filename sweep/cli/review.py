@@ -40,7 +40,7 @@ def best(
     if form == Format.table:
         by_name = {subject.name: subject for subject in review.subjects}
         print_results(review, [by_name[name] for name in dict.fromkeys(r["subject"] for r in rows)])
-        for name, cohort in review.cohorts().items():
+        for name, cohort in review.pick_summaries().items():
             gain = cohort.against_reference
             if gain and gain.wilcoxon_p is not None:
                 say(

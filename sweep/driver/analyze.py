@@ -9,14 +9,14 @@ from functools import partial
 from pathlib import Path
 from typing import cast
 
-from sweep.analysis.curves import Point, pooled
+from sweep.analysis.curves import CurvePoint, pooled
 from sweep.analysis.experiments import EXPERIMENTS, across_subjects, run_experiments
 from sweep.analysis.held_out_fold import Material, contenders, picks_of
 from sweep.analysis.replay import with_bits
 from sweep.data.discovery.subjects import Subject, find_subjects
 from sweep.data.epoching.loading import load_rest
 from sweep.data.epoching.whole_runs import load_whole_runs
-from sweep.driver.preparation import Reader
+from sweep.driver.preparation import SubjectLoader
 from sweep.driver.ray.pool import open_pool
 from sweep.driver.running import ShowStage
 from sweep.driver.tasks import Placement, Task
@@ -105,11 +105,11 @@ class _Work:
         except SweepError as error:
             raise SweepError(f"{error} If the recordings have moved, give --root.") from error
 
-    def run(self, placement: Placement, show: ShowStage) -> dict[str, list[Point]]:
+    def run(self, placement: Placement, show: ShowStage) -> dict[str, list[CurvePoint]]:
         """Each subject's points, pooled over its folds. One with a failed fold gives none."""
         rounds = 1 + self._config.validation.permutations
         total = sum((self._folder.journal[name].n_studies - 1) // rounds for name in self._names)
-        folds: dict[str, dict[int, list[Point]]] = {name: {} for name in self._names}
+        folds: dict[str, dict[int, list[CurvePoint]]] = {name: {} for name in self._names}
         shares: dict[object, float] = {}
 
         def advance(key: object, share: float) -> None:
@@ -141,7 +141,7 @@ class _Work:
         for name in self._names:
             subject = self._subjects.get(name, Subject(name))
             try:
-                prepared = Reader(self._config).again(subject, journal.admission(name))
+                prepared = SubjectLoader(self._config).again(subject, journal.admission(name))
             except SweepError as error:
                 self.failures.append(f"{name} could not be analysed. {error}")
                 continue
@@ -180,7 +180,7 @@ def _given(material: Material) -> Material:
 
 
 def _record(
-    folder: Folder, selection: str, means: Sequence[Point], files: dict[str, bytes | str]
+    folder: Folder, selection: str, means: Sequence[CurvePoint], files: dict[str, bytes | str]
 ) -> None:
     from sweep.tracking.analysis import log_analysis
 

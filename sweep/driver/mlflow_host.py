@@ -22,7 +22,7 @@ from sweep.results.store_location import scrub
 from sweep.runtime.decoder import Decoder
 from sweep.search.pooling.results import OFF
 from sweep.search.results import OWN_PICKS, POOLED_PICKS
-from sweep.tracking.faults import Fault, explain
+from sweep.tracking.faults import TrackingFault, explain
 from sweep.tracking.record import SweepRecord
 
 _POLL_SECONDS = 1.0
@@ -39,7 +39,7 @@ class _Relay(logging.Handler):
         self._connection.send(("notice", record.getMessage()))
 
 
-class Follower:
+class JournalFollower:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         path, self._uri = connection.recv()
@@ -48,7 +48,7 @@ class Follower:
         self._recorded: dict[str, str | None] = {}
         """For each subject, the round of pooling that its run holds."""
         self._record: SweepRecord | None = None
-        self._shortfall: Fault | None = None
+        self._shortfall: TrackingFault | None = None
         logging.getLogger("sweep").addHandler(_Relay(connection))
 
     def follow(self) -> None:
@@ -63,7 +63,7 @@ class Follower:
                 self._finishing.wait(_RETRY_SECONDS if fault else _POLL_SECONDS)
             self._connection.send(("finished", self._conclude()))
 
-    def _conclude(self) -> Fault | None:
+    def _conclude(self) -> TrackingFault | None:
         """Gives up once it has recorded nothing for a while."""
         before, since = dict(self._recorded), time.monotonic()
         while fault := self._catch_up(is_last=True):
@@ -74,7 +74,7 @@ class Follower:
             time.sleep(_POLL_SECONDS)
         return fault or self._shortfall
 
-    def _catch_up(self, is_last: bool) -> Fault | None:
+    def _catch_up(self, is_last: bool) -> TrackingFault | None:
         """What went wrong, if anything did."""
         try:
             self._log(is_last)
@@ -156,4 +156,4 @@ if __name__ == "__main__":
     os.nice(5)  # studies come first
     # A scheduler that ends a job signals every process. This one waits for the driver to go.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    Follower(connect_to_driver()).follow()
+    JournalFollower(connect_to_driver()).follow()

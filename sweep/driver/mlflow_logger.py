@@ -16,7 +16,7 @@ from sweep.results.folder import Folder
 from sweep.results.store_location import LOCAL_STORE, without_password
 from sweep.runtime.errors import SweepError
 from sweep.runtime.storage import write_whole
-from sweep.tracking.faults import Fault
+from sweep.tracking.faults import TrackingFault
 
 logger = logging.getLogger("sweep")
 
@@ -75,7 +75,7 @@ class MlflowLogger:
         with contextlib.suppress(SweepError):
             write_whole(receipt, state)
 
-    def _wait(self, show: Callable[[float, int], object]) -> Fault | None:
+    def _wait(self, show: Callable[[float, int], object]) -> TrackingFault | None:
         total = len(self._folder.subjects)
         show(0, total)
         try:
@@ -90,8 +90,8 @@ class MlflowLogger:
                     case ("finished", fault):
                         return fault
         except (EOFError, OSError):
-            return Fault("its writer stopped; see logs/mlflow.log")
-        return Fault("it does not answer")
+            return TrackingFault("its writer stopped; see logs/mlflow.log")
+        return TrackingFault("it does not answer")
 
     def _state(self) -> bytes:
         folder = self._folder

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from sweep.config.schema import Config
 from sweep.data.discovery.subjects import Subject
-from sweep.driver.preparation import Prepared, Reader
+from sweep.driver.preparation import Prepared, SubjectLoader
 from sweep.driver.schedule import ShowProgress
 from sweep.driver.tasks import Outcome, Pool, Task
 from sweep.results.journal import Journal
@@ -18,9 +18,9 @@ from sweep.runtime.errors import SweepError
 from sweep.runtime.wording import listed
 from sweep.search.pooling.applying import apply_priors
 from sweep.search.pooling.cohort import LEAST_PEOPLE, plan_cohort, too_few
-from sweep.search.pooling.lending import Lender, lend
 from sweep.search.pooling.people import people_of
 from sweep.search.pooling.results import OFF, CohortResult, Round
+from sweep.search.pooling.sources import SourceSubject, source_subject
 from sweep.search.pooling.study import outer_folds, run_cohort_study
 from sweep.search.results import PooledResult
 
@@ -34,7 +34,7 @@ class Pooling:
     """It does whatever the journal lacks, so a round that was cut short goes on where it was."""
 
     def __init__(
-        self, config: Config, reader: Reader, subjects: Sequence[Subject], journal: Journal
+        self, config: Config, reader: SubjectLoader, subjects: Sequence[Subject], journal: Journal
     ) -> None:
         self._reader, self._journal = reader, journal
         self._subjects = {s.name: s for s in subjects if journal[s.name].status == "ok"}
@@ -81,7 +81,7 @@ class Pooling:
             self._record(round_, outcome)
 
     def _begin(self) -> Round:
-        people = people_of(self._lenders) if self._cohort and self._key != OFF else []
+        people = people_of(self._sources) if self._cohort and self._key != OFF else []
         folds = outer_folds(people) if len(people) >= LEAST_PEOPLE else []
         self._journal.begin_round(round_ := Round(key=self._key, people=people, folds=folds))
         return round_
@@ -93,15 +93,15 @@ class Pooling:
         return self._reader.again(self._subjects[name], self._journal.admission(name))
 
     @cached_property
-    def _lenders(self) -> list[Lender]:
+    def _sources(self) -> list[SourceSubject]:
         assert self._cohort is not None
-        lenders = []
+        sources = []
         for name in self._cohort.subjects:
             self._show(0, 0)
             prepared, outer = self._prepared(name), self._journal.result(name).outer
             with threadpool_limits(1):
-                lenders.append(lend(prepared.trials, prepared.plan, outer, self._cohort))
-        return lenders
+                sources.append(source_subject(prepared.trials, prepared.plan, outer, self._cohort))
+        return sources
 
     def _supply(self) -> Task | None:
         while self._ready:
@@ -113,7 +113,7 @@ class Pooling:
     def _studies(self, round_: Round) -> Iterator[Task]:
         for index in sorted({*range(len(round_.folds))} - {*self._journal.cohort_indices}):
             arguments = self._cohort, round_, index
-            yield Task(index, _EVERYONE, lambda: self._lenders, run_cohort_study, arguments)
+            yield Task(index, _EVERYONE, lambda: self._sources, run_cohort_study, arguments)
 
     def _applications(self, round_: Round, index: int) -> Iterator[Task]:
         learnt = self._journal.cohort_study(index).model_copy(update={"candidates": []})

@@ -12,8 +12,8 @@ from sweep.data.epoching.loading import load_trials
 from sweep.data.epoching.prediction import describe_reading
 from sweep.results.journal import Journal, SubjectManifest
 from sweep.runtime.errors import SweepError
-from sweep.search.plan import Plan, plan_subject
-from sweep.search.trials import Trials
+from sweep.search.studies.plan import Plan, plan_subject
+from sweep.trials import Trials
 
 KEPT_BYTES = 256 << 20
 
@@ -57,7 +57,7 @@ def continues(journal: Journal, prepared: Prepared) -> bool:
     )
 
 
-class Reader:
+class SubjectLoader:
     """Trials are read when they are needed. Those of the first few subjects are kept, as far as
     they fit within a fixed size, since a sweep needs each subject's several times."""
 

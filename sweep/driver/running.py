@@ -18,7 +18,7 @@ from sweep.data.in_memory import checked_runs, data_defaults, subjects_of
 from sweep.driver.changes import refuse_changes
 from sweep.driver.mlflow_logger import MlflowLogger
 from sweep.driver.pooling import Pooling
-from sweep.driver.preparation import Reader, continues
+from sweep.driver.preparation import SubjectLoader, continues
 from sweep.driver.ray.pool import open_pool
 from sweep.driver.schedule import Schedule
 from sweep.driver.tasks import Placement, Pool
@@ -113,7 +113,7 @@ def run_pending(
     with locked(path), contextlib.ExitStack() as stack:
         if earlier := existing_folder(path):
             config = config.under(earlier.config.defaults)
-        services, reader = _Services(stack, config, placement), Reader(config)
+        services, reader = _Services(stack, config, placement), SubjectLoader(config)
         folder = _admit(config, reader, subjects, path, earlier, services, show)
         recorder = services.recorder(folder)
         try:
@@ -166,7 +166,7 @@ class _Services:
 
 def _search(
     config: Config,
-    reader: Reader,
+    reader: SubjectLoader,
     subjects: list[Subject],
     folder: Folder,
     services: _Services,
@@ -190,7 +190,7 @@ def _search(
 
 def _admit(
     config: Config,
-    reader: Reader,
+    reader: SubjectLoader,
     subjects: list[Subject],
     path: Path,
     earlier: Folder | None,

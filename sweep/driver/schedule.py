@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from typing import cast
 
 from sweep.data.discovery.subjects import Subject
-from sweep.driver.preparation import Prepared, Reader
+from sweep.driver.preparation import Prepared, SubjectLoader
 from sweep.driver.tasks import Outcome, Pool, Task
 from sweep.results.journal import Failure, Journal
 from sweep.runtime.errors import SweepError
-from sweep.search.plan import Study
 from sweep.search.results import SliceResult, StudyResult
-from sweep.search.study import join_slices, run_slice, run_study
-from sweep.search.trials import Trials
+from sweep.search.studies.plan import Study
+from sweep.search.studies.study import join_slices, run_slice, run_study
+from sweep.trials import Trials
 
 logger = logging.getLogger("sweep")
 
@@ -38,7 +38,11 @@ class Schedule:
     """Reads a subject's trials only when the pool has room for its studies."""
 
     def __init__(
-        self, reader: Reader, subjects: Sequence[Subject], journal: Journal, show: ShowProgress
+        self,
+        reader: SubjectLoader,
+        subjects: Sequence[Subject],
+        journal: Journal,
+        show: ShowProgress,
     ) -> None:
         self._reader, self._journal, self._show = reader, journal, show
         self._subjects = {subject.name: subject for subject in subjects}

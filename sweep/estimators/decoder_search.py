@@ -28,15 +28,15 @@ from sweep.estimators.inputs import epochs_in, event_names, is_list_of_epochs, r
 from sweep.runtime.arrays import Floats
 from sweep.runtime.channels import find_channels
 from sweep.runtime.errors import SweepError
-from sweep.runtime.probability import untested_sharpness
-from sweep.search.doubts import whole_cap
-from sweep.search.plan import Study, plan_subject
-from sweep.search.ranking import members_of_picks, rank
-from sweep.search.refitting import refit_decoder
-from sweep.search.results import OWN_PICKS, StudyResult
-from sweep.search.study import run_study, study_cache
-from sweep.search.trials import Doubt, Trials
+from sweep.runtime.probability import untested_inverse_temperature
+from sweep.search.fitting.refitting import refit_decoder
+from sweep.search.results import OWN_PICKS, AccuracyWarning, StudyResult
+from sweep.search.studies.early_warnings import whole_cap
+from sweep.search.studies.plan import Study, plan_subject
+from sweep.search.studies.ranking import members_of_picks, rank
+from sweep.search.studies.study import run_study, study_cache
 from sweep.steps.classifiers.scikit_learn import try_out
+from sweep.trials import Trials
 from sweep.version import version
 
 logger = logging.getLogger("sweep")
@@ -240,19 +240,19 @@ class DecoderSearch(ClassifierMixin, BaseEstimator):
             logger.warning("%s", line)
         result, metadata = run_study(trials, study := plan.studies[-1]), plan.metadata
         own = {self.pick: result.picks[self.pick]}
-        doubts = [*whole_cap(metadata.average_of, own), *metadata.doubts]
-        for doubt in doubts:
-            logger.warning("%s", doubt.text)
-        self._keep(trials, study, result, doubts, describe_reading(config.data, subject))
+        warnings = [*whole_cap(metadata.average_of, own), *metadata.warnings]
+        for warning in warnings:
+            logger.warning("%s", warning.text)
+        self._keep(trials, study, result, warnings, describe_reading(config.data, subject))
         drops = (f"Dropped {count}: {reason}." for reason, count in trials.dropped.items())
-        self.notes_ = [*drops, *metadata.notes, *remarks, *(doubt.text for doubt in doubts)]
+        self.notes_ = [*drops, *metadata.notes, *remarks, *(warning.text for warning in warnings)]
 
     def _keep(
         self,
         trials: Trials,
         study: Study,
         result: StudyResult,
-        doubts: Sequence[Doubt],
+        warnings: Sequence[AccuracyWarning],
         reading: dict[str, Any],
     ) -> None:
         if (pick := result.picks[self.pick]) is None:
@@ -272,13 +272,15 @@ class DecoderSearch(ClassifierMixin, BaseEstimator):
         info |= {"pick": self.pick, "simulated": False, "trials": len(trials)}
         info |= {
             "version": version(),
-            "warnings": [{"code": d.code, "text": d.text} for d in doubts],
+            "warnings": [{"code": d.code, "text": d.text} for d in warnings],
         }
         info |= dict.fromkeys(("accuracy", "interval", "chance", "at_chance"))
         self.decoder_ = replace(
             decoder,
             info=info | {"params": pick.params, "reading": reading},
-            _sharpness=untested_sharpness(pick.search_score, len(trials), len(trials.classes)),
+            _inverse_temperature=untested_inverse_temperature(
+                pick.search_score, len(trials), len(trials.classes)
+            ),
         )
         self.best_params_, self.search_score_ = pick.params, pick.search_score
         rows = list(result.candidates())

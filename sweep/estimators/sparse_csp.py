@@ -20,16 +20,17 @@ from sweep.runtime.errors import SweepError
 from sweep.runtime.features import PROJECTIONS, side_by_side
 from sweep.runtime.signal import BandWindow, covariances
 from sweep.runtime.vote import class_pairs
-from sweep.search.cache import WHOLE, FitCache
+from sweep.search.fitting.cache import WHOLE, FitCache
 from sweep.solvers.solve import check_share, checked_sparsity
 from sweep.steps.band_pass import BandPass
-from sweep.steps.chain import Chain, Signals
+from sweep.steps.chain import Chain
 from sweep.steps.class_means import ClassCovariances, ClassMeans
 from sweep.steps.contrasts import Regularisation
 from sweep.steps.features import BandFeatures
 from sweep.steps.methods import Method, Ranking
 from sweep.steps.preprocessing import Channels
 from sweep.steps.table import FEATURES, KEYS, METHODS
+from sweep.trials import Signals
 
 
 class _AlreadyFiltered(BandPass):

@@ -9,7 +9,7 @@ from sweep.report.tables import band_name
 from sweep.results.evaluation import SweepResults
 from sweep.results.statistics import LEVEL
 from sweep.runtime.wording import counted, first_few, listed
-from sweep.search.results import REFERENCE, SubjectResult
+from sweep.search.results import COMPARATOR, SubjectResult
 from sweep.steps.table import CLASSIFIERS, COMMON, FEATURES, METHODS
 
 _MOST_NAMES = 6
@@ -26,7 +26,7 @@ _SCORINGS = {
 
 
 def verdict(review: SweepResults) -> list[str]:
-    cohorts = review.cohorts()
+    cohorts = review.pick_summaries()
     if not (best := cohorts.get("best")):
         if review.config.validation.outer == "none":
             return ["No accuracy was measured, because validation.outer is none."]
@@ -53,7 +53,7 @@ def verdict(review: SweepResults) -> list[str]:
             text += f", and {headset.accuracy:.1%} on one headset of {headset.electrodes:.0f}"
             text += " electrodes"
         sentences.append(f"{text}.")
-    if (reference := cohorts.get(REFERENCE)) and (gain := best.against_reference):
+    if (reference := cohorts.get(COMPARATOR)) and (gain := best.against_reference):
         proof = "which is too few subjects, or too little spread, to test"
         if (p := gain.wilcoxon_p) is not None:
             proof = "unlikely to be chance" if p < LEVEL else "which could be chance"
@@ -91,7 +91,7 @@ def method_paragraph(review: SweepResults, example: SubjectResult, version: str)
         *_pooling(review),
         *_validation(review, example),
     ]
-    if (reference := example.final.picks[REFERENCE]) and example.outer:
+    if (reference := example.final.picks[COMPARATOR]) and example.outer:
         sentences.append(
             f"The reference was CSP with {2 * reference.params['pairs']} filters at "
             f"{band_name(reference.params['band'])} and LDA, on the same folds; differences from "

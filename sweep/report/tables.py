@@ -5,7 +5,7 @@ from typing import Any
 
 from sweep.report.spreadsheet import Row
 from sweep.results.evaluation import SweepResults
-from sweep.search.results import REFERENCE, REFUSED, SubjectResult
+from sweep.search.results import COMPARATOR, REFUSED, SubjectResult
 from sweep.steps.table import FEATURES, KEYS, spelling
 
 LEADERBOARD_COLUMNS = (
@@ -33,10 +33,10 @@ def leaderboard(review: SweepResults, picks: Sequence[str] | None = None) -> lis
         if subject.status != "ok":
             rows.append(empty)
             continue
-        reference = subject.metrics(REFERENCE)
+        reference = subject.metrics(COMPARATOR)
         for name in picks:
             row = empty | {"pick": name, "trials": subject.trials}
-            row["warnings"] = [each["code"] for each in subject.warnings(name)]
+            row["warnings"] = [each["code"] for each in subject.warnings_of(name)]
             row["reference_accuracy"] = reference and reference.accuracy
             if pick := subject.picks.get(name):
                 row["search_score"], row["decoder"] = pick.search_score, candidate_name(pick.params)

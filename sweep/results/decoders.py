@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from sweep.results.doubts import NOT_THE_BRAIN
 from sweep.results.evaluation import EvaluatedPick, SubjectEvaluation, SweepResults
 from sweep.results.folder import Folder
 from sweep.results.pooling import with_reference
 from sweep.results.statistics import FOLD_DEPENDENCE, mean_interval, wilson_interval
+from sweep.results.warnings import NOT_THE_BRAIN
 from sweep.runtime.decoder import Decoder, decoder_from_bytes
-from sweep.runtime.probability import untested_sharpness
+from sweep.runtime.probability import untested_inverse_temperature
 from sweep.runtime.session.reshaping import joined
 from sweep.search.results import POOLED_PICKS, SubjectResult
 
@@ -39,19 +39,19 @@ def subject_decoder(
         "chance": metrics and metrics.chance,
         "at_chance": metrics and metrics.at_chance,
         "brier": graded.reliability and graded.reliability.brier,
-        "warnings": review.warnings(name),
+        "warnings": review.warnings_of(name),
         "params": pick.params,
         "recordings": admission.fingerprint,
         "reading": admission.reading,
     }
-    return replace(decoder, info=info, _sharpness=_sharpness(graded, review))
+    return replace(decoder, info=info, _inverse_temperature=_inverse_temperature(graded, review))
 
 
-def _sharpness(pick: EvaluatedPick, subject: SubjectEvaluation) -> float:
+def _inverse_temperature(pick: EvaluatedPick, subject: SubjectEvaluation) -> float:
     if pick.reliability:
-        return pick.reliability.sharpness
+        return pick.reliability.inverse_temperature
     score = None if "people" in pick.params else pick.search_score
-    return untested_sharpness(score, subject.trials, len(subject.classes))
+    return untested_inverse_temperature(score, subject.trials, len(subject.classes))
 
 
 def cohort_name(folder: Folder) -> str:
@@ -79,8 +79,8 @@ def cohort_decoder(folder: Folder, review: SweepResults, name: str) -> Decoder |
         "params": final.priors[name].params | {"own_share": 0.0},
         "reading": {**admission.reading, "subject": ""},
     }
-    found = [each.sharpness[name] for each in members if name in each.sharpness]
-    return replace(decoder, info=info, _sharpness=float(np.median(found or [1.0])))
+    found = [each.inverse_temperature[name] for each in members if name in each.inverse_temperature]
+    return replace(decoder, info=info, _inverse_temperature=float(np.median(found or [1.0])))
 
 
 def _source(folder: Folder, subject: str, pick: str) -> dict[str, Any]:
@@ -107,19 +107,21 @@ def _accuracy_on_others(
         return dict.fromkeys(("accuracy", "interval", "chance", "at_chance"))
     chance = float(np.mean([m.chance for each in members if (m := each.metrics(name))]))
     # A few people who differ widely give a wide interval, however clearly some are decoded.
-    worth = sum(m.tested for each in members if (m := each.metrics(name))) / FOLD_DEPENDENCE
+    effective_size = (
+        sum(m.tested for each in members if (m := each.metrics(name))) / FOLD_DEPENDENCE
+    )
     return {
         "accuracy": float(np.mean(labelled)),
         "interval": (max(interval[0], 0.0), min(interval[1], 1.0)),
         "chance": chance,
-        "at_chance": wilson_interval(float(np.mean(labelled)), worth)[0] <= chance,
+        "at_chance": wilson_interval(float(np.mean(labelled)), effective_size)[0] <= chance,
         "accuracy_without_labels": float(np.mean(without)),
     }
 
 
 def _common_warnings(members: list[SubjectEvaluation], name: str) -> list[dict[str, str]]:
     """What a quarter of the subjects show, the cohort's decoder may have learnt."""
-    codes = Counter(each["code"] for subject in members for each in subject.warnings(name))
+    codes = Counter(each["code"] for subject in members for each in subject.warnings_of(name))
     return [
         {"code": code, "text": f"{codes[code]} of its {len(members)} subjects have this warning."}
         for code in NOT_THE_BRAIN

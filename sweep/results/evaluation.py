@@ -7,13 +7,19 @@ from typing import Any
 import numpy as np
 
 from sweep.config.schema import Config
-from sweep.results.doubts import DOUBTFUL, Control
 from sweep.results.reliability import Reliability
 from sweep.results.statistics import Comparison, Metrics, compare, mean_interval
+from sweep.results.warnings import DOUBTFUL, Control
 from sweep.runtime.arrays import Floats
 from sweep.runtime.wording import counted, first_few
-from sweep.search.results import OWN_PICKS, PICKS, POOLED_PICKS, REFERENCE, TrialMetadata
-from sweep.search.trials import Doubt
+from sweep.search.results import (
+    COMPARATOR,
+    OWN_PICKS,
+    PICKS,
+    POOLED_PICKS,
+    AccuracyWarning,
+    TrialMetadata,
+)
 
 UNPOOLED = "Pooling has not finished. Run the sweep again to resume."
 
@@ -52,27 +58,27 @@ class SubjectEvaluation:
     candidates: int = 0
     folds: int = 0
     picks: dict[str, EvaluatedPick | None] = field(default_factory=dict)
-    """Those of ``PICKS`` that were tried, and ``REFERENCE``."""
+    """Those of ``PICKS`` that were tried, and ``COMPARATOR``."""
     front: list[FrontPoint] = field(default_factory=list)
     controls: dict[str, Control | None] = field(default_factory=dict)
-    doubts: list[Doubt] = field(default_factory=list)
+    warnings: list[AccuracyWarning] = field(default_factory=list)
     overlap_check: str | None = None
     is_pooled: bool = False
     """Whether pooling has dealt with it, if only to leave it out."""
     by_labels: dict[str, dict[str, float]] = field(default_factory=dict)
     by_electrodes: dict[int, float] = field(default_factory=dict)
-    sharpness: dict[str, float] = field(default_factory=dict)
+    inverse_temperature: dict[str, float] = field(default_factory=dict)
     """These three as in ``PooledResult``."""
 
-    def warnings(self, pick: str | None = None) -> list[dict[str, str]]:
+    def warnings_of(self, pick: str | None = None) -> list[dict[str, str]]:
         """Those that concern one pick, or all of them."""
-        own = (each for each in self.doubts if not pick or pick in (each.picks or [pick]))
+        own = (each for each in self.warnings if not pick or pick in (each.picks or [pick]))
         return [{"code": each.code, "text": each.text} for each in own]
 
     @property
     def standing(self) -> str:
         """Whether the accuracy can be believed, in a word or two."""
-        if any(each.code in DOUBTFUL for each in self.doubts):
+        if any(each.code in DOUBTFUL for each in self.warnings):
             return "doubtful"
         if (best := self.metrics("best")) is None:
             return "not measured"
@@ -95,7 +101,7 @@ class SubjectEvaluation:
 
 
 @dataclass(frozen=True)
-class Cohort:
+class PickSummary:
     """One pick across the subjects that have an accuracy for it. Intervals and tests count
     people."""
 
@@ -163,16 +169,16 @@ class SweepResults:
             return [unfinished, *failed]
         return [UNPOOLED, *failed] if self.awaits_pooling else failed
 
-    def cohort(self, pick: str) -> Cohort | None:
+    def pick_summary(self, pick: str) -> PickSummary | None:
         graded = [(s, m) for s in self.subjects if (m := s.metrics(pick))]
         if not graded:
             return None
         accuracies = self.by_person({subject.name: metrics.accuracy for subject, metrics in graded})
-        paired = [s for s, _ in graded if s.metrics(REFERENCE)]
-        both = [self.by_person({s.name: s.accuracy(p) for s in paired}) for p in (pick, REFERENCE)]
+        paired = [s for s, _ in graded if s.metrics(COMPARATOR)]
+        both = [self.by_person({s.name: s.accuracy(p) for s in paired}) for p in (pick, COMPARATOR)]
         briers = [p.reliability.brier for s, _ in graded if (p := s.picks[pick]) and p.reliability]
         interval = mean_interval(accuracies)
-        return Cohort(
+        return PickSummary(
             subjects=len(graded),
             accuracy=float(np.mean([metrics.accuracy for _, metrics in graded])),
             interval=interval and (max(interval[0], 0.0), min(interval[1], 1.0)),
@@ -181,7 +187,7 @@ class SweepResults:
             ),
             brier=float(np.mean(briers)) if briers else None,
             above_chance=sum(not metrics.at_chance for _, metrics in graded),
-            against_reference=compare(*both) if paired and pick != REFERENCE else None,
+            against_reference=compare(*both) if paired and pick != COMPARATOR else None,
         )
 
     def confidences(self, pick: str) -> tuple[Floats, Floats]:
@@ -192,8 +198,8 @@ class SweepResults:
             np.array([value for each in own for value in each.is_right]),
         )
 
-    def cohorts(self) -> dict[str, Cohort]:
-        return {pick: each for pick in (*PICKS, REFERENCE) if (each := self.cohort(pick))}
+    def pick_summaries(self) -> dict[str, PickSummary]:
+        return {pick: each for pick in (*PICKS, COMPARATOR) if (each := self.pick_summary(pick))}
 
     def shared_notes(self) -> dict[str, list[str]]:
         """Each note, with the subjects that have it."""
@@ -207,7 +213,7 @@ class SweepResults:
     def warning_lines(self) -> list[str]:
         texts: dict[tuple[str, str], list[str]] = {}
         for subject in self.subjects:
-            for each in subject.doubts:
+            for each in subject.warnings:
                 texts.setdefault((each.code, each.text), []).append(subject.name)
         return [
             f"{first_few(names, _MOST_NAMES)} [{code}]: {text}"

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from sweep.results.doubts import Control, Evidence, counts
 from sweep.results.evaluation import EvaluatedPick, FrontPoint, SubjectEvaluation
 from sweep.results.reliability import Reliability, reliability
 from sweep.results.statistics import (
@@ -16,6 +15,7 @@ from sweep.results.statistics import (
     by_permutation,
     held_out_metrics,
 )
+from sweep.results.warnings import Control, Evidence, counts
 from sweep.runtime.wording import counted
 from sweep.search.results import (
     PICKS,
@@ -83,12 +83,12 @@ def evaluate_subject(result: SubjectResult) -> SubjectEvaluation:
             name: Control(m.accuracy, m.p_value, not counts(m)) if m else None
             for name, m in shown.items()
         },
-        doubts=evidence.doubts(),
+        warnings=evidence.warnings(),
         overlap_check=overview.overlap_check,
         is_pooled=result.pooled is not None,
         by_labels=pooled.by_labels,
         by_electrodes=pooled.by_electrodes,
-        sharpness=pooled.sharpness,
+        inverse_temperature=pooled.inverse_temperature,
         **known,
     )
 
@@ -119,7 +119,9 @@ def _reliability(
     if not said:
         return None
     trials, scores = map(np.array, zip(*said, strict=True))
-    return reliability(scores, np.array(overview.labels)[trials], trials, overview.worth(trials))
+    return reliability(
+        scores, np.array(overview.labels)[trials], trials, overview.effective_size(trials)
+    )
 
 
 def _held_out(
@@ -141,9 +143,9 @@ def _metrics(
         return None
     tested = [trial for study in studies for trial in study.test]
     labels = [study.shuffled or [overview.labels[i] for i in study.test] for study in studies]
-    worth = overview.worth(tested) / (FOLD_DEPENDENCE if len(studies) > 1 else 1)
+    effective_size = overview.effective_size(tested) / (FOLD_DEPENDENCE if len(studies) > 1 else 1)
     rows = np.concatenate([each for each in scores if each])
-    return held_out_metrics(np.concatenate(labels), rows, len(set(tested)), refused, worth)
+    return held_out_metrics(np.concatenate(labels), rows, len(set(tested)), refused, effective_size)
 
 
 def _front(result: SubjectResult, overview: TrialMetadata) -> list[FrontPoint]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep.runtime.arrays import Floats, Indices
-from sweep.runtime.probability import fitted_sharpness, probabilities
+from sweep.runtime.probability import fitted_inverse_temperature, probabilities
 
 _BINS = 10
 _PARTS = 5
@@ -13,7 +13,7 @@ _PARTS = 5
 
 @dataclass(frozen=True)
 class Reliability:
-    sharpness: float
+    inverse_temperature: float
     """Of the final decoder, from all held-out scores."""
     brier: float
     """Half the squared distance to the true class: for two classes, 0.25 is a coin's."""
@@ -22,18 +22,22 @@ class Reliability:
     is_right: list[bool]
 
 
-def reliability(scores: Floats, labels: Indices, trials: Indices, worth: float) -> Reliability:
-    """``trials`` are those that the rows of ``scores`` are of, and are ``worth`` so many
+def reliability(
+    scores: Floats, labels: Indices, trials: Indices, effective_size: float
+) -> Reliability:
+    """``trials`` are those that the rows of ``scores`` are of, and are ``effective_size`` so many
     independent ones. They are scored in stretches of time, each by the sharpness of the rest."""
     parts = np.unique(trials, return_inverse=True)[1] * _PARTS // len(set(trials))
     chances = np.full(scores.shape, 1 / scores.shape[1])
     for own in (parts == part for part in np.unique(parts)):
         if not own.all():
-            sharpness = fitted_sharpness(scores[~own], labels[~own], worth * np.mean(~own))
-            chances[own] = probabilities(scores[own], sharpness)
+            inverse_temperature = fitted_inverse_temperature(
+                scores[~own], labels[~own], effective_size * np.mean(~own)
+            )
+            chances[own] = probabilities(scores[own], inverse_temperature)
     errors = chances - np.eye(scores.shape[1])[labels]
     return Reliability(
-        sharpness=fitted_sharpness(scores, labels, worth),
+        inverse_temperature=fitted_inverse_temperature(scores, labels, effective_size),
         brier=float((errors**2).sum(axis=1).mean() / 2),
         confidence=chances.max(axis=1).tolist(),
         is_right=(scores.argmax(axis=1) == labels).tolist(),

@@ -59,11 +59,14 @@ def held_out_metrics(
     scores: Floats,
     tested: int,
     refused: Sequence[int] = (),
-    worth: float | None = None,
+    effective_size: float | None = None,
 ) -> Metrics:
-    """From each prediction's true label and class scores, on ``tested`` distinct trials, which are
-    ``worth`` so many independent ones. The rows ``refused`` got no class, and count as wrong."""
-    worth = worth or tested
+    """Grade held-out predictions, from their true labels and their (predictions, classes) scores.
+
+    They are of ``tested`` distinct trials, which hold as much evidence as ``effective_size``
+    independent ones. The rows ``refused`` got no class, and count as wrong.
+    """
+    effective_size = effective_size or tested
     n_classes, total = scores.shape[1], len(labels)
     answered = ~np.isin(np.arange(total), refused)
     confusion = np.zeros((n_classes, n_classes), dtype=np.int64)
@@ -75,16 +78,16 @@ def held_out_metrics(
     balanced = float((confusion.diagonal()[counts > 0] / counts[counts > 0]).mean())
     evenness = _evenness(counts)
     p_value = _upper_tail(
-        balanced, tested * evenness, worth / tested, 1 / max(int((counts > 0).sum()), 2)
+        balanced, tested * evenness, effective_size / tested, 1 / max(int((counts > 0).sum()), 2)
     )
     return Metrics(
         accuracy=accuracy,
-        interval=wilson_interval(accuracy, worth),
+        interval=wilson_interval(accuracy, effective_size),
         chance=chance,
         p_value=p_value,
         at_chance=p_value >= LEVEL,
         balanced_accuracy=balanced,
-        balanced_interval=wilson_interval(balanced, worth * evenness),
+        balanced_interval=wilson_interval(balanced, effective_size * evenness),
         kappa=(accuracy - expected) / (1 - expected) if expected < 1 else 0.0,
         roc_auc=_roc_auc(labels == 1, for_second) if len(counts) == 2 and counts.all() else None,
         confusion=confusion.tolist(),
@@ -100,13 +103,13 @@ def by_permutation(metrics: Metrics, shuffled: Sequence[float]) -> Metrics:
     return replace(metrics, p_value=p_value, at_chance=p_value > LEVEL, permutations=len(shuffled))
 
 
-def below_chance_p(labels: Indices, is_right: Mask, n_classes: int, worth: float) -> float:
+def below_chance_p(labels: Indices, is_right: Mask, n_classes: int, effective_size: float) -> float:
     """Of a balanced accuracy this low. On trials of one class, a mere bias would explain it."""
     counts = np.bincount(labels)
     if np.count_nonzero(counts) < 2:
         return 1.0
     balanced = float(np.mean([is_right[labels == label].mean() for label in np.unique(labels)]))
-    return _upper_tail(1 - balanced, worth * _evenness(counts), 1.0, 1 - 1 / n_classes)
+    return _upper_tail(1 - balanced, effective_size * _evenness(counts), 1.0, 1 - 1 / n_classes)
 
 
 def _evenness(counts: Indices) -> float:

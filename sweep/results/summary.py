@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from sweep.results.evaluation import PoolingSummary, SubjectEvaluation, SweepResults
-from sweep.search.results import PICKS, POOLED_PICKS, REFERENCE
+from sweep.search.results import COMPARATOR, PICKS, POOLED_PICKS
 
 FORMAT = 1
 
@@ -15,7 +15,7 @@ def summary_of(review: SweepResults) -> dict[str, Any]:
         "name": review.config.name,
         "simulated": review.is_simulated,
         "subjects": {subject.name: _subject(subject) for subject in review.subjects},
-        "cohort": {pick: _plain(cohort) for pick, cohort in review.cohorts().items()},
+        "cohort": {pick: _plain(cohort) for pick, cohort in review.pick_summaries().items()},
         "pooling": _pooling(review.pooling, review.people) if review.pooling else None,
     }
 
@@ -34,11 +34,11 @@ def _subject(subject: SubjectEvaluation) -> dict[str, Any]:
         "classes": subject.classes,
         "dropped": subject.dropped,
         "notes": subject.notes,
-        "warnings": subject.warnings(),
+        "warnings": subject.warnings_of(),
         "controls": {name: each and _plain(each) for name, each in subject.controls.items()},
         "candidates": subject.candidates,
         "picks": {name: _pick(subject, name) for name in PICKS},
-        "reference": _pick(subject, REFERENCE),
+        "reference": _pick(subject, COMPARATOR),
         "front": [_plain(point) for point in subject.front],
     }
 

@@ -15,8 +15,8 @@ from .file import decoder_to_bytes, parts_from_bytes, read_decoder, write_decode
 from .parts import DecoderParts
 from .probability import probabilities
 from .session.calibration import calibrated
-from .session.measuring import Measured
-from .session.monitor import Trouble, faults, troubles
+from .session.measuring import TrialCovariances
+from .session.monitor import QualityNote, faults, troubles
 from .session.reshaping import at_rate, narrowed
 from .session.transfer import UNLABELLED
 from .stream import Follower, Stream
@@ -42,7 +42,7 @@ class Decoder(DecoderParts):
     ) -> Floats:
         """(trials, classes): probabilities that were calibrated on held-out trials, for classes
         that are equally likely beforehand. The arguments are those of ``scores``."""
-        return probabilities(self.scores(X, channels, sfreq), self._sharpness)
+        return probabilities(self.scores(X, channels, sfreq), self._inverse_temperature)
 
     def scores(
         self, X: ArrayLike, channels: Sequence[str] | None = None, sfreq: float | None = None
@@ -110,7 +110,7 @@ class Decoder(DecoderParts):
         labels = decoder._labels(y, len(trials))
         if not len(trials):
             raise SweepError("there is no trial to calibrate on.")
-        made = calibrated(decoder, Measured.of(decoder, [trials]), labels)
+        made = calibrated(decoder, TrialCovariances.of(decoder, [trials]), labels)
         record = {"parent": self._checksum(), "trials": len(labels)}
         record["labelled"] = int(np.count_nonzero(labels != UNLABELLED))
         info = {key: value for key, value in self.info.items() if key != "file"}
@@ -144,7 +144,7 @@ class Decoder(DecoderParts):
         verdicts = ((scores, trouble.text if trouble else None) for scores, trouble in said)
         return [(None, fault.message) if fault else next(verdicts) for fault in found]
 
-    def _adapting(self, trials: Floats) -> Iterator[tuple[Floats, Trouble | None]]:
+    def _adapting(self, trials: Floats) -> Iterator[tuple[Floats, QualityNote | None]]:
         follower = Follower(self, adapt=True)
         for trial in trials:
             follower.catch_up()

@@ -18,8 +18,8 @@ from .classifiers import (
 from .features import PROJECTIONS, Projection, Tangent
 from .mains import MOST_LINES, Mains
 from .model import Member, Model, PairClassifier, View
-from .parts import DecoderParts, Transfer, Usual
-from .probability import assumed_sharpness
+from .parts import DecoderParts, ReferenceCovariance, Transfer
+from .probability import assumed_inverse_temperature
 from .session.alignment import locate
 from .signal import BandWindow
 from .signal_check import SignalCheck
@@ -94,7 +94,7 @@ def to_description(decoder: DecoderParts) -> tuple[Json, Floats]:
             _view(each) | {"mean": put(each.mean), "classes": put(each.classes)}
             for each in decoder._usual
         ],
-        "sharpness": decoder._sharpness,
+        "sharpness": decoder._inverse_temperature,
     }
     return description, np.concatenate(arrays)
 
@@ -150,14 +150,16 @@ def from_description(description: Json, numbers: Floats, file: Json) -> DecoderP
         _model=model,
         info=description["info"] | {"file": file},
         _usual=usual,
-        _sharpness=_positive(description.get("sharpness") or _sharpness_of_format_1(description)),
+        _inverse_temperature=_positive(
+            description.get("sharpness") or _sharpness_of_format_1(description)
+        ),
         _transfer=transfer,
     )
 
 
 def _sharpness_of_format_1(description: Json) -> float:
     info = description["info"]
-    return assumed_sharpness(
+    return assumed_inverse_temperature(
         info.get("accuracy"), info.get("trials", 0), len(description["classes"])
     )
 
@@ -193,10 +195,12 @@ class _Reader:
         )
         return view, rows
 
-    def usual(self, entry: Json, n_classes: int) -> Usual:
+    def usual(self, entry: Json, n_classes: int) -> ReferenceCovariance:
         view, rows = self.view(entry)
         mean = self.array(entry["mean"], len(rows), len(rows))
-        return Usual(view, rows, mean, self.array(entry["classes"], n_classes, *mean.shape))
+        return ReferenceCovariance(
+            view, rows, mean, self.array(entry["classes"], n_classes, *mean.shape)
+        )
 
     def projection(self, kind: type[Projection], entry: Json) -> Projection:
         view, rows = self.view(entry)

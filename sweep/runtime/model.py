@@ -13,7 +13,7 @@ from .classifiers import FittedClassifier
 from .extraction import Extractor
 from .features import Projection, relocate, side_by_side
 from .signal import Band, BandWindow, covariances, without_offset
-from .vote import class_scores, squash
+from .vote import class_scores, tanh_margin
 
 _BATCH = 64
 
@@ -113,7 +113,7 @@ class Model:
 
     def _voted(self, decisions: Floats) -> Floats:
         """From (trials, every member's pairs in turn)."""
-        return self._shares @ squash(decisions).reshape(
+        return self._shares @ tanh_margin(decisions).reshape(
             len(decisions), len(self.members), len(self.members[0])
         )
 

@@ -11,7 +11,7 @@ from .signal_check import SignalCheck
 
 
 @dataclass(frozen=True, eq=False)
-class Usual:
+class ReferenceCovariance:
     """What the signal was like in training, in one band and window."""
 
     band_window: BandWindow
@@ -52,9 +52,9 @@ class DecoderParts:
     _model: Model
     info: Mapping[str, Any] = field(default_factory=dict)
     """Where it came from, its hyperparameters and its held-out accuracy."""
-    _usual: tuple[Usual, ...] = ()
+    _usual: tuple[ReferenceCovariance, ...] = ()
     """Between them they hold every projection's rows. A file of format 1 has none."""
-    _sharpness: float = 1.0
+    _inverse_temperature: float = 1.0
     """Of its probabilities."""
     _transfer: Transfer | None = None
     """A decoder that has one belongs to nobody yet, and cannot decide."""

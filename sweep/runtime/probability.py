@@ -13,22 +13,25 @@ _TYPICAL_LEAD = 0.8
 """Of the winner's score over another's, for two classes."""
 
 
-def probabilities(scores: Floats, sharpness: float) -> Floats:
-    return softmax(sharpness * _unit(scores.shape[-1]) * scores, axis=-1)
+def probabilities(scores: Floats, inverse_temperature: float) -> Floats:
+    return softmax(inverse_temperature * _unit(scores.shape[-1]) * scores, axis=-1)
 
 
-def fitted_sharpness(scores: Floats, labels: Indices, worth: float) -> float:
-    """Its posterior mean, from held-out scores that are ``worth`` so many independent trials.
-    Each class weighs the same, as in training."""
+def fitted_inverse_temperature(scores: Floats, labels: Indices, effective_size: float) -> float:
+    """Fit the softmax's inverse temperature to held-out (trials, classes) scores.
+
+    It is the posterior mean, with the trials counted as ``effective_size`` independent ones. Each
+    class weighs the same, as in training.
+    """
     counts, logits = np.bincount(labels), _unit(scores.shape[1]) * scores
-    weights = worth / np.count_nonzero(counts) / counts[labels]
+    weights = effective_size / np.count_nonzero(counts) / counts[labels]
     fits = log_softmax(_SHARPNESSES[:, None, None] * logits, axis=2)
     evidence = fits[:, np.arange(len(labels)), labels] @ weights
     posterior = softmax(evidence - _SHARPNESSES / _PRIOR_SCALE + np.log(_SHARPNESSES))
     return float(posterior @ _SHARPNESSES)
 
 
-def assumed_sharpness(accuracy: float | None, trials: int, n_classes: int) -> float:
+def assumed_inverse_temperature(accuracy: float | None, trials: int, n_classes: int) -> float:
     """Where there are no held-out scores: that of a typical decoder of this accuracy, drawn
     toward chance."""
     if accuracy is None:
@@ -37,9 +40,9 @@ def assumed_sharpness(accuracy: float | None, trials: int, n_classes: int) -> fl
     return max(float(np.log(drawn / (1 - drawn) * (n_classes - 1))) / _TYPICAL_LEAD, 0.1)
 
 
-def untested_sharpness(search_score: float | None, trials: int, n_classes: int) -> float:
+def untested_inverse_temperature(search_score: float | None, trials: int, n_classes: int) -> float:
     """From the search's own score, which flatters."""
-    return 0.75 * assumed_sharpness(search_score, trials, n_classes)
+    return 0.75 * assumed_inverse_temperature(search_score, trials, n_classes)
 
 
 def _unit(n_classes: int) -> float:

@@ -34,7 +34,10 @@ class ServedDecoder:
     def _details(self, scores: Any, note: str | None) -> dict[str, Any]:
         if scores is None:
             return {"label": None, "probabilities": None, "note": note}
-        classes, chances = self.decoder.classes, probabilities(scores, self.decoder._sharpness)
+        classes, chances = (
+            self.decoder.classes,
+            probabilities(scores, self.decoder._inverse_temperature),
+        )
         by_class = dict(zip(classes, chances.tolist(), strict=True))
         return {"label": classes[scores.argmax()], "probabilities": by_class, "note": note}
 

@@ -12,14 +12,14 @@ from .errors import SweepError
 _OFF_SCALE = 100.0
 """Well above the spread between trials, and well below the 1,000 between two units."""
 
-_LOUD = 10.0
+_ARTEFACT = 10.0
 """The mean, over the channels, of a trial's power beside that channel's usual power."""
 
 _UNITS = {-3: "kV", 0: "V", 3: "mV", 6: "µV", 9: "nV"}
 
 
 @dataclass(frozen=True)
-class Fault:
+class SignalFault:
     message: str
     electrodes: tuple[str, ...]
     off_scale: bool = False
@@ -32,13 +32,13 @@ def amplitudes(trials: Floats) -> Floats:
         return np.sqrt(np.einsum("ncs,ncs->nc", steps, steps) / steps.shape[-1])
 
 
-def quiet_trials(powers: Floats, labels: Indices) -> Mask:
+def clean_trials(powers: Floats, labels: Indices) -> Mask:
     """Those that are not loud, from (trials, channels). At least half of each class is."""
     members = [labels == label for label in np.unique(labels)]
     # A channel that is loud in every trial of one class shows that class, and no artefact.
     usual = np.max([np.median(powers[own], axis=0) for own in members], axis=0)
     loudness = (powers / np.where(usual > 0, usual, np.inf)).mean(axis=1)
-    kept = loudness <= _LOUD
+    kept = loudness <= _ARTEFACT
     for own in members:
         kept |= own & (loudness <= np.median(loudness[own]))
     return kept
@@ -62,11 +62,11 @@ class SignalCheck:
             )
         return replace(self, usual=usual, unit=unit or "file units")
 
-    def faults_of(self, sizes: Floats) -> list[Fault | None]:
+    def faults_of(self, sizes: Floats) -> list[SignalFault | None]:
         """From the trials' ``amplitudes``."""
         return [self._fault(ratios) for ratios in (sizes / self.usual).tolist()]
 
-    def _fault(self, ratios: list[float]) -> Fault | None:
+    def _fault(self, ratios: list[float]) -> SignalFault | None:
         if all(1 / _OFF_SCALE < ratio < _OFF_SCALE for ratio in ratios):
             return None
         if not all(map(math.isfinite, ratios)):
@@ -76,7 +76,9 @@ class SignalCheck:
             # Where the unit is wrong, every channel is off by about one factor.
             typical = math.exp(sum(map(math.log, ratios)) / len(ratios))
             if not 1 / _OFF_SCALE < typical < _OFF_SCALE and max(ratios) < _OFF_SCALE * min(ratios):
-                return Fault(self._unit_message(typical), tuple(self.channels), off_scale=True)
+                return SignalFault(
+                    self._unit_message(typical), tuple(self.channels), off_scale=True
+                )
         if max(ratios) >= _OFF_SCALE:
             return self._naming(
                 [ratio >= _OFF_SCALE for ratio in ratios],
@@ -86,9 +88,11 @@ class SignalCheck:
         flat = [ratio <= 1 / _OFF_SCALE for ratio in ratios]
         return self._naming(flat, "is flat, or nearly. Check the electrode's contact and its unit.")
 
-    def _naming(self, chosen: list[bool], text: str) -> Fault:
+    def _naming(self, chosen: list[bool], text: str) -> SignalFault:
         names = tuple(name for name, wrong in zip(self.channels, chosen, strict=True) if wrong)
-        return Fault(f"{'each of ' if len(names) > 1 else ''}{', '.join(names)} {text}", names)
+        return SignalFault(
+            f"{'each of ' if len(names) > 1 else ''}{', '.join(names)} {text}", names
+        )
 
     def _unit_at(self, power: int) -> str | None:
         trained = {unit: exponent for exponent, unit in _UNITS.items()}.get(self.unit)

@@ -13,8 +13,8 @@ from .errors import SweepError
 from .parts import DecoderParts
 from .probability import probabilities
 from .session.adaptation import Adaptation
-from .session.measuring import Measured
-from .session.monitor import RECENT, Monitor, Trouble, drifted, faults, standstill
+from .session.measuring import TrialCovariances
+from .session.monitor import RECENT, Monitor, QualityNote, drifted, faults, standstill
 from .vote import class_scores
 
 
@@ -96,7 +96,7 @@ class Stream:
         if is_apart := self._pushed >= self._next_apart:
             self._next_apart = self._pushed + decoder.n_samples - decoder.lead_in
         scores, trouble = self._follower.judge(window, is_apart)
-        chances = probabilities(scores, decoder._sharpness)
+        chances = probabilities(scores, decoder._inverse_temperature)
         label, reason = decoder.classes[scores.argmax()], None
         if chances.max() < self._threshold:
             reason = f"{label} has a probability of {chances.max():.2f}, under the threshold."
@@ -112,13 +112,13 @@ class Follower:
         self._adaptation = Adaptation(decoder) if adapt else None
         self._recent: deque[Floats] = deque(maxlen=RECENT - 1)
         self._beside_training, self._distances = self._monitor, deque[Floats](maxlen=RECENT)
-        self._drift: Trouble | None = None
-        self._unseen: tuple[Measured, Floats] | None = None
+        self._drift: QualityNote | None = None
+        self._unseen: tuple[TrialCovariances, Floats] | None = None
 
-    def judge(self, window: Floats, is_apart: bool = True) -> tuple[Floats, Trouble | None]:
+    def judge(self, window: Floats, is_apart: bool = True) -> tuple[Floats, QualityNote | None]:
         """Its scores. Only a window that ``is_apart`` from the earlier ones is remembered."""
         model = self.decoder._model
-        measured = Measured.of(self.decoder, [window[None]])
+        measured = TrialCovariances.of(self.decoder, [window[None]])
         scores = class_scores(model.margins(window[None]), model.n_classes)[0]
         if still := standstill(window, self.decoder.sfreq):
             return scores, still

@@ -14,7 +14,7 @@ def class_pairs(n_classes: int) -> list[tuple[int, int]]:
     return list(combinations(range(n_classes), 2))
 
 
-def squash(decisions: Floats) -> Floats:
+def tanh_margin(decisions: Floats) -> Floats:
     """A margin between −1 and 1, so that no single wild decision outweighs the rest."""
     return np.tanh(_STEEPNESS * decisions)
 

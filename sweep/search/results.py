@@ -7,18 +7,28 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from sweep.search.candidate import spelt
-from sweep.search.trials import Doubt, Trials
+from sweep.search.space.candidate import spelt
 from sweep.steps.step import Point
+from sweep.trials import Trials
 
 OWN_PICKS = ("best", "compact", "ensemble")
 """Those that come of a subject's own trials alone."""
 POOLED_PICKS = ("pooled", "headset")
 PICKS = (*OWN_PICKS, *POOLED_PICKS)
-REFERENCE = "reference"
+COMPARATOR = "reference"
 """Plain CSP + LDA, which every study fits beside its picks."""
 
 REFUSED = -1
+
+
+@dataclass(frozen=True)
+class AccuracyWarning:
+    """Something that makes an accuracy doubtful. Users know it as a warning."""
+
+    code: str
+    text: str
+    picks: tuple[str, ...] = ()
+    """Those that it concerns, if not all."""
 
 
 class Stored(BaseModel):
@@ -126,7 +136,7 @@ class StudyResult(SliceResult):
     test: list[int]
     """The outer fold's trials; none in the final study."""
     picks: dict[str, Pick | None]
-    """``OWN_PICKS`` and ``REFERENCE``. The journal adds any of ``POOLED_PICKS``."""
+    """``OWN_PICKS`` and ``COMPARATOR``. The journal adds any of ``POOLED_PICKS``."""
     front: dict[int, Pick]
     """The top candidate within each electrode budget that some candidate meets."""
     controls: Controls = Controls()
@@ -161,7 +171,7 @@ class PooledResult(Stored):
     """For each pick, the held-out accuracy of the cohort's decoder with so many own labels."""
     by_electrodes: dict[int, float] = {}
     """That of a headset of each size, with all labels."""
-    sharpness: dict[str, float] = {}
+    inverse_temperature: dict[str, float] = Field({}, alias="sharpness")
     """What suits the probabilities of each pick's cohort decoder, with labels and without."""
     notes: list[str] = []
 
@@ -188,7 +198,7 @@ class TrialMetadata(Stored):
     modality: str
     dropped: dict[str, int]
     notes: list[str]
-    doubts: list[Doubt] = []
+    warnings: list[AccuracyWarning] = Field([], alias="doubts")
     """Those that are known before the search."""
     near_the_eyes: list[str] = []
     """The electrodes beside the eyes, and any EOG among ``channels``."""
@@ -198,13 +208,17 @@ class TrialMetadata(Stored):
     """As in ``Trials``, unless ``preprocess.reference`` references them anew."""
     overlap_check: str | None = None
     """By ``times``, or also by ``signal``. Format 1 did not say."""
-    novelty: list[float] | None = None
+    share_without_overlap: list[float] | None = Field(None, alias="novelty")
     """Where windows overlap, the share of each that no earlier one holds."""
 
-    def worth(self, trials: Iterable[int]) -> float:
+    def effective_size(self, trials: Iterable[int]) -> float:
         """How many distinct trials without overlap hold as much signal as these."""
         distinct = set(trials)
-        return max(sum(self.novelty[i] for i in distinct), 1) if self.novelty else len(distinct)
+        return (
+            max(sum(self.share_without_overlap[i] for i in distinct), 1)
+            if self.share_without_overlap
+            else len(distinct)
+        )
 
     @classmethod
     def of(cls, trials: Trials, notes: list[str], **further: Any) -> Self:

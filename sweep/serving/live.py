@@ -10,7 +10,7 @@ from sweep.runtime.arrays import Floats
 from sweep.runtime.decoder import Decoder
 from sweep.runtime.errors import SweepError
 from sweep.runtime.stream import Decision
-from sweep.serving.lsl import Outlets, Source, find_stream
+from sweep.serving.lsl import Inlet, Outlets, find_stream
 from sweep.serving.sample_clock import SampleClock
 from sweep.serving.stream_units import Scaling
 
@@ -53,20 +53,20 @@ class Live:
         if options.outlet == options.stream or not options.outlet:
             raise SweepError("--outlet needs a name, and another than that of --stream.")
         self._outlets = Outlets(options.outlet, decoder.classes)
-        self._source = self._open(find_stream(options.stream, _FIRST_WAIT_SECONDS))
+        self._inlet = self._open(find_stream(options.stream, _FIRST_WAIT_SECONDS))
         self._pushed = self._skipped = 0
 
-    def _open(self, found: object) -> Source:
-        source = Source(found, self._decoder.channels, self._options.channels)
+    def _open(self, found: object) -> Inlet:
+        inlet = Inlet(found, self._decoder.channels, self._options.channels)
         try:
-            self._decoder._check_rate(source.sfreq)
+            self._decoder._check_rate(inlet.sfreq)
         except SweepError as error:
-            raise SweepError(f"the stream {source.name}: {error}") from error
-        self._scaling = Scaling(self._decoder, source.units, self._say)
-        self._clock = SampleClock(source.sfreq, self._say)
-        source.start()
-        self._say(f"Decoding the stream {source.name}, at {source.sfreq:g} Hz.")
-        return source
+            raise SweepError(f"the stream {inlet.name}: {error}") from error
+        self._scaling = Scaling(self._decoder, inlet.units, self._say)
+        self._clock = SampleClock(inlet.sfreq, self._say)
+        inlet.start()
+        self._say(f"Decoding the stream {inlet.name}, at {inlet.sfreq:g} Hz.")
+        return inlet
 
     def decisions(self) -> Iterator[LiveDecision | None]:
         """Each is published before it is given. None means that the stream is silent."""
@@ -74,26 +74,26 @@ class Live:
         heard = time.monotonic()
         end, is_silent = np.inf if seconds is None else heard + seconds, False
         while (now := time.monotonic()) < end:
-            samples, stamps = self._source.pull(min(_POLL_SECONDS, end - now))
+            samples, stamps = self._inlet.pull(min(_POLL_SECONDS, end - now))
             if len(stamps):
                 if is_silent:
-                    self._say(f"The stream {self._source.name} is back.")
+                    self._say(f"The stream {self._inlet.name} is back.")
                 heard, is_silent = time.monotonic(), False
                 yield from self._take(*self._scaling.applied(samples, stamps))
-            elif self._source.is_lost or now - heard > _SILENT_SECONDS:
+            elif self._inlet.is_lost or now - heard > _SILENT_SECONDS:
                 if not is_silent:
-                    self._say(f"The stream {self._source.name} has dropped out. Waiting for it.")
+                    self._say(f"The stream {self._inlet.name} has dropped out. Waiting for it.")
                     is_silent = True
                     yield None
-                if found := self._source.successor():
-                    self._source = self._open(found)
-                    yield from self._lose(round((time.monotonic() - heard) * self._source.sfreq))
+                if found := self._inlet.successor():
+                    self._inlet = self._open(found)
+                    yield from self._lose(round((time.monotonic() - heard) * self._inlet.sfreq))
 
     def _take(self, samples: Floats, stamps: Floats) -> Iterator[LiveDecision]:
         for stretch, lost in self._clock.stretches(stamps) if len(stamps) else ():
             if lost:
                 yield from self._lose(lost)
-            yield from self._push(samples[:, stretch], stamps[stretch] + self._source.offset())
+            yield from self._push(samples[:, stretch], stamps[stretch] + self._inlet.offset())
 
     def _lose(self, count: int) -> Iterator[LiveDecision]:
         """Of a long gap, one window's worth is enough."""

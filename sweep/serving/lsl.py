@@ -64,7 +64,7 @@ def _described(stream: Any) -> str:
     )
 
 
-class Source:
+class Inlet:
     """A stream's channels ``wanted``, in that order."""
 
     def __init__(self, found: Any, wanted: Sequence[str], names: Sequence[str] | None) -> None:

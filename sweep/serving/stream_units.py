@@ -7,7 +7,7 @@ import numpy as np
 
 from sweep.runtime.arrays import Floats
 from sweep.runtime.decoder import Decoder
-from sweep.runtime.session.measuring import Measured
+from sweep.runtime.session.measuring import TrialCovariances
 from sweep.runtime.session.monitor import scale_of
 
 _PREFIXES = {"": 0, "k": 3, "kilo": 3, "m": -3, "milli": -3, "n": -9, "nano": -9}
@@ -44,7 +44,7 @@ class Scaling:
                 return samples[:, :0], stamps[:0]
             samples, stamps = map(np.hstack, zip(*self._held, strict=True))
             self._held, window = [], samples[None, :, -length:]
-            ratio = scale_of(self._decoder, Measured.of(self._decoder, [window]))
+            ratio = scale_of(self._decoder, TrialCovariances.of(self._decoder, [window]))
             if not 1e-30 < ratio < 1e30:
                 return np.full(samples.shape, np.nan), stamps
             power = 3 * round(np.log10(ratio) / 3)

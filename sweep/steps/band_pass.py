@@ -6,9 +6,10 @@ import numpy as np
 
 from sweep.runtime.arrays import Floats
 from sweep.runtime.signal import Band, BandWindow, covariances, design_band_pass
-from sweep.steps.chain import Chain, Signals, Transform
+from sweep.steps.chain import Chain, Transform
 from sweep.steps.preprocessing import Channels, Notch
 from sweep.steps.step import Key, NonNegative, Tried
+from sweep.trials import Signals
 
 Bank = tuple[Band, ...]
 

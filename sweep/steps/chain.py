@@ -1,56 +1,16 @@
 """The steps from raw trials to one band's features, and all that such a step may see."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
-import numpy as np
-
-from sweep.runtime.arrays import Floats, Indices, Mask
+from sweep.runtime.arrays import Indices, Mask
 from sweep.runtime.vote import class_pairs
 from sweep.steps.step import Step
-
-_CHUNK_BYTES = 16 << 20
+from sweep.trials import Signals
 
 T = TypeVar("T")
 S = TypeVar("S", bound=Step)
-
-
-@dataclass(frozen=True, eq=False)
-class Signals:
-    """A study's trials, without their labels."""
-
-    _trials: Floats
-    _baselines: Floats | None
-    _chosen: Indices
-    sfreq: float = 1.0
-    start: float = 0.0
-    """Seconds from the marker to the end of the lead-in."""
-    lead_in: int = 0
-
-    def __len__(self) -> int:
-        return len(self._chosen)
-
-    @property
-    def has_rest(self) -> bool:
-        return self._baselines is not None
-
-    def every(self, step: int) -> Self:
-        return replace(self, _chosen=self._chosen[::step])
-
-    def length(self, rest: bool = False) -> int:
-        return self._source(rest).shape[2]
-
-    def chunks(self, channels: Indices, rest: bool = False) -> Iterator[Floats]:
-        """(trials, channels, samples) of the trials or their baselines, a few at a time."""
-        step = max(_CHUNK_BYTES // (8 * len(channels) * self.length(rest)), 1)
-        for first in range(0, len(self), step):
-            yield self._source(rest)[np.ix_(self._chosen[first : first + step], channels)]
-
-    def _source(self, rest: bool) -> Floats:
-        source = self._baselines if rest else self._trials
-        assert source is not None
-        return source
 
 
 @dataclass(frozen=True)
@@ -64,7 +24,7 @@ class Transform(Step, Generic[T]):
         raise NotImplementedError
 
 
-class Selection(Transform[Mask]):
+class TrialSelection(Transform[Mask]):
     """It marks the training trials that later steps may learn from."""
 
 

@@ -42,7 +42,7 @@ class ClassMeans(Transform[ClassCovariances]):
     mean: str = _MEAN.field("arithmetic")
 
     def fit(self, before: Chain) -> ClassCovariances:
-        trials = _SoundTrials(before, self.mean)
+        trials = _LiveTrials(before, self.mean)
         members = trials.labels == np.arange(before.labels.max() + 1)[:, None]
         if not members.any(axis=1).all():
             raise np.linalg.LinAlgError("a class has no trial that is not flat")
@@ -65,12 +65,12 @@ class RestMean(Transform[Floats]):
     stage = "means"
 
     def fit(self, before: Chain) -> Floats:
-        trials = _SoundTrials(before, before.step(ClassMeans).mean)
+        trials = _LiveTrials(before, before.step(ClassMeans).mean)
         rest = before.varied(BandPass, rest=True).output(BandPass)
         return trials.means(rest.matrices, trials.everyone)[0]
 
 
-class _SoundTrials:
+class _LiveTrials:
     """The training trials that are not flat."""
 
     def __init__(self, before: Chain, mean: str) -> None:

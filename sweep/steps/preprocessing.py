@@ -8,7 +8,8 @@ import numpy as np
 from sweep.runtime.arrays import Floats, Indices
 from sweep.runtime.mains import MOST_LINES, Mains
 from sweep.runtime.signal import Band
-from sweep.steps.chain import Chain, Signals, Transform
+from sweep.steps.chain import Chain, Transform
+from sweep.trials import Signals
 
 MAINS = (50.0, 60.0)
 

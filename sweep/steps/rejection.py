@@ -6,13 +6,13 @@ import numpy as np
 
 from sweep.runtime.arrays import Mask
 from sweep.runtime.signal import Band
-from sweep.runtime.signal_check import quiet_trials
+from sweep.runtime.signal_check import clean_trials
 from sweep.steps.band_pass import BandPass
-from sweep.steps.chain import Chain, Selection
+from sweep.steps.chain import Chain, TrialSelection
 
 
 @dataclass(frozen=True)
-class Rejection(Selection):
+class Rejection(TrialSelection):
     """Trials are judged in one band and window, so every candidate loses the same ones."""
 
     stage = "means"
@@ -22,4 +22,4 @@ class Rejection(Selection):
     def fit(self, before: Chain) -> Mask:
         judged = before.varied(BandPass, band=self.band, window=self.window, delay=0.0, causal=True)
         powers = np.einsum("nii->ni", judged.output(BandPass).matrices)[before.train]
-        return quiet_trials(powers, before.labels)
+        return clean_trials(powers, before.labels)

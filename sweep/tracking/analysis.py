@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from sweep.analysis.curves import Point
+from sweep.analysis.curves import CurvePoint
 from sweep.config.schema import Config
 from sweep.results.store_location import local_uri
 from sweep.runtime.errors import SweepError
@@ -18,7 +18,7 @@ def log_analysis(
     config: Config,
     sweep_id: str,
     key: str,
-    means: Sequence[Point],
+    means: Sequence[CurvePoint],
     files: dict[str, bytes | str],
 ) -> None:
     """Each line is a metric, stepped by its x. An earlier analysis of this key is replaced."""

@@ -25,14 +25,14 @@ from sweep.runtime.decoder import Decoder
 from sweep.search.pooling.results import CohortResult, Round
 from sweep.search.results import POOLED_PICKS, SubjectResult
 
-Point = tuple[str, float, int]
+MetricValue = tuple[str, float, int]
 """A metric's key, value and step."""
 
 
 @dataclass(frozen=True)
 class Contents:
     params: dict[str, Any] = field(default_factory=dict)
-    metrics: list[Point] = field(default_factory=list)
+    metrics: list[MetricValue] = field(default_factory=list)
     tags: dict[str, Any] = field(default_factory=dict)
     files: dict[str, bytes | str] = field(default_factory=dict)
 
@@ -110,7 +110,7 @@ def cohort_contents(
     return contents
 
 
-def _pick_metrics(name: str, pick: EvaluatedPick, step: int) -> list[Point]:
+def _pick_metrics(name: str, pick: EvaluatedPick, step: int) -> list[MetricValue]:
     values = {"n_electrodes": len(pick.electrodes), "search_score": pick.search_score}
     values |= _held_out(pick.metrics) if pick.metrics else {}
     values["brier"] = pick.reliability.brier if pick.reliability else None
@@ -123,8 +123,8 @@ def _pick_metrics(name: str, pick: EvaluatedPick, step: int) -> list[Point]:
 def _add_findings(contents: Contents, result: SubjectResult, review: SubjectEvaluation) -> None:
     """All that speaks of every pick at once."""
     contents.tags["standing"] = review.standing
-    contents.tags["warnings"] = ", ".join(each.code for each in review.doubts) or "none"
-    contents.tags.update({f"warning.{each.code}": each.text for each in review.doubts})
+    contents.tags["warnings"] = ", ".join(each.code for each in review.warnings) or "none"
+    contents.tags.update({f"warning.{each.code}": each.text for each in review.warnings})
     notes = {"dropped": review.dropped, "notes": review.notes}
     contents.tags.update({key: value for key, value in notes.items() if value})
     contents.files["notes.json"] = _json(notes)
@@ -136,7 +136,7 @@ def sweep_contents(review: SweepResults, fingerprints: Mapping[str, Mapping[str,
     """Metrics are stepped by the count of finished subjects, which only a later run can raise."""
     done = sum(subject.status == "ok" for subject in review.subjects)
     values: dict[str, float | None] = {"subjects": done}
-    for name, cohort in review.cohorts().items():
+    for name, cohort in review.pick_summaries().items():
         prefix = "mean_" + _prefix(name)
         values |= {f"{prefix}accuracy": cohort.accuracy, f"{prefix}n_electrodes": cohort.electrodes}
         if gain := cohort.against_reference:
@@ -186,7 +186,7 @@ def _pick(pick: Any) -> dict[str, Any]:
     return kept | {"metrics": pick.metrics and vars(pick.metrics)}
 
 
-def _curves(result: SubjectResult) -> Iterator[Point]:
+def _curves(result: SubjectResult) -> Iterator[MetricValue]:
     """The final study's best score so far, and each study's seconds in each stage."""
     curve = best_so_far(result.final)
     yield from (("best_score_by_candidates", score, count) for count, _, score in curve)

@@ -31,7 +31,7 @@ from sweep.tracking.contents import (
     subject_contents,
     sweep_contents,
 )
-from sweep.tracking.faults import Fault, explain
+from sweep.tracking.faults import TrackingFault, explain
 from sweep.tracking.models import POOLING_TAG, log_decoders
 from sweep.tracking.ui import saved_view
 
@@ -75,7 +75,7 @@ class SweepRecord:
         self._config, self._id = config, sweep_id
         self._open: set[str] = set()
         self._uri = uri
-        self.shortfall: Fault | None = None
+        self.shortfall: TrackingFault | None = None
         """What has kept files or models out of the record, and will go on doing so."""
         self.experiment = self._experiment(folder, uri)
         self.parent = self._run(_PARENT, config.name, {"kind": "sweep"})

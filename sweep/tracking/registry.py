@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sweep.results.doubts import NOT_THE_BRAIN
+from sweep.results.warnings import NOT_THE_BRAIN
 from sweep.runtime.decoder import Decoder, decoder_from_bytes
 from sweep.runtime.errors import SweepError
 from sweep.tracking.client import MlflowException, Run, is_absent, mlflow, text

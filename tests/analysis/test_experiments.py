@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sweep.analysis.curves import Point
+from sweep.analysis.curves import CurvePoint
 from sweep.analysis.experiments import EXPERIMENTS, across_subjects, run_experiments
 from sweep.analysis.held_out_fold import DENSE, HeldOutFold, Material, contenders
 from sweep.analysis.robustness import GAUSSIAN, _gain, displacement
-from sweep.search.plan import plan_subject
-from sweep.search.study import run_study
+from sweep.search.studies.plan import plan_subject
+from sweep.search.studies.study import run_study
 from tests.sweeps import GRID, simulated, trials_of
 
 
@@ -100,7 +100,9 @@ def test_what_the_data_do_not_allow_is_named(fold):
 
 
 def test_subjects_count_equally_and_those_at_seventy_percent_are_counted():
-    subjects = [[Point(GAUSSIAN, "a", 0, value, n)] for value, n in ((60, 1), (70, 1), (95, 100))]
+    subjects = [
+        [CurvePoint(GAUSSIAN, "a", 0, value, n)] for value, n in ((60, 1), (70, 1), (95, 100))
+    ]
     mean, usable = across_subjects(subjects)
     assert (mean.value, mean.weight) == (75, 3)
     assert usable.value == pytest.approx(200 / 3)

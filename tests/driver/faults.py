@@ -17,7 +17,7 @@ from sweep.config.loading import load_config
 from sweep.data.datasets.simulation import write_recordings
 from sweep.data.discovery.subjects import find_subjects
 from sweep.driver.pooling import Pooling
-from sweep.driver.preparation import Reader, prepare
+from sweep.driver.preparation import SubjectLoader, prepare
 from sweep.driver.schedule import Schedule
 from sweep.driver.tasks import InProcessPool
 from sweep.results.folder import Folder
@@ -72,7 +72,7 @@ def sweep_here(keys, out, overrides=(), pool=None, pooling=True):
     folder = Folder.write(out, config, [subject.name for subject in subjects], None)
     for subject in subjects:
         folder.journal.admit(subject.name, prepare(config, subject).admission)
-    reader, pool = Reader(config), pool or InProcessPool()
+    reader, pool = SubjectLoader(config), pool or InProcessPool()
     Schedule(reader, subjects, folder.journal, lambda *_: None).run(pool)
     if pooling and (round_ := Pooling(config, reader, subjects, folder.journal)).is_due:
         round_.run(lambda: pool, lambda *_: None)

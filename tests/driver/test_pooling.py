@@ -10,7 +10,7 @@ import pytest
 from sweep import SweepError, load_decoder, run_sweep
 from sweep.data.discovery.subjects import find_subjects
 from sweep.driver.pooling import Pooling
-from sweep.driver.preparation import Reader
+from sweep.driver.preparation import SubjectLoader
 from sweep.driver.tasks import InProcessPool
 from sweep.results.folder import Folder
 from sweep.results.store_location import local_uri
@@ -37,7 +37,10 @@ unpooled = partial(sweep_here, pooling=False)
 def pool_here(out, pool=None):
     folder = Folder.open(out)
     pooling = Pooling(
-        folder.config, Reader(folder.config), find_subjects(folder.config.data), folder.journal
+        folder.config,
+        SubjectLoader(folder.config),
+        find_subjects(folder.config.data),
+        folder.journal,
     )
     if pooling.is_due:
         pooling.run(lambda: pool or InProcessPool(), lambda *_: None)

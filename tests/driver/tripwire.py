@@ -40,7 +40,7 @@ class Loader(importlib.machinery.SourceFileLoader):
 class Finder:
     @staticmethod
     def find_spec(name, path, target=None):
-        if name != "sweep.search.study":
+        if name != "sweep.search.studies.study":
             return None
         spec = importlib.machinery.PathFinder.find_spec(name, path)
         spec.loader = Loader(name, spec.origin)

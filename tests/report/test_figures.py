@@ -5,7 +5,7 @@ import pytest
 from matplotlib.image import imread
 
 from sweep.report.figures.gallery import subject_figures
-from sweep.report.figures.maps import Layout, filter_maps
+from sweep.report.figures.maps import ElectrodeMap, filter_maps
 from sweep.results.grading import evaluate_subject
 from tests.sweeps import GRID, simulated, trials_of, whole_subject
 
@@ -14,7 +14,7 @@ ECOG = {"modality": "ecog", "window": [0, 1], "baseline": [-0.5, 0]}
 
 def test_the_head_has_its_nose_up_and_its_left_on_the_left():
     result = whole_subject(simulated(validation={"outer": "none"}))
-    layout = Layout(result.overview)
+    layout = ElectrodeMap(result.overview)
     places = dict(zip(layout.channels, layout.points, strict=True))
     assert places["C3"][0] < -0.3 < 0.3 < places["C4"][0]
     assert places["Pz"][1] < places["Cz"][1] < places["Fz"][1]
@@ -28,7 +28,7 @@ def test_each_layout_shows_the_filters_own_electrodes(kind):
     result = whole_subject(config, replace(trials, positions=None) if kind == "bars" else trials)
     result.final.picks["best"].filters[1:] = []
     (shown,) = result.final.picks["best"].filters
-    axes = filter_maps(result, Layout(result.overview), "best").axes[0]
+    axes = filter_maps(result, ElectrodeMap(result.overview), "best").axes[0]
     labels = axes.get_yticklabels() if kind == "bars" else axes.texts
     assert {label.get_text() for label in labels} == {*shown.weights, *shown.delayed_weights}
     assert len(axes.patches) == {"scalp": 1, "grid": 0, "bars": len(labels)}[kind]

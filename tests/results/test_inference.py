@@ -9,7 +9,7 @@ from scipy import stats
 from benchmarks.coverage import noise_subject
 from sweep.results.grading import evaluate_subject
 from sweep.results.statistics import held_out_metrics
-from sweep.search.plan import plan_subject
+from sweep.search.studies.plan import plan_subject
 from tests.made_up import subject_with
 from tests.sweeps import GRID, simulated, trials_of, whole_subject
 
@@ -34,7 +34,7 @@ def test_on_noise_the_interval_covers_and_few_are_above_chance():
 def test_a_high_balanced_accuracy_is_above_chance_though_the_accuracy_is_near_the_majoritys():
     labels = np.repeat([0, 1], [80, 20])
     predicted = np.repeat([0, 1, 0, 1], [66, 14, 2, 18])
-    found = held_out_metrics(labels, np.eye(2)[predicted], 100, worth=50)
+    found = held_out_metrics(labels, np.eye(2)[predicted], 100, effective_size=50)
     assert (found.accuracy, found.chance) == (0.84, 0.8)
     assert found.balanced_accuracy == pytest.approx(0.8625) and found.p_value < 0.001
     assert 0.5 < found.balanced_interval[0] < 0.75

@@ -5,25 +5,25 @@ from sklearn.metrics import brier_score_loss
 
 from sweep.results.folder import Folder
 from sweep.results.reliability import calibration_error, reliability
-from sweep.runtime.probability import fitted_sharpness, probabilities
+from sweep.runtime.probability import fitted_inverse_temperature, probabilities
 from sweep.serving.export import exported_decoder
 from tests.commands import SMALL, summary
 from tests.driver.faults import sweep_here
 from tests.sweeps import own_channels, trials_of
 
 
-def drawn(count, sharpness, n_classes=2, seed=0):
+def drawn(count, inverse_temperature, n_classes=2, seed=0):
     """Scores, and labels that follow them with known probabilities."""
     random = np.random.default_rng(seed)
     scores = random.dirichlet(np.ones(n_classes), count)
-    truth = softmax(sharpness * scores, axis=1)
+    truth = softmax(inverse_temperature * scores, axis=1)
     return scores, (random.random((count, 1)) > truth.cumsum(axis=1)).sum(axis=1), truth
 
 
-@pytest.mark.parametrize(("sharpness", "n_classes"), [(0.5, 2), (4, 2), (6, 4)])
-def test_many_trials_give_the_true_probabilities(sharpness, n_classes):
-    scores, labels, truth = drawn(6000, sharpness, n_classes)
-    found = probabilities(scores, fitted_sharpness(scores, labels, len(labels)))
+@pytest.mark.parametrize(("inverse_temperature", "n_classes"), [(0.5, 2), (4, 2), (6, 4)])
+def test_many_trials_give_the_true_probabilities(inverse_temperature, n_classes):
+    scores, labels, truth = drawn(6000, inverse_temperature, n_classes)
+    found = probabilities(scores, fitted_inverse_temperature(scores, labels, len(labels)))
     np.testing.assert_allclose(found, truth, atol=0.025)
 
 
@@ -31,14 +31,14 @@ def test_a_few_right_answers_make_it_less_sure_than_many():
     sure = []
     for count in (2, 20, 200):
         scores, labels = np.eye(2)[np.arange(count) % 2], np.arange(count) % 2
-        sure.append(probabilities(scores, fitted_sharpness(scores, labels, count)).max())
+        sure.append(probabilities(scores, fitted_inverse_temperature(scores, labels, count)).max())
     assert sure[0] < 0.96 < sure[1] < sure[2] < 1
 
 
 def test_confident_scores_on_noise_give_even_odds():
     labels = np.random.default_rng(0).integers(2, size=(2, 200))
     scores = np.eye(2)[labels[0]]
-    assert probabilities(scores, fitted_sharpness(scores, labels[1], 200)).max() < 0.58
+    assert probabilities(scores, fitted_inverse_temperature(scores, labels[1], 200)).max() < 0.58
 
 
 def test_the_brier_score_is_scikit_learns_and_no_trial_calibrates_itself():

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sweep import SweepError
-from sweep.search.plan import plan_subject
 from sweep.search.results import OWN_PICKS
-from sweep.search.study import run_study
+from sweep.search.studies.plan import plan_subject
+from sweep.search.studies.study import run_study
 from sweep.steps.table import CLASSIFIERS, METHODS
 from tests.sweeps import GRID, decoder_of, final_study, own_channels, simulated, trials_of
 

@@ -8,7 +8,7 @@ import pytest
 
 from sweep.config.schema import Preprocess
 from sweep.config.search import Search
-from sweep.search.study import run_study
+from sweep.search.studies.study import run_study
 from sweep.steps.table import CLASSIFIERS, FEATURES, METHODS
 from tests import plain
 from tests.plain import Plain

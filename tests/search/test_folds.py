@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sweep import SweepError
-from sweep.search.plan import plan_subject
+from sweep.search.studies.plan import plan_subject
 from tests.sweeps import simulated, trials_of
 
 

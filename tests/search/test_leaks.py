@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sweep.search.study import run_study
+from sweep.search.studies.study import run_study
 from sweep.steps.table import CLASSIFIERS, FEATURES, METHODS
 from tests.sweeps import inner_margins, simulated, studies_of, timeless, trials_of
 

@@ -9,9 +9,9 @@ from sweep.data.datasets.simulation import planted_channels
 from sweep.results.grading import evaluate_subject
 from sweep.runtime.signal import BandWindow
 from sweep.search import cache
-from sweep.search.plan import plan_subject
 from sweep.search.results import OWN_PICKS
-from sweep.search.study import join_slices, run_slice, run_study
+from sweep.search.studies.plan import plan_subject
+from sweep.search.studies.study import join_slices, run_slice, run_study
 from tests.sweeps import (
     GRID,
     final_study,

@@ -1,10 +1,10 @@
 import numpy as np
 
-from sweep.search.cache import WHOLE, FitCache
+from sweep.search.fitting.cache import WHOLE, FitCache
 from sweep.steps.band_pass import BandPass
-from sweep.steps.chain import Signals
 from sweep.steps.class_means import ClassMeans
 from sweep.steps.preprocessing import Channels, Notch
+from sweep.trials import Signals
 
 
 def first_class(signals, mean):

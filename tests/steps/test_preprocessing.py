@@ -35,12 +35,12 @@ def test_hum_costs_nothing(tmp_path, frequency, notch, band):
         clean, _ = held_out_scores(tmp_path, runs, name, **keys)
         dirty, result = held_out_scores(tmp_path, hummed(runs, frequency), name, **keys)
         np.testing.assert_allclose(dirty, clean, atol=0.02)
-    (warning,) = evaluate_subject(result).warnings()
+    (warning,) = evaluate_subject(result).warnings_of()
     assert warning["code"] == "mains" and f"{round(frequency)} Hz" in warning["text"]
     keys["preprocess"] = {"notch": "none"}
     unmended, result = held_out_scores(tmp_path, hummed(runs, frequency), "reference", **keys)
     assert np.abs(unmended - clean).max() > 0.3
-    assert "not taken out" in evaluate_subject(result).warnings()[0]["text"]
+    assert "not taken out" in evaluate_subject(result).warnings_of()[0]["text"]
 
 
 def test_the_notch_travels_in_the_decoder_with_harmonics_that_reach_its_band(tmp_path):
@@ -65,7 +65,7 @@ def test_a_channel_that_is_loud_in_one_run_is_named_and_left_out(tmp_path, searc
     runs = clean_runs(2)
     add(runs[2], ["C4"], 3e-4 * noise(runs[2], 0))
     subject = swept(tmp_path, runs, search=search)
-    (warning,) = subject.warnings()
+    (warning,) = subject.warnings_of()
     assert (
         warning["code"] == "loud-channel" and "C4" in warning["text"] and "run3" in warning["text"]
     )
@@ -80,7 +80,7 @@ def test_loud_trials_are_counted_left_out_of_training_and_still_tested(tmp_path)
             burst += random.normal(size=(24, 160)) * random.uniform(0, 1, (24, 1))
             run.signals[:, sample + 160 : sample + 320] += 4e-4 * burst
     subject = swept(tmp_path, runs)
-    assert codes(subject) == ["loud-trials"] and "6 trials" in subject.warnings()[0]["text"]
+    assert codes(subject) == ["loud-trials"] and "6 trials" in subject.warnings_of()[0]["text"]
     assert subject.metrics("best").tested == 48
     careless = swept(tmp_path, runs, preprocess={"reject": "none"})
     assert codes(careless) == []
@@ -114,7 +114,9 @@ def test_a_loud_channel_breaks_no_config_that_counts_on_it(tmp_path):
     add(runs[2], ["C3"], 3e-4 * noise(runs[2], 0))
     manual = swept(tmp_path, runs, search={"method": "manual", "manual": ["C3", "C4"]})
     assert manual.picks["best"].electrodes == ["C3", "C4"]
-    assert "The config needs C3" in manual.warnings()[codes(manual).index("loud-channel")]["text"]
+    assert (
+        "The config needs C3" in manual.warnings_of()[codes(manual).index("loud-channel")]["text"]
+    )
     assert (
         swept(tmp_path, runs, search={"cardinality": 12}).picks["best"].params["cardinality"] == 11
     )

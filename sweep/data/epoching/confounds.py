@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import chi2_contingency
 
-from sweep.search.trials import Trials
+from sweep.trials import Trials
 
 _SIGNIFICANT_Z = 3.3
 

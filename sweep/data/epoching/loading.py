@@ -17,13 +17,13 @@ from sweep.data.epoching.joining import Share
 from sweep.data.epoching.overlaps import shared_stretches
 from sweep.data.epoching.rest import load_rest
 from sweep.data.epoching.runs import RunTrials, cut_run, sources
-from sweep.data.epoching.screening import hum, loud_channels
+from sweep.data.epoching.screening import artefact_channels, hum
 from sweep.data.guard import quietly, reading_file
 from sweep.data.resampling import same_rate
 from sweep.runtime.arrays import Floats, Indices
 from sweep.runtime.channels import channel_key
 from sweep.runtime.errors import SweepError
-from sweep.search.trials import Trials
+from sweep.trials import Trials
 
 __all__ = ["load_rest", "load_trials"]
 
@@ -50,7 +50,7 @@ def load_trials(data: Data, subject: Subject, screening: Screening | None = None
                 _check_rate(run, filled[0])
         notes += [f"No trial of {r.source.name} was kept." for r in runs if not r.placements]
         others = {name: kind for run in filled for name, kind in run.not_electrodes.items()}
-        loud = loud_channels(filled, exempt=others) if screening.is_strict else {}
+        loud = artefact_channels(filled, exempt=others) if screening.is_strict else {}
         needed = set(map(channel_key, screening.needed))
         unwanted = {name: how for name, how in loud.items() if channel_key(name) not in needed}
         channels = joining.shared_channels(filled, unwanted, notes)
@@ -67,7 +67,7 @@ def load_trials(data: Data, subject: Subject, screening: Screening | None = None
             dropped=dict(dropped),
             notes=tuple(dict.fromkeys(notes)),
             not_electrodes={name: others[name] for name in channels if name in others},
-            loud_channels=loud,
+            artefact_channels=loud,
             hum=hum(some[..., trials.lead_in :], trials.sfreq),
             average_of=max(run.average_of for run in filled),
             is_confounded=follows_run_or_time(trials),

@@ -15,7 +15,7 @@ from sweep.data.streaming import chunks
 from sweep.runtime.arrays import Floats
 from sweep.runtime.channels import find_channels
 from sweep.runtime.errors import SweepError
-from sweep.search.trials import Trials
+from sweep.trials import Trials
 
 MAX_REST_SECONDS = 300
 MAX_REST_VALUES = 16_000_000

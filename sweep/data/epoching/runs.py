@@ -19,7 +19,7 @@ from sweep.data.recording import Recording
 from sweep.data.resampling import resampled
 from sweep.runtime.arrays import Floats, Mask
 from sweep.runtime.errors import SweepError
-from sweep.search.trials import LEAD_IN_SECONDS
+from sweep.trials import LEAD_IN_SECONDS
 
 COMPACT_ABOVE_BYTES = 256_000_000
 _AVERAGE_REFERENCED = 0.1

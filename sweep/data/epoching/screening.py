@@ -19,7 +19,7 @@ _MOST_LOUD = 1 / 3
 _HUM_WIDTH = 2.0
 
 
-def loud_channels(runs: Sequence[RunTrials], exempt: Collection[str]) -> dict[str, str]:
+def artefact_channels(runs: Sequence[RunTrials], exempt: Collection[str]) -> dict[str, str]:
     """Each channel that is far too loud in some run, with how loud and where."""
     ratios: dict[str, list[tuple[float, str, str]]] = {}
     for run in (run for run in runs if run.placements and len(run.channels) > 2):

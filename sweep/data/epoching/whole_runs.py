@@ -10,7 +10,7 @@ from sweep.data.resampling import resampled
 from sweep.data.streaming import chunks
 from sweep.runtime.arrays import Floats
 from sweep.runtime.channels import find_channels
-from sweep.search.trials import Trials
+from sweep.trials import Trials
 
 MOST_VALUES = 50_000_000
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from sweep.version import NUMERICAL_LIBRARIES, PACKAGE, STAMP, source_digest, version
 
-_STUDY_MODULES = ("ray.tune", "optuna", "sweep.search.study")
+_STUDY_MODULES = ("ray.tune", "optuna", "sweep.search.studies.study")
 
 
 @dataclass(frozen=True)

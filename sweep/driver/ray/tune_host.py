@@ -128,7 +128,7 @@ class Dispatcher:
             self._link.outbox.put(("room", room))
 
 
-class Round(Searcher):
+class TaskSearcher(Searcher):
     """Tune asks a searcher for its next trial; this one hands out the driver's tasks."""
 
     def __init__(self, dispatcher: Dispatcher) -> None:
@@ -197,7 +197,7 @@ def _serve(link: Link) -> None:
         tune.Tuner(
             trainable,
             tune_config=tune.TuneConfig(
-                search_alg=ConcurrencyLimiter(Round(dispatcher), max_concurrent=1_000_000),
+                search_alg=ConcurrencyLimiter(TaskSearcher(dispatcher), max_concurrent=1_000_000),
                 num_samples=-1,
                 reuse_actors=True,
             ),

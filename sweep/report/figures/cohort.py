@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 
 from sweep.report.figures.drawing import COLOURS, new_figure
 from sweep.report.figures.held_out import ACCURACY
-from sweep.report.figures.maps import Layout
+from sweep.report.figures.maps import ElectrodeMap
 from sweep.results.evaluation import SweepResults
 from sweep.results.statistics import mean_interval
-from sweep.search.results import POOLED_PICKS, REFERENCE
+from sweep.search.results import COMPARATOR, POOLED_PICKS
 
 _ORIGINS = {
     "textbook": "The textbook's set; no other beat it clearly",
@@ -30,7 +30,7 @@ def headset(review: SweepResults) -> Figure | None:
     figure = new_figure(f"One headset for everyone: {' '.join(sets[-1])}", 9.6, 3.4)
     head, bars, curve = figure.subplots(1, 3, width_ratios=(1, 1.1, 1.3))
     shares = {name: counts[name] / len(sets) for name in sets[-1]}
-    Layout(review.pooling.overview).weights(head, shares)
+    ElectrodeMap(review.pooling.overview).weights(head, shares)
     names, heights = zip(*counts.most_common(24), strict=True)
     colours = [COLOURS["headset"] if name in shares else "0.75" for name in names]
     bars.bar(range(len(names)), heights, color=colours)
@@ -59,7 +59,7 @@ def calibration(review: SweepResults) -> Figure | None:
         curves = {each.name: each.by_labels.get(pick, {}) for each in review.subjects}
         if counts := _curve(axes, review, curves, pick):
             axes.set_xticks(range(len(counts)), counts)
-    _level(axes, review, REFERENCE, "own CSP + LDA, with all labels")
+    _level(axes, review, COMPARATOR, "own CSP + LDA, with all labels")
     axes.set(xlabel="Own labels, after centring on all training trials", ylabel=ACCURACY)
     axes.legend()
     return figure
@@ -82,5 +82,5 @@ def _curve(
 
 
 def _level(axes: Axes, review: SweepResults, pick: str, label: str) -> None:
-    if cohort := review.cohort(pick):
+    if cohort := review.pick_summary(pick):
         axes.axhline(100 * cohort.accuracy, color=COLOURS[pick], linestyle="--", label=label)

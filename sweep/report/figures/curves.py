@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator
 
-from sweep.analysis.curves import Curve, Point
+from sweep.analysis.curves import Curve, CurvePoint
 from sweep.analysis.held_out_fold import DENSE
 from sweep.report.figures.drawing import PALETTE, house_style, new_figure, png
 from sweep.report.spreadsheet import to_csv
@@ -17,7 +17,7 @@ _COLUMNS = 3
 _MEAN = "mean of subjects"
 
 
-def curve_figure(curve: Curve, means: Sequence[Point], simulated: bool) -> bytes:
+def curve_figure(curve: Curve, means: Sequence[CurvePoint], simulated: bool) -> bytes:
     """A point that stands on fewer subjects than the rest of its line is left to the table."""
     panels = sorted({point.panel for point in means})
     series = sorted({point.series for point in means}, key=lambda name: (name == DENSE, name))
@@ -38,7 +38,7 @@ def curve_figure(curve: Curve, means: Sequence[Point], simulated: bool) -> bytes
 
 
 def curve_table(
-    curve: Curve, means: Sequence[Point], subjects: Mapping[str, Sequence[Point]]
+    curve: Curve, means: Sequence[CurvePoint], subjects: Mapping[str, Sequence[CurvePoint]]
 ) -> str:
     """``basis`` counts subjects for a mean, and for one subject its predictions or fits."""
     columns = ("subject", "panel", "series", curve.x, curve.y, "basis")
@@ -51,8 +51,8 @@ def curve_table(
     return to_csv(rows, columns)
 
 
-def _draw(axes: Axes, curve: Curve, points: Sequence[Point], series: Sequence[str]) -> None:
-    lines: dict[str, list[Point]] = defaultdict(list)
+def _draw(axes: Axes, curve: Curve, points: Sequence[CurvePoint], series: Sequence[str]) -> None:
+    lines: dict[str, list[CurvePoint]] = defaultdict(list)
     for point in sorted(points, key=lambda point: point.x):
         lines[point.series].append(point)
     for index, name in enumerate(series):

@@ -17,7 +17,7 @@ def subject_figures(
 ) -> dict[str, bytes]:
     """Of a finished subject. A figure that its search gives nothing for is left out."""
     assert result.overview is not None
-    layout, name = maps.Layout(result.overview), result.name
+    layout, name = maps.ElectrodeMap(result.overview), result.name
     rows = [row for row in result.final.candidates() if "search_score" in row]
     drawings: Drawings = {
         "filters_best": lambda: maps.filter_maps(result, layout, "best"),

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from sweep.report.figures.drawing import COLOURS, new_figure
 from sweep.results.evaluation import SubjectEvaluation, SweepResults
-from sweep.search.results import PICKS, REFERENCE
+from sweep.search.results import COMPARATOR, PICKS
 
 ACCURACY = "Held-out accuracy, %"
 
@@ -23,13 +23,13 @@ def accuracies(review: SweepResults) -> Figure | None:
     simulated = " (simulated data)" if review.is_simulated else ""
     figure = new_figure(f"Accuracy on trials that the search never saw{simulated}", 9.6, 3.8)
     axes, are_few = figure.add_subplot(), len(subjects) <= _MOST_NAMES
-    picks = (*review.picks, REFERENCE)
+    picks = (*review.picks, COMPARATOR)
     for offset, pick in zip(np.linspace(-0.3, 0.3, len(picks)), picks, strict=True):
         found = [(x, m) for x, subject in enumerate(subjects) if (m := subject.metrics(pick))]
         if found:
             places = np.array([x for x, _ in found]) + offset
             points = 100 * np.array([(m.accuracy, *m.interval) for _, m in found])
-            label = "CSP + LDA" if pick == REFERENCE else pick
+            label = "CSP + LDA" if pick == COMPARATOR else pick
             axes.plot(
                 places,
                 points[:, 0],
@@ -75,9 +75,9 @@ def front(title: str, subjects: Sequence[SubjectEvaluation]) -> Figure | None:
     axes = figure.add_subplot()
     means = [100 * np.mean([each[budget].accuracy for each in fronts]) for budget in budgets]
     axes.plot(budgets, means, "o-", color=COLOURS["best"], label="top candidate within the budget")
-    if references := [m for subject in subjects if (m := subject.metrics(REFERENCE))]:
+    if references := [m for subject in subjects if (m := subject.metrics(COMPARATOR))]:
         level, chance = 100 * np.mean([(m.accuracy, m.chance) for m in references], axis=0)
-        axes.axhline(level, color=COLOURS[REFERENCE], linestyle="--", label="dense CSP + LDA")
+        axes.axhline(level, color=COLOURS[COMPARATOR], linestyle="--", label="dense CSP + LDA")
         axes.axhline(chance, color="black", linestyle=":", linewidth=1, label="chance")
     axes.set(xscale="log", xlabel="Electrode budget", ylabel=ACCURACY)
     axes.set_xticks(budgets, map(str, budgets), fontsize=8)

@@ -21,7 +21,7 @@ _MOST_LABELS = 12
 _LEAST_FOR_CONTOURS = 8
 
 
-class Layout:
+class ElectrodeMap:
     """Where a subject's channels lie on the page."""
 
     def __init__(self, overview: TrialMetadata) -> None:
@@ -105,7 +105,7 @@ class Layout:
 _DIVERGING: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1}
 
 
-def filter_maps(result: SubjectResult, layout: Layout, name: str) -> Figure | None:
+def filter_maps(result: SubjectResult, layout: ElectrodeMap, name: str) -> Figure | None:
     """The filters of a pick's final model, above their patterns."""
     pick = result.final.picks[name]
     if not pick or not pick.filters:
@@ -130,7 +130,7 @@ def filter_maps(result: SubjectResult, layout: Layout, name: str) -> Figure | No
     return figure
 
 
-def electrode_stability(result: SubjectResult, layout: Layout) -> Figure:
+def electrode_stability(result: SubjectResult, layout: ElectrodeMap) -> Figure:
     """How often each electrode was chosen, over the outer folds and the final model."""
     name = "compact" if result.final.picks["compact"] else "best"
     chosen = [pick.electrodes for study in result.studies if (pick := study.picks[name])]

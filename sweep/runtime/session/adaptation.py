@@ -12,10 +12,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import SweepError
-from ..parts import AnyDecoder, DecoderParts, Usual
+from ..parts import AnyDecoder, DecoderParts, ReferenceCovariance
 from ..vote import class_scores
 from .alignment import alignment, realigned, scales
-from .measuring import Measured
+from .measuring import TrialCovariances
 
 _FIRST_SECONDS, _MEMORY_SECONDS = 20.0, 30.0
 """What the training signal counts for at the start, and what the past counts for at the most."""
@@ -34,10 +34,12 @@ class Adaptation(Generic[AnyDecoder]):
         self._shapes = [each.mean for each in decoder._usual]
         self._levels, self._seconds = np.zeros(len(self._shapes)), _FIRST_SECONDS
         self._shares = np.full(len(decoder.classes), 1 / len(decoder.classes))
-        classes = Measured(decoder._usual, [each.classes for each in decoder._usual], np.empty(0))
+        classes = TrialCovariances(
+            decoder._usual, [each.classes for each in decoder._usual], np.empty(0)
+        )
         self._trained_size = self._size = max(_said(decoder, classes)[1], 1e-9)
 
-    def observe(self, window: Measured, levels: Floats) -> None:
+    def observe(self, window: TrialCovariances, levels: Floats) -> None:
         """One window that overlaps no earlier one, with the monitor's ``levels`` of it."""
         if not np.abs(levels).max() < _ARTEFACT:
             return
@@ -61,7 +63,7 @@ class Adaptation(Generic[AnyDecoder]):
         self.decoder = replace(realigned(self._first, means, targets), _usual=moved)
 
 
-def _said(decoder: DecoderParts, trials: Measured) -> tuple[int, float]:
+def _said(decoder: DecoderParts, trials: TrialCovariances) -> tuple[int, float]:
     """The first trial's class, and the mean size of all decisions."""
     model = decoder._model
     features = trials.features(model.projections())
@@ -70,13 +72,13 @@ def _said(decoder: DecoderParts, trials: Measured) -> tuple[int, float]:
     return int(scores[0].argmax()), float(np.abs(decisions).mean())
 
 
-def _mixture(usual: Usual, shares: Floats) -> Floats:
+def _mixture(usual: ReferenceCovariance, shares: Floats) -> Floats:
     """With equal shares it is the usual mean."""
     mixture = np.tensordot(shares, usual.classes, axes=1)
     towards = alignment(usual.classes.mean(axis=0), usual.mean)
     return towards @ mixture @ towards.T
 
 
-def _moved(usual: Usual, old: Floats, new: Floats) -> Usual:
+def _moved(usual: ReferenceCovariance, old: Floats, new: Floats) -> ReferenceCovariance:
     back = alignment(old, new)
     return replace(usual, mean=back @ usual.mean @ back.T)

@@ -8,19 +8,21 @@ import numpy as np
 from ..arrays import Floats, Indices
 from ..features import Projection, matrix_function
 from ..model import with_projections
-from ..parts import AnyDecoder, Usual
+from ..parts import AnyDecoder, ReferenceCovariance
 
 _LOADING = 0.01
 """Joins the diagonal of a correlation matrix before it is inverted."""
 _TINY = np.finfo(float).tiny
 
 
-def usual_of(view: Projection | Usual, matrices: Floats, labels: Indices, n_classes: int) -> Usual:
+def usual_of(
+    view: Projection | ReferenceCovariance, matrices: Floats, labels: Indices, n_classes: int
+) -> ReferenceCovariance:
     """From each trial's covariance on the view's rows. Each class that is there weighs the same."""
     found = {label: mean_covariance(matrices[labels == label]) for label in np.unique(labels)}
     mean = np.mean(list(found.values()), axis=0)
     classes = np.array([found.get(label, mean) for label in range(n_classes)])
-    return Usual(view.band_window, view.rows, mean, classes)
+    return ReferenceCovariance(view.band_window, view.rows, mean, classes)
 
 
 def mean_covariance(matrices: Floats) -> Floats:
@@ -70,7 +72,7 @@ def realigned(decoder: AnyDecoder, new: Sequence[Floats], old: Sequence[Floats])
     return replace(decoder, _model=replace(decoder._model, members=members))
 
 
-def locate(usual: Sequence[Usual], part: Projection) -> tuple[int, Indices]:
+def locate(usual: Sequence[ReferenceCovariance], part: Projection) -> tuple[int, Indices]:
     """Which of the usual signals holds a projection's rows, and where."""
     for index, each in enumerate(usual):
         if each.band_window == part.band_window:

@@ -9,14 +9,14 @@ from ..arrays import Floats, Indices
 from ..classifiers import LinearClassifier
 from ..errors import SweepError
 from ..model import Member, PairClassifier
-from ..parts import AnyDecoder, DecoderParts, Usual
+from ..parts import AnyDecoder, DecoderParts, ReferenceCovariance
 from ..signal_check import SignalCheck
 from ..vote import class_pairs, class_scores
 from ..wording import counted, listed
 from .alignment import mean_covariance, realigned, usual_of
-from .measuring import Measured
+from .measuring import TrialCovariances
 from .monitor import scale_of
-from .transfer import UNLABELLED, Centring, class_weights, corrected, quiet_in, targets
+from .transfer import UNLABELLED, Centring, class_weights, clean_in_bands, corrected, targets
 from .updating import updated
 
 LEAST_TRIALS = 4
@@ -24,7 +24,7 @@ _DEAD_TRIAL, _DEAD_ELECTRODE = 1 / 30, 1 / 200
 """Amplitudes beside the electrode's own usual one, and beside the other electrodes'."""
 
 
-def calibrated(decoder: AnyDecoder, trials: Measured, labels: Indices) -> AnyDecoder:
+def calibrated(decoder: AnyDecoder, trials: TrialCovariances, labels: Indices) -> AnyDecoder:
     """``labels`` are positions in ``decoder.classes``, or ``UNLABELLED``."""
     kept, check = usable(decoder, trials, labels)
     trials, labels, n_classes = trials[kept], labels[kept], len(decoder.classes)
@@ -52,7 +52,9 @@ def calibrated(decoder: AnyDecoder, trials: Measured, labels: Indices) -> AnyDec
     return replace(made, unit=check.unit, _check=check, _usual=usual, _transfer=None)
 
 
-def usable(decoder: DecoderParts, trials: Measured, labels: Indices) -> tuple[Indices, SignalCheck]:
+def usable(
+    decoder: DecoderParts, trials: TrialCovariances, labels: Indices
+) -> tuple[Indices, SignalCheck]:
     """The trials to learn from, and the check of scale that suits them."""
     kept = _sound(decoder.channels, trials.amplitudes / decoder._check.usual)
     _require_each_class(decoder.classes, labels[kept])
@@ -60,7 +62,7 @@ def usable(decoder: DecoderParts, trials: Measured, labels: Indices) -> tuple[In
         np.median(trials.amplitudes[kept], axis=0), scale_of(decoder, trials[kept])
     )
     if decoder._transfer is None or decoder._transfer.rejects:
-        kept = kept[quiet_in(trials[kept].covariances, labels[kept])]
+        kept = kept[clean_in_bands(trials[kept].covariances, labels[kept])]
     return kept, check
 
 
@@ -69,7 +71,10 @@ def _with_members(decoder: AnyDecoder, members: Sequence[Member]) -> AnyDecoder:
 
 
 def _recentred(
-    decoder: AnyDecoder, views: Sequence[Usual], means: list[Floats], amplitudes: Floats
+    decoder: AnyDecoder,
+    views: Sequence[ReferenceCovariance],
+    means: list[Floats],
+    amplitudes: Floats,
 ) -> AnyDecoder:
     if decoder._usual:
         return realigned(decoder, means, [each.mean for each in decoder._usual])
@@ -80,7 +85,7 @@ def _recentred(
     return realigned(replace(decoder, _usual=tuple(views)), means, old)
 
 
-def _updated(decoder: DecoderParts, trials: Measured, labels: Indices) -> Sequence[Member]:
+def _updated(decoder: DecoderParts, trials: TrialCovariances, labels: Indices) -> Sequence[Member]:
     model = decoder._model
     if (labels == UNLABELLED).all():
         return model.members
@@ -96,7 +101,7 @@ def _updated(decoder: DecoderParts, trials: Measured, labels: Indices) -> Sequen
     return [tuple(map(pair_updated, member, pairs)) for member in model.members]
 
 
-def centred(cohort: DecoderParts, trials: Measured, labels: Indices) -> Centring:
+def centred(cohort: DecoderParts, trials: TrialCovariances, labels: Indices) -> Centring:
     assert cohort._transfer is not None
     blocks = cohort._model.members[0][0].projections
     return Centring.of(blocks, list(map(trials.on, blocks)), labels, cohort._transfer.shrinkage)

@@ -12,10 +12,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..parts import DecoderParts
-from ..signal_check import Fault, amplitudes
+from ..signal_check import SignalFault, amplitudes
 from ..wording import first_few
 from .alignment import correlation_power, scales
-from .measuring import Measured
+from .measuring import TrialCovariances
 
 RECENT = 9
 """The trials whose median shows a lasting change."""
@@ -33,7 +33,7 @@ _MOST_NAMES = 4
 
 
 @dataclass(frozen=True)
-class Trouble:
+class QualityNote:
     text: str
     electrodes: tuple[str, ...] = ()
 
@@ -49,7 +49,7 @@ class Monitor:
             self._views.append((residuals, live, own, _powers(usual.mean[None], residuals)))
         self._counts = sum((own.sum(axis=1) for _, _, own, _ in self._views), np.zeros(count))
 
-    def levels(self, trials: Measured) -> Floats:
+    def levels(self, trials: TrialCovariances) -> Floats:
         """(trials, 2, electrodes): the logarithms of both ratios, as means over the bands."""
         total = np.zeros((len(trials), 2, len(self._counts)))
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -60,7 +60,7 @@ class Monitor:
                 total += np.log(np.maximum(ratios, 1e-300)) @ own.T
         return total / np.maximum(self._counts, 1)
 
-    def trouble(self, own: Floats, recent: Floats) -> Trouble | None:
+    def trouble(self, own: Floats, recent: Floats) -> QualityNote | None:
         """Of a trial with the levels ``own``, among ``recent`` ones that include it."""
         if not (is_read := self._counts > 0).any():
             return None
@@ -81,13 +81,13 @@ def _powers(matrices: Floats, residuals: Floats) -> Floats:
     return np.stack([np.einsum("nii->ni", matrices), unexplained], axis=1)
 
 
-def _judged(names: Floats, levels: Floats, limits: Floats) -> Trouble | None:
+def _judged(names: Floats, levels: Floats, limits: Floats) -> QualityNote | None:
     (power, unexplained), (gain_limit, noisy_limit, weak_limit) = levels, limits
     # Another gain moves both powers alike, where drowsiness moves mostly the first.
     typical = np.median(levels, axis=1)
     gain = float(typical[np.abs(typical).argmin()]) if typical.prod() > 0 else 0.0
     if abs(gain) > gain_limit and (np.sign(gain) * power > abs(gain) / 3).all():
-        return Trouble(
+        return QualityNote(
             f"The signal is {np.exp(gain / 2):.2g} times its size in training on every electrode. "
             "Check the amplifier's gain and the reference, or run `sweep calibrate`.",
             tuple(names.tolist()),
@@ -103,57 +103,57 @@ def _judged(names: Floats, levels: Floats, limits: Floats) -> Trouble | None:
     return None
 
 
-def _contact(names: Floats, how: str) -> Trouble:
+def _contact(names: Floats, how: str) -> QualityNote:
     verb = "is" if len(names) == 1 else "are up to"
-    return Trouble(
+    return QualityNote(
         f"{first_few(names.tolist(), _MOST_NAMES)} {verb} {how} than in training. Check the "
         "electrode's contact and gain; if it stays so, run `sweep calibrate`.",
         tuple(names.tolist()),
     )
 
 
-def drifted(names: Sequence[str], levels: Floats) -> Trouble | None:
+def drifted(names: Sequence[str], levels: Floats) -> QualityNote | None:
     """From recent trials' ``levels`` beside training, for a decoder that has been adapting."""
     power = np.median(levels[:, 0], axis=0)
     if len(levels) < RECENT or not (far := np.abs(power) > _FOLLOWED).any():
         return None
     own = np.array(names)[far].tolist()
-    return Trouble(
+    return QualityNote(
         f"{first_few(own, _MOST_NAMES)} drifted to {np.exp(power[np.abs(power).argmax()] / 2):.2g} "
         "times the size in training. Adapting removes no noise, so check the contacts.",
         tuple(own),
     )
 
 
-def scale_of(decoder: DecoderParts, trials: Measured) -> float:
+def scale_of(decoder: DecoderParts, trials: TrialCovariances) -> float:
     """The trials' size over that of training, within the decoder's bands if it knows those."""
     if not decoder._usual:
         return float(np.median(trials.amplitudes / decoder._check.usual))
     return float(np.exp(np.median(Monitor(decoder).levels(trials)[:, 0]) / 2))
 
 
-def standstill(trial: Floats, sfreq: float) -> Trouble | None:
+def standstill(trial: Floats, sfreq: float) -> QualityNote | None:
     """Amplifiers fill lost samples with the last one, or with zeros."""
     moves = np.flatnonzero(np.r_[True, (trial[:, 1:] != trial[:, :-1]).any(axis=0), True])
     if (longest := np.diff(moves).max()) < max(_STILL_SECONDS * sfreq, 12 / len(trial), 4):
         return None
-    return Trouble(
+    return QualityNote(
         f"The signal stands still for {longest / sfreq:.2g} s, as when samples are lost. "
         "Check the amplifier's link."
     )
 
 
-def faults(decoder: DecoderParts, trials: Floats) -> list[Fault | None]:
+def faults(decoder: DecoderParts, trials: Floats) -> list[SignalFault | None]:
     """Why each trial cannot be classified, if it cannot."""
     found = decoder._check.faults_of(amplitudes(trials))
     if suspects := [place for place, fault in enumerate(found) if fault]:
-        again = faults_in_bands(decoder, Measured.of(decoder, [trials[suspects]]))
+        again = faults_in_bands(decoder, TrialCovariances.of(decoder, [trials[suspects]]))
         for place, fault in zip(suspects, again, strict=True):
             found[place] = fault
     return found
 
 
-def faults_in_bands(decoder: DecoderParts, trials: Measured) -> list[Fault | None]:
+def faults_in_bands(decoder: DecoderParts, trials: TrialCovariances) -> list[SignalFault | None]:
     """A trial that is far off scale only outside the decoder's bands, as with hum, is fit."""
     check = decoder._check
     found = check.faults_of(trials.amplitudes)
@@ -165,12 +165,12 @@ def faults_in_bands(decoder: DecoderParts, trials: Measured) -> list[Fault | Non
     return [fault if again else None for fault, again in zip(found, in_bands, strict=True)]
 
 
-def troubles(decoder: DecoderParts, trials: Floats) -> Sequence[Trouble | None]:
+def troubles(decoder: DecoderParts, trials: Floats) -> Sequence[QualityNote | None]:
     """For trials of one recording in their order, each judged among those around it."""
     if not len(trials):
         return []
     monitor = Monitor(decoder)
-    levels = monitor.levels(Measured.of(decoder, [trials]))
+    levels = monitor.levels(TrialCovariances.of(decoder, [trials]))
     starts = np.clip(np.arange(len(trials)) - RECENT // 2, 0, max(len(trials) - RECENT, 0))
     return [
         standstill(trial, decoder.sfreq) or monitor.trouble(own, levels[start : start + RECENT])

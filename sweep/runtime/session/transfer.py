@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Floats, Indices, Mask
 from ..classifiers import unit_rows
 from ..features import Projection, Tangent, matrix_function, side_by_side
-from ..signal_check import quiet_trials
+from ..signal_check import clean_trials
 from ..vote import pair_signs
 
 UNLABELLED = -1
@@ -82,9 +82,9 @@ def targets(labels: Indices, n_classes: int) -> Floats:
     return pair_signs(n_classes).T[labels]
 
 
-def quiet_in(covariances: Sequence[Floats], labels: Indices) -> Mask:
+def clean_in_bands(covariances: Sequence[Floats], labels: Indices) -> Mask:
     """The trials that are not loud, from their covariances in several bands."""
-    return quiet_trials(np.hstack([np.einsum("nii->ni", each) for each in covariances]), labels)
+    return clean_trials(np.hstack([np.einsum("nii->ni", each) for each in covariances]), labels)
 
 
 def corrected(

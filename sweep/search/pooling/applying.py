@@ -13,18 +13,18 @@ from sweep.runtime.arrays import Floats, Indices
 from sweep.runtime.decoder import Decoder, decoder_from_bytes
 from sweep.runtime.errors import SweepError
 from sweep.runtime.file import decoder_to_bytes
-from sweep.runtime.probability import fitted_sharpness
+from sweep.runtime.probability import fitted_inverse_temperature
 from sweep.runtime.session.calibration import calibrated, centred, own_weights, usable
-from sweep.runtime.session.measuring import Measured
+from sweep.runtime.session.measuring import TrialCovariances
 from sweep.runtime.session.monitor import faults_in_bands
 from sweep.runtime.session.reshaping import widened
 from sweep.runtime.session.transfer import UNLABELLED
-from sweep.runtime.vote import class_scores, squash
-from sweep.search.controls import muscle_controls
-from sweep.search.plan import Study
+from sweep.runtime.vote import class_scores, tanh_margin
 from sweep.search.pooling.results import CohortResult, Prior
 from sweep.search.results import Pick, PooledResult
-from sweep.search.trials import Progress, Trials
+from sweep.search.studies.controls import muscle_controls
+from sweep.search.studies.plan import Progress, Study
+from sweep.trials import Trials
 
 LABEL_COUNTS = (0, 5, 10, 20)
 
@@ -34,7 +34,7 @@ Refusals = dict[int, str]
 
 class HeldOut(NamedTuple):
     accuracy: float
-    sharpness: float
+    inverse_temperature: float
 
 
 def apply_priors(
@@ -49,7 +49,7 @@ def apply_priors(
     tested = [own for own, study in zip(ensembles, studies, strict=True) if len(study.fold.test)]
     can_join = all(own and own.margins for own in tested)
     picks: list[dict[str, Pick | None]] = [{} for _ in studies]
-    by_labels, by_electrodes, sharpness, notes = {}, {}, {}, []
+    by_labels, by_electrodes, inverse_temperature, notes = {}, {}, {}, []
     with threadpool_limits(1):
         for name, prior in learnt.priors.items():
             try:
@@ -61,7 +61,9 @@ def apply_priors(
                 if outer:
                     curve = fitter.with_few_labels(outer) | {"all": fitter.with_all_labels(outer)}
                     by_labels[name] = {count: each.accuracy for count, each in curve.items()}
-                    sharpness[name] = min(curve["0"].sharpness, curve["all"].sharpness)
+                    inverse_temperature[name] = min(
+                        curve["0"].inverse_temperature, curve["all"].inverse_temperature
+                    )
             except SweepError as error:
                 notes.append(f"There is no {name} pick: {error}")
                 continue
@@ -85,7 +87,7 @@ def apply_priors(
         muscle=muscle,
         by_labels=by_labels,
         by_electrodes=by_electrodes,
-        sharpness=sharpness,
+        inverse_temperature=inverse_temperature,
         notes=notes,
     )
 
@@ -101,7 +103,7 @@ class _Fitter:
             widened(decoder, names, referred), _cut_samples=trials.signals.shape[2]
         )
         self._trials = trials
-        self._measured = Measured.of(self._decoder, self._batches(np.array(rows)))
+        self._measured = TrialCovariances.of(self._decoder, self._batches(np.array(rows)))
 
     def _batches(self, rows: Indices) -> Iterator[Floats]:
         for chunk in self._trials.unlabelled(np.arange(len(self._trials))).chunks(rows):
@@ -156,7 +158,9 @@ class _Fitter:
         answered = [place not in refused for m, refused in tested for place in range(len(m))]
         labels = self._trials.labels[trials]
         accuracy = np.mean((scores.argmax(axis=1) == labels) & answered)
-        return HeldOut(float(accuracy), fitted_sharpness(scores, labels, len(set(trials))))
+        return HeldOut(
+            float(accuracy), fitted_inverse_temperature(scores, labels, len(set(trials)))
+        )
 
     def _calibrated(self, train: Indices, labels: Indices) -> Decoder:
         return calibrated(self._decoder, self._measured[train], labels)
@@ -174,4 +178,4 @@ class _Fitter:
         if any(faults := check.faults_of(test.amplitudes)):
             faults = faults_in_bands(self._calibrated(study.fold.train, labels), test)
         refused = {place: fault.message for place, fault in enumerate(faults) if fault}
-        return [squash(vectors @ each.T) for each in weights], refused
+        return [tanh_margin(vectors @ each.T) for each in weights], refused

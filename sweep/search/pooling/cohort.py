@@ -12,8 +12,8 @@ from sweep.config.schema import Procedure
 from sweep.runtime.channels import channel_key
 from sweep.runtime.session.reshaping import HIGHEST_SHARE_OF_RATE, least_electrodes
 from sweep.runtime.wording import counted
-from sweep.search.resolve import LEAST_OFF_THE_EYES, NOTCHES
 from sweep.search.results import TrialMetadata
+from sweep.search.space.resolve import LEAST_OFF_THE_EYES, NOTCHES
 from sweep.steps.preprocessing import Notch
 
 LEAST_PEOPLE = 4
@@ -125,10 +125,10 @@ def _common(subjects: Sequence[TrialMetadata]) -> dict[str, str]:
 def _electrodes(procedure: Procedure, subjects: Sequence[TrialMetadata]) -> tuple[str, ...]:
     common, reference = _common(subjects), _reference(procedure, subjects)
     named = set(map(channel_key, procedure.search.channels or ()))
-    strangers = {channel_key(name) for own in subjects for name in own.not_electrodes}
+    non_eeg = {channel_key(name) for own in subjects for name in own.not_electrodes}
     keys = [key for key in common if key in named]
     if named <= {"all"}:
-        keys = [key for key in common if key not in strangers]
+        keys = [key for key in common if key not in non_eeg]
     if len(reference) == 1:  # against itself it is flat
         keys = [key for key in keys if key != channel_key(reference[0])]
     near = {channel_key(name) for own in subjects for name in own.near_the_eyes}
@@ -145,6 +145,6 @@ def _reference(procedure: Procedure, subjects: Sequence[TrialMetadata]) -> tuple
     common, preprocess = _common(subjects), procedure.preprocess
     if preprocess.reference_word is None:
         return tuple(common.get(channel_key(name), name) for name in preprocess.reference)
-    strangers = {channel_key(name) for own in subjects for name in own.not_electrodes}
-    averaged = (name for key, name in common.items() if key not in strangers)
+    non_eeg = {channel_key(name) for own in subjects for name in own.not_electrodes}
+    averaged = (name for key, name in common.items() if key not in non_eeg)
     return tuple(averaged) if preprocess.reference_word == "average" else ()

@@ -6,11 +6,11 @@ import numpy as np
 
 from sweep.runtime.session.transfer import class_weights, targets
 from sweep.search.pooling.cohort import Cohort
-from sweep.search.pooling.lending import Lender, triangle_places
 from sweep.search.pooling.setting import Setting
+from sweep.search.pooling.sources import SourceSubject, triangle_places
 
 
-def agreed_order(cohort: Cohort, lenders: Sequence[Lender]) -> list[int]:
+def agreed_order(cohort: Cohort, sources: Sequence[SourceSubject]) -> list[int]:
     """Each next electrode adds the most to how far different people's classes differ alike.
 
     With a difference of class means d for each person, that is ‖Σd‖² − Σ‖d‖² over the entries of
@@ -19,7 +19,7 @@ def agreed_order(cohort: Cohort, lenders: Sequence[Lender]) -> list[int]:
     count = len(cohort.electrodes)
     everything = Setting.default(cohort, "all", tuple(range(count)))
     total, squares = np.zeros(1), np.zeros(1)
-    for each in lenders:
+    for each in sources:
         wanted = targets(each.labels, len(cohort.classes)) * class_weights(each.labels)[:, None]
         difference = wanted.T @ each.vectors(everything) / len(wanted)
         total, squares = total + difference, squares + difference**2

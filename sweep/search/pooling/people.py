@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from sweep.runtime.arrays import Floats, Indices, Mask
 from sweep.runtime.features import matrix_function
-from sweep.search.pooling.lending import Lender
+from sweep.search.pooling.sources import SourceSubject
 
 _OCCASION = re.compile(
     r"(?<![^\W\d_])(?:(?:ses|sess|session|day|visit|run|block|week|night|task|acq)"
@@ -30,11 +30,11 @@ _LOADING = 0.03
 _LEAST_ELECTRODES = 8
 
 
-def people_of(lenders: Sequence[Lender]) -> list[list[str]]:
+def people_of(sources: Sequence[SourceSubject]) -> list[list[str]]:
     """The subjects of each person, in the order of the first of them."""
-    subjects = np.array([each.subject for each in lenders], dtype=object)
+    subjects = np.array([each.subject for each in sources], dtype=object)
     names = np.array(people_in(subjects.tolist()))
-    count, people = connected_components((names[:, None] == names) | _alike(lenders), False)
+    count, people = connected_components((names[:, None] == names) | _alike(sources), False)
     return [subjects[people == person].tolist() for person in range(count)]
 
 
@@ -48,20 +48,20 @@ def people_in(subjects: Sequence[str]) -> list[str]:
     return shortened if len(set(shortened)) > 1 else names
 
 
-def _alike(lenders: Sequence[Lender]) -> Mask:
+def _alike(sources: Sequence[SourceSubject]) -> Mask:
     """How electrodes correlate is a mark of a head and of the cap's place on it."""
-    shared = np.flatnonzero(np.all([each.present for each in lenders], axis=0))
+    shared = np.flatnonzero(np.all([each.present for each in sources], axis=0))
     if len(shared) < _LEAST_ELECTRODES:
-        return np.eye(len(lenders), dtype=bool)
-    distances = squareform(pdist(np.array([_mark(each, shared) for each in lenders])))
+        return np.eye(len(sources), dtype=bool)
+    distances = squareform(pdist(np.array([_mark(each, shared) for each in sources])))
     reach = _ALIKE * np.sort(distances, axis=1)[:, _NEIGHBOUR]
     return distances <= np.minimum.outer(reach, reach)
 
 
-def _mark(lender: Lender, electrodes: Indices) -> Floats:
+def _mark(source: SourceSubject, electrodes: Indices) -> Floats:
     marks = []
-    for band in lender.halves:
-        matrices = lender.covariances(band, "whole", electrodes)
+    for band in source.halves:
+        matrices = source.covariances(band, "whole", electrodes)
         mean = np.tensordot(1 / np.maximum(np.einsum("nii->n", matrices), 1e-9), matrices, axes=1)
         gains = np.where(mean.diagonal() > 0, mean.diagonal(), 1.0) ** -0.5
         correlations = mean * np.outer(gains, gains) + _LOADING * np.eye(len(gains))

@@ -7,9 +7,9 @@ import numpy as np
 
 from sweep.runtime.arrays import Floats, Indices
 from sweep.runtime.session.transfer import class_weights, corrected, targets
-from sweep.runtime.vote import squash
-from sweep.search.pooling.lending import Lender
+from sweep.runtime.vote import tanh_margin
 from sweep.search.pooling.setting import Setting
+from sweep.search.pooling.sources import SourceSubject
 from sweep.solvers.ridge import ridge
 
 _FOLDS = 4
@@ -17,25 +17,25 @@ _FOLDS = 4
 
 class CrossValidation:
     def __init__(
-        self, lenders: Sequence[Lender], people: Sequence[Collection[str]], n_classes: int
+        self, sources: Sequence[SourceSubject], people: Sequence[Collection[str]], n_classes: int
     ) -> None:
         numbers = {name: number for number, own in enumerate(people) for name in own}
-        self._lenders, self._n_classes = lenders, n_classes
-        self._people = np.unique([numbers[each.subject] for each in lenders], return_inverse=True)[
+        self._sources, self._n_classes = sources, n_classes
+        self._people = np.unique([numbers[each.subject] for each in sources], return_inverse=True)[
             1
         ]
         self.n_people = int(self._people.max()) + 1
         self._folds = self._people % _FOLDS
-        self._ends = np.cumsum([len(each.labels) for each in lenders])
-        self._wanted = np.concatenate([targets(each.labels, n_classes) for each in lenders])
-        self._weights = np.concatenate([class_weights(each.labels) for each in lenders])
+        self._ends = np.cumsum([len(each.labels) for each in sources])
+        self._wanted = np.concatenate([targets(each.labels, n_classes) for each in sources])
+        self._weights = np.concatenate([class_weights(each.labels) for each in sources])
         self._latest: tuple[object, Floats] = None, np.empty(0)
         self._priors: dict[Setting, Floats] = {}
         self._margins: dict[Setting, list[tuple[Floats, Floats]]] = {}
 
-    def training_sets(self) -> list[list[Lender]]:
+    def training_sets(self) -> list[list[SourceSubject]]:
         return [
-            [each for each, own in zip(self._lenders, self._folds, strict=True) if own != fold]
+            [each for each, own in zip(self._sources, self._folds, strict=True) if own != fold]
             for fold in range(self._folds.max() + 1)
         ]
 
@@ -50,17 +50,19 @@ class CrossValidation:
         return self.scores_by_fold([setting] * (self._folds.max() + 1))
 
     def scores_by_fold(self, settings: Sequence[Setting]) -> Floats:
-        scores = np.empty(len(self._lenders))
+        scores = np.empty(len(self._sources))
         for fold, setting in enumerate(settings):
             margins = self._held_out(replace(setting, own_share=0.0))
             for index in np.flatnonzero(self._folds == fold).tolist():
-                scores[index] = self._score(self._lenders[index], *margins[index], setting)
+                scores[index] = self._score(self._sources[index], *margins[index], setting)
         return np.bincount(self._people, scores) / np.bincount(self._people)
 
-    def _score(self, lender: Lender, without: Floats, labelled: Floats, setting: Setting) -> float:
-        if lender.own_margins is not None:
-            labelled = labelled + setting.own_share * (lender.own_margins - labelled)
-        both = (_correlation(each, lender.labels, self._n_classes) for each in (without, labelled))
+    def _score(
+        self, source: SourceSubject, without: Floats, labelled: Floats, setting: Setting
+    ) -> float:
+        if source.own_margins is not None:
+            labelled = labelled + setting.own_share * (source.own_margins - labelled)
+        both = (_correlation(each, source.labels, self._n_classes) for each in (without, labelled))
         return sum(both) / 2
 
     def _held_out(self, setting: Setting) -> list[tuple[Floats, Floats]]:
@@ -71,31 +73,31 @@ class CrossValidation:
                 folds = np.repeat(self._folds, np.diff(self._ends, prepend=0))
                 weights = self._weights * (folds != np.unique(folds)[:, None])
                 self._priors[pool] = ridge(vectors, self._wanted, weights, setting.pool_penalty)
-            each_own = zip(self._lenders, np.split(vectors, self._ends[:-1]), strict=True)
+            each_own = zip(self._sources, np.split(vectors, self._ends[:-1]), strict=True)
             self._margins[setting] = [
-                self._own_margins(lender, own, self._priors[pool][fold], setting)
-                for (lender, own), fold in zip(each_own, self._folds, strict=True)
+                self._own_margins(source, own, self._priors[pool][fold], setting)
+                for (source, own), fold in zip(each_own, self._folds, strict=True)
             ]
         return self._margins[setting]
 
     def _own_margins(
-        self, lender: Lender, vectors: Floats, prior: Floats, setting: Setting
+        self, source: SourceSubject, vectors: Floats, prior: Floats, setting: Setting
     ) -> tuple[Floats, Floats]:
         prior, blocks = prior.astype(vectors.dtype), len(setting.blocks)
         labelled = np.zeros((len(vectors), len(prior)))
-        for train, test in lender.folds:
-            weights = class_weights(labels := lender.labels[train])
+        for train, test in source.folds:
+            weights = class_weights(labels := source.labels[train])
             centred = vectors - (weights / len(train)).astype(vectors.dtype) @ vectors[train]
             wanted = targets(labels, self._n_classes)
             own = corrected(prior, centred[train], wanted, weights, blocks, setting.own_penalty)
             labelled[test] = centred[test] @ own.T
-        return squash(vectors @ prior.T), squash(labelled)
+        return tanh_margin(vectors @ prior.T), tanh_margin(labelled)
 
     def _vectors(self, setting: Setting) -> Floats:
         """Everyone's. Those of one setting alone are held."""
         if self._latest[0] != setting.blocks:
             self._latest = None, np.empty(0)
-            vectors = np.concatenate([each.vectors(setting) for each in self._lenders])
+            vectors = np.concatenate([each.vectors(setting) for each in self._sources])
             self._latest = setting.blocks, vectors
         return self._latest[1]
 

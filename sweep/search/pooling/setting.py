@@ -13,7 +13,7 @@ from sweep.runtime.session.reshaping import uncentred_member
 from sweep.runtime.signal import Band, BandWindow, design_band_pass
 from sweep.runtime.signal_check import SignalCheck
 from sweep.search.pooling.cohort import Cohort
-from sweep.search.trials import LEAD_IN_SECONDS
+from sweep.trials import LEAD_IN_SECONDS
 
 HALVES = {"whole": (0, 2), "early": (0, 1), "late": (1, 2)}
 """Each window's start and end, in halves of ``data.window``."""

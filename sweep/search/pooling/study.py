@@ -16,11 +16,11 @@ from sweep.runtime.arrays import Floats
 from sweep.runtime.file import decoder_to_bytes
 from sweep.search.pooling.cohort import Cohort
 from sweep.search.pooling.headset import agreed_order
-from sweep.search.pooling.lending import Lender
 from sweep.search.pooling.results import CohortResult, Prior, Round
 from sweep.search.pooling.scoring import CrossValidation
 from sweep.search.pooling.setting import Setting, pooled_settings
-from sweep.search.trials import Progress
+from sweep.search.pooling.sources import SourceSubject
+from sweep.search.studies.plan import Progress
 
 _MOST_FOLDS = 10
 
@@ -32,13 +32,13 @@ def outer_folds(people: Sequence[Sequence[str]]) -> list[list[str]]:
 
 
 def run_cohort_study(
-    lenders: Sequence[Lender],
+    sources: Sequence[SourceSubject],
     cohort: Cohort,
     round_: Round,
     index: int,
     progress: Progress = lambda share: None,
 ) -> CohortResult:
-    others = [each for each in lenders if each.subject not in round_.folds[index]]
+    others = [each for each in sources if each.subject not in round_.folds[index]]
     start, headsets = time.perf_counter(), dict[int, bytes]()
     with threadpool_limits(1):
         search = _Search(cohort, others, round_.people)
@@ -60,10 +60,10 @@ class _Search:
     """It starts from the defaults, and changes a few keys at a time."""
 
     def __init__(
-        self, cohort: Cohort, lenders: Sequence[Lender], people: Sequence[Collection[str]]
+        self, cohort: Cohort, sources: Sequence[SourceSubject], people: Sequence[Collection[str]]
     ) -> None:
-        self._cohort, self._lenders = cohort, lenders
-        self._validation = CrossValidation(lenders, people, len(cohort.classes))
+        self._cohort, self._sources = cohort, sources
+        self._validation = CrossValidation(sources, people, len(cohort.classes))
         self.rows: list[dict[str, Any]] = []
 
     def pooled(self) -> Prior:
@@ -75,7 +75,7 @@ class _Search:
 
     def headset(self) -> tuple[Prior, dict[int, bytes]]:
         cohort, size = self._cohort, self._cohort.headset_size
-        orders = {"textbook": cohort.textbook_order, "agreed": agreed_order(cohort, self._lenders)}
+        orders = {"textbook": cohort.textbook_order, "agreed": agreed_order(cohort, self._sources)}
         textbook, agreed = (Setting.default(cohort, *_first(orders, cap, size)) for cap in orders)
         # A set that was chosen on some people flatters them, so each fold chooses its own.
         in_folds = [
@@ -125,8 +125,8 @@ class _Search:
         )
 
     def _decoder(self, setting: Setting) -> bytes:
-        unit = Counter(each.unit for each in self._lenders).most_common(1)[0][0]
-        amplitude = np.median([each.amplitude for each in self._lenders if each.unit == unit])
+        unit = Counter(each.unit for each in self._sources).most_common(1)[0][0]
+        amplitude = np.median([each.amplitude for each in self._sources if each.unit == unit])
         weights = self._validation.fit(setting)
         decoder = setting.decoder(self._cohort, weights, float(amplitude) or 1.0, unit)
         return decoder_to_bytes(decoder)

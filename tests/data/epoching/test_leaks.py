@@ -9,7 +9,7 @@ from sweep.config.loading import load_config
 from sweep.report.prose import method_paragraph
 from sweep.results.evaluation import SweepResults
 from sweep.results.grading import evaluate_subject
-from sweep.search.plan import plan_subject
+from sweep.search.studies.plan import plan_subject
 from tests.data.shortcuts import load, noted
 from tests.data.writers import as_raw, noise_run, save_raw, write_fif
 from tests.sweeps import trials_of, whole_subject
@@ -178,7 +178,7 @@ def test_made_up_events_are_no_times(tmp_path, step):
     config = config_in(tmp_path)
     plan = plan_subject(config, trials_of(config))
     assert [len(study.fold.train) for study in plan.studies] == [16] * 5 + [20]
-    assert plan.metadata.novelty is None
+    assert plan.metadata.share_without_overlap is None
 
 
 @pytest.mark.parametrize("seconds", [0.4, 1, 2])

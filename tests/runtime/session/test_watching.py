@@ -8,7 +8,7 @@ import pytest
 from sweep import SweepError
 from sweep.runtime.decoder import decoder_from_bytes
 from sweep.runtime.file import decoder_to_bytes
-from sweep.search.refitting import refit_decoder
+from sweep.search.fitting.refitting import refit_decoder
 from tests.sweeps import (
     GRID,
     decoder_of,

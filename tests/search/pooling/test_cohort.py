@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from benchmarks.problems import LEFT_RIGHT
-from sweep.search.plan import plan_subject
 from sweep.search.pooling import lending
 from sweep.search.pooling.cohort import plan_cohort
 from sweep.search.pooling.people import people_in, people_of
 from sweep.search.pooling.study import outer_folds
+from sweep.search.studies.plan import plan_subject
 from tests.cohorts import Pooled, cohort_config, person, without
 from tests.sweeps import simulated, trials_of
 
@@ -61,15 +61,19 @@ def test_one_persons_two_tasks_are_found_by_their_signals_under_any_names(record
     config = problems[0].config({"search": {"sampler": "grid"}})
     people = [replace(p.trials(), subject=f"X{n}") for n, p in enumerate(problems)]
     cohort, _ = planned(config, people)
-    lenders = [lending.lend(each, plan_subject(config, each), [], cohort) for each in people]
-    assert people_of(lenders) == [[f"X{n}", f"X{n + 5}"] for n in range(5)]
-    assert people_of(lenders[:5]) == [[f"X{n}"] for n in range(5)]
+    sources = [
+        lending.source_subject(each, plan_subject(config, each), [], cohort) for each in people
+    ]
+    assert people_of(sources) == [[f"X{n}", f"X{n + 5}"] for n in range(5)]
+    assert people_of(sources[:5]) == [[f"X{n}"] for n in range(5)]
 
     cz = people[0].channels.index("Cz")
     others = [replace(p.trials(), subject=p.subject) for p in LEFT_RIGHT[5:10]]
     other_site = [replace(p, signals=p.signals - 0.9 * p.signals[:, [cz]]) for p in others]
-    lent = [lending.lend(each, plan_subject(config, each), [], cohort) for each in other_site]
-    assert len(people_of([*lenders[:5], *lent])) == 10
+    lent = [
+        lending.source_subject(each, plan_subject(config, each), [], cohort) for each in other_site
+    ]
+    assert len(people_of([*sources[:5], *lent])) == 10
 
 
 def test_a_persons_other_session_is_held_out_with_them():
@@ -90,10 +94,10 @@ def test_there_are_ten_folds_however_many_the_people():
 
 def test_a_large_cohort_lends_within_its_memory(monkeypatch):
     monkeypatch.setattr(lending, "LENT_BYTES", 500_000)
-    lenders = Pooled(cohort_config(), [person(number) for number in range(4)]).lenders
-    arrays = [array for each in lenders for array in (*each.halves.values(), *each.ready.values())]
+    sources = Pooled(cohort_config(), [person(number) for number in range(4)]).sources
+    arrays = [array for each in sources for array in (*each.halves.values(), *each.ready.values())]
     assert 400_000 < sum(array.nbytes for array in arrays) <= 500_000
-    assert all(np.ptp(np.bincount(each.labels)) == 0 and each.folds for each in lenders)
+    assert all(np.ptp(np.bincount(each.labels)) == 0 and each.folds for each in sources)
 
 
 @pytest.mark.parametrize(
@@ -128,7 +132,7 @@ def test_those_who_cannot_pool_are_told_why():
 
     cohort, causes = planned(config, people[:3])
     assert cohort is None and "needs 4 people, and this sweep has 3" in causes["P000"]
-    strangers = [replace(p, channels=tuple(p.subject + c for c in p.channels)) for p in people]
-    assert "only 0 electrodes" in planned(config, strangers)[1]["P000"]
+    non_eeg = [replace(p, channels=tuple(p.subject + c for c in p.channels)) for p in people]
+    assert "only 0 electrodes" in planned(config, non_eeg)[1]["P000"]
     ecog = {"modality": "ecog", "window": [0, 1], "baseline": None}
     assert "ECoG" in planned(simulated(simulate={"trials": 3}, data=ecog))[1]["P0"]

@@ -14,7 +14,7 @@ from sweep.results.grading import evaluate_subject
 from sweep.runtime.decoder import decoder_from_bytes
 from sweep.runtime.file import decoder_to_bytes
 from sweep.runtime.session.reshaping import joined
-from sweep.search.refitting import refit_decoder
+from sweep.search.fitting.refitting import refit_decoder
 from sweep.search.results import POOLED_PICKS
 from tests.cohorts import Pooled, Searched, cohort_config, mean_accuracy, person, without
 from tests.sweeps import own_channels
@@ -265,7 +265,7 @@ def test_a_pooled_pick_that_reads_a_jaw_is_warned_of():
     people = [person(n, ("T7", "T8"), 2, (15, 75), config=config) for n in range(4)]
     subject = evaluate_subject(Pooled(config, people).result("P000"))
     for name in POOLED_PICKS:
-        assert [each["code"] for each in subject.warnings(name)] == ["muscle"]
+        assert [each["code"] for each in subject.warnings_of(name)] == ["muscle"]
 
 
 @pytest.mark.slow

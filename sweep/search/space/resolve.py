@@ -14,11 +14,11 @@ from sweep.runtime.channels import channel_key, find_channels
 from sweep.runtime.errors import SweepError
 from sweep.runtime.session.reshaping import HIGHEST_SHARE_OF_RATE
 from sweep.runtime.signal import Band
-from sweep.search.space import Dimension, Space, is_whole, values_of
-from sweep.search.trials import Trials
+from sweep.search.space.space import Dimension, Space, is_whole, values_of
 from sweep.steps.methods import Ranking
 from sweep.steps.preprocessing import MAINS, Channels, Notch
 from sweep.steps.table import CLASSIFIER_KEYS, CLASSIFIERS, KEYS, METHODS
+from sweep.trials import Trials
 
 _WIDEST_TANGENT = 64
 """Electrodes. A tangent vector grows with their square, and an SVM stores one for each trial."""
@@ -33,7 +33,7 @@ def resolve_space(procedure: Procedure, trials: Trials) -> tuple[Space, list[str
     given = {name: _dimension(name, value) for name, value in search.given().items()}
     reference = _reference(procedure.preprocess, trials)
     channels = allowed_channels(search, trials, reference)
-    _check_against_recordings(given, trials, len(channels) + len(trials.loud_channels))
+    _check_against_recordings(given, trials, len(channels) + len(trials.artefact_channels))
     if defaults.avoids_eyes and search.sampler != "grid" and not (search.channels or search.manual):
         channels = _off_the_eyes(channels, trials, given, notes)
     is_open = search.sampler != "grid" and not {"method", "cardinality", "penalty"} & given.keys()
@@ -213,7 +213,7 @@ def _check_against_recordings(given: dict[str, Dimension], trials: Trials, n_cha
 
 def _channels(key: str, names: tuple[str, ...], trials: Trials) -> tuple[int, ...]:
     """One that was left out for being loud is passed over, unless all are."""
-    loud = set(map(channel_key, trials.loud_channels.keys() - trials.channels))
+    loud = set(map(channel_key, trials.artefact_channels.keys() - trials.channels))
     names = tuple(name for name in names if channel_key(name) not in loud) or names
     try:
         return tuple(sorted(set(find_channels(names, trials.channels))))

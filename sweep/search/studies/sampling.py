@@ -5,8 +5,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from sweep.config.search import Range
-from sweep.search.plan import Study
-from sweep.search.space import Dimension, Space, is_whole, values_of
+from sweep.search.space.space import Dimension, Space, is_whole, values_of
+from sweep.search.studies.plan import Study
 from sweep.steps.step import Point
 from sweep.steps.table import CLASSIFIER_KEYS
 
@@ -22,7 +22,7 @@ def propose(study: Study) -> Iterator[tuple[Point, Feedback]]:
     space = study.space
     if study.exhaustive:
         for point in space.points():
-            yield point, lambda merit: None
+            yield point, lambda ranking_score: None
         return
     import optuna  # an exhaustive study never pays for this import
 

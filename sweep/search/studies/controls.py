@@ -11,16 +11,16 @@ import numpy as np
 from scipy import signal
 
 from sweep.runtime.arrays import Floats
-from sweep.runtime.vote import class_pairs, class_scores, squash
-from sweep.search.plan import Study
-from sweep.search.refitting import apply_decoder, refit_decoder
+from sweep.runtime.vote import class_pairs, class_scores, tanh_margin
+from sweep.search.fitting.refitting import apply_decoder, refit_decoder
+from sweep.search.fitting.scoring import NUMERICAL_FAULTS
 from sweep.search.results import PICKS, Controls, Pick
-from sweep.search.scoring import NUMERICAL_FAULTS
-from sweep.search.trials import Trials
+from sweep.search.studies.plan import Study
 from sweep.steps.classifiers.lda import Lda
 from sweep.steps.features import LogEnergy
 from sweep.steps.preprocessing import MAINS
 from sweep.steps.step import Point
+from sweep.trials import Trials
 
 _STEP_SECONDS = 0.25
 _MUSCLE_HZ = (40.0, 200.0)
@@ -101,7 +101,7 @@ def _classified(trials: Trials, study: Study, features: Floats) -> list[list[flo
         centre, spread = lda.scaling(unit[own], LogEnergy())
         fitted = lda.fit((unit[own] - centre) / spread, trials.labels[own] == second)
         decisions.append(fitted.decide((unit[study.fold.test] - centre) / spread))
-    return class_scores(squash(np.transpose(decisions)), len(trials.classes)).tolist()
+    return class_scores(tanh_margin(np.transpose(decisions)), len(trials.classes)).tolist()
 
 
 def _before_cue(trials: Trials, study: Study, best: Point) -> list[list[float]] | None:

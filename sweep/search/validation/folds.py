@@ -7,8 +7,8 @@ import numpy as np
 from sweep.config.schema import HeldOutGroup, Validation
 from sweep.runtime.arrays import Indices
 from sweep.runtime.errors import SweepError
-from sweep.search.overlaps import Overlaps
-from sweep.search.trials import Trials
+from sweep.search.validation.overlaps import Overlaps
+from sweep.trials import Trials
 
 _SINGLE_RUN_FOLDS = 5
 _OUTER, _INNER, _SHUFFLE = 0, 1, 2

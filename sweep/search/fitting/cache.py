@@ -12,7 +12,8 @@ from cachetools import LRUCache
 
 from sweep.runtime.arrays import Indices
 from sweep.runtime.vote import class_pairs
-from sweep.steps.chain import Chain, Selection, Signals, Steps
+from sweep.steps.chain import Chain, Steps, TrialSelection
+from sweep.trials import Signals
 
 CACHE_BYTES = {"covariances": 192 << 20, "means": 48 << 20, "features": 96 << 20, "other": 64 << 20}
 """Apart, so that large features that are used once do not push out what is dear to make."""
@@ -59,7 +60,7 @@ class FitCache:
     def _train(self, steps: Steps, split: int) -> Indices:
         train = self.splits[split]
         for place, step in enumerate(steps):
-            if isinstance(step, Selection):
+            if isinstance(step, TrialSelection):
                 train = train[self.output(steps[: place + 1], split)]
         return train
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from sweep.runtime.arrays import Floats
-from sweep.search.cache import WHOLE, FitCache
-from sweep.search.refitting import fitted
+from sweep.search.fitting.cache import WHOLE, FitCache
+from sweep.search.fitting.refitting import fitted
 from sweep.search.results import SpatialFilter
-from sweep.search.space import Space, values_of
-from sweep.search.trials import Trials
+from sweep.search.space.space import Space, values_of
 from sweep.steps.chain import up_to
 from sweep.steps.class_means import ClassMeans
 from sweep.steps.step import Point
+from sweep.trials import Trials
 
 
 def spatial_filters(

@@ -5,14 +5,14 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 import numpy as np
 
 from sweep.runtime.wording import counted, first_few, listed
-from sweep.search.cache import WHOLE, FitCache
-from sweep.search.folds import Fold
-from sweep.search.results import PICKS, Pick
-from sweep.search.space import Space
-from sweep.search.trials import Doubt, Trials
+from sweep.search.fitting.cache import WHOLE, FitCache
+from sweep.search.results import PICKS, AccuracyWarning, Pick
+from sweep.search.space.space import Space
+from sweep.search.validation.folds import Fold
 from sweep.steps.band_pass import BandPass
 from sweep.steps.preprocessing import Channels
 from sweep.steps.rejection import Rejection
+from sweep.trials import Trials
 
 _NEVER_A_REFERENCE = ("eog", "emg", "ecg", "stim", "motion")
 _A_FEW = 2
@@ -29,11 +29,11 @@ def not_electrodes(trials: Trials, searched: Collection[int]) -> list[str]:
     ]
 
 
-def early_doubts(
+def early_warnings(
     trials: Trials, space: Space, outer: Sequence[Fold], cache: FitCache
-) -> list[Doubt]:
+) -> list[AccuracyWarning]:
     """``cache`` sees all of the trials, as the final study's does."""
-    doubts = []
+    warnings = []
     if trials.is_confounded and any(
         {*trials.runs[f.test]} & {*trials.runs[f.train]} for f in outer
     ):
@@ -41,37 +41,37 @@ def early_doubts(
             "The class follows the run or comes in blocks, and the folds cut through runs, so a "
             "decoder can score by telling when a trial was recorded. Hold out whole runs."
         )
-        doubts.append(Doubt("confounded", text))
-    if trials.loud_channels:
+        warnings.append(AccuracyWarning("confounded", text))
+    if trials.artefact_channels:
         listing = first_few(
-            [f"{name} is {how}" for name, how in trials.loud_channels.items()], 6, "; "
+            [f"{name} is {how}" for name, how in trials.artefact_channels.items()], 6, "; "
         )
         outcome = "Such a channel is left out of every run."
-        if needed := [name for name in trials.loud_channels if name in trials.channels]:
+        if needed := [name for name in trials.artefact_channels if name in trials.channels]:
             outcome = f"The config needs {listed(needed)}, so the noise is in its decoders."
-        doubts.append(Doubt("loud-channel", f"{listing}. {outcome}"))
-    if space.rejects and (count := _count_loud(space, cache)):
+        warnings.append(AccuracyWarning("loud-channel", f"{listing}. {outcome}"))
+    if space.rejects and (count := _count_artefacts(space, cache)):
         text = f"Left out of training for being loud: {counted(count, 'trial')}. All are tested."
-        doubts.append(Doubt("loud-trials", text))
+        warnings.append(AccuracyWarning("loud-trials", text))
     if len(space.reference) == len(trials.channels) - len(trials.not_electrodes) > _A_FEW:
         text = (
             f"With an average reference, every decoder needs all {len(space.reference)} electrodes."
         )
-        doubts.append(Doubt("whole-cap", text))
+        warnings.append(AccuracyWarning("whole-cap", text))
     line, strength = max(trials.hum.items(), key=lambda item: item[1], default=(0, 0))
     if strength > _STRONG_HUM:
         outcome = f"It is not taken out: set preprocess.notch to {line:g}."
         if line in space.notch.fundamentals:
             outcome = "It is taken out, but may point to poor contacts."
         text = f"Mains hum at {line:g} Hz is {strength:.0f} times as strong as the rhythms."
-        doubts.append(Doubt("mains", f"{text} {outcome}"))
-    return doubts
+        warnings.append(AccuracyWarning("mains", f"{text} {outcome}"))
+    return warnings
 
 
-def whole_cap(average_of: int, picks: Mapping[str, Pick | None]) -> Iterator[Doubt]:
+def whole_cap(average_of: int, picks: Mapping[str, Pick | None]) -> Iterator[AccuracyWarning]:
     fewer = [n for n in PICKS if (pick := picks.get(n)) and len(pick.electrodes) < average_of]
     if fewer:
-        yield Doubt(
+        yield AccuracyWarning(
             "whole-cap",
             f"The recordings are average-referenced, so each channel is made of all {average_of} "
             f"electrodes, however few there are in {listed(fewer)}. To need only a few, set "
@@ -80,7 +80,7 @@ def whole_cap(average_of: int, picks: Mapping[str, Pick | None]) -> Iterator[Dou
         )
 
 
-def _count_loud(space: Space, cache: FitCache) -> int:
+def _count_artefacts(space: Space, cache: FitCache) -> int:
     only_manual = space.dimensions["method"] == ("manual",)
     channels = Channels(space.manual if only_manual else space.channels, space.reference)
     judged = BandPass(space.span, space.window), Rejection(space.span, space.window)

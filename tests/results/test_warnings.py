@@ -7,7 +7,7 @@ import pytest
 
 from sweep.config.loading import load_config
 from sweep.results.grading import evaluate_subject
-from sweep.search.plan import plan_subject
+from sweep.search.studies.plan import plan_subject
 from tests.made_up import subject_with
 from tests.sweeps import simulated, studies_of, trials_of, whole_subject
 from tests.troubles import (
@@ -49,7 +49,7 @@ def test_eyes_that_give_the_class_away_are_noted_where_no_pick_leans_on_them(tmp
 )
 def test_a_pick_that_may_lean_on_the_eyes_is_warned_of(tmp_path, keys, through):
     subject = swept(tmp_path, look_aside(clean_runs(0)), search=keys)
-    (warning,) = subject.warnings("best")
+    (warning,) = subject.warnings_of("best")
     assert warning["code"] == "eyes" and through in warning["text"].partition(". Keep")[0]
     assert subject.standing == "doubtful" and not any("no pick" in n for n in subject.notes)
 
@@ -98,7 +98,7 @@ def test_a_class_that_shows_before_the_cue_is_warned_of(tmp_path):
 def test_a_run_with_its_markers_exchanged_is_named(tmp_path):
     runs = clean_runs(2, runs=4)
     runs[1] = runs[1].but(codes=3 - runs[1].codes)
-    (warning,) = swept(tmp_path, runs).warnings()
+    (warning,) = swept(tmp_path, runs).warnings_of()
     assert warning["code"] == "below-chance"
     assert [f"run{n}_raw" in warning["text"] for n in (1, 2, 3, 4)] == [False, True, False, False]
 
@@ -112,7 +112,7 @@ def test_a_pick_that_is_let_use_a_glove_is_warned_of(tmp_path, where):
     assert swept(tmp_path, runs).standing == "at chance"
     subject = swept(tmp_path, runs, **{where: {"channels": ["C3", "C4", "Cz", "glove"]}})
     assert subject.accuracy("best") > 0.9 and "not-electrodes" in codes(subject, "best")
-    assert "(glove)" in subject.warnings()[codes(subject).index("not-electrodes")]["text"]
+    assert "(glove)" in subject.warnings_of()[codes(subject).index("not-electrodes")]["text"]
 
 
 def test_average_referenced_recordings_need_the_whole_cap_until_they_are_referenced_anew(tmp_path):

@@ -10,7 +10,7 @@ import numpy as np
 
 from sweep.config.search import Range
 from sweep.runtime.signal import Band
-from sweep.search.candidate import Bands, Candidate, CandidateGroup, is_by_elbow
+from sweep.search.space.candidate import Bands, Candidate, CandidateGroup, is_by_elbow
 from sweep.steps.band_pass import BandPass
 from sweep.steps.classifiers.base import Classifier
 from sweep.steps.classifiers.scikit_learn import ScikitLearn

@@ -9,20 +9,20 @@ from sweep.runtime.arrays import Floats, Indices
 from sweep.runtime.decoder import Decoder
 from sweep.runtime.features import relocate
 from sweep.runtime.model import Member, Model, PairClassifier
-from sweep.runtime.parts import Usual
+from sweep.runtime.parts import ReferenceCovariance
 from sweep.runtime.session.alignment import usual_of
 from sweep.runtime.session.monitor import faults
 from sweep.runtime.signal import BandWindow
 from sweep.runtime.signal_check import SignalCheck, amplitudes
 from sweep.runtime.vote import class_scores
-from sweep.search.cache import WHOLE, FitCache
-from sweep.search.candidate import Bands, Candidate
-from sweep.search.scoring import pair_problems
-from sweep.search.trials import Trials
+from sweep.search.fitting.cache import WHOLE, FitCache
+from sweep.search.fitting.scoring import pair_problems
+from sweep.search.space.candidate import Bands, Candidate
 from sweep.steps.band_pass import BandPass
 from sweep.steps.chain import Steps, up_to
 from sweep.steps.features import BandFeatures
 from sweep.steps.preprocessing import Channels
+from sweep.trials import Trials
 
 _AMPLITUDE_TRIALS = 40
 _BATCH = 16
@@ -111,7 +111,7 @@ def _usual_amplitudes(cache: FitCache, channels: Indices, n_samples: int) -> Flo
 
 def _usual_signals(
     cache: FitCache, candidates: Sequence[Candidate], kept: Indices
-) -> tuple[Usual, ...]:
+) -> tuple[ReferenceCovariance, ...]:
     """One for each band and window, on all the rows that are read in it."""
     read: dict[tuple[BandWindow, bytes], tuple[Steps, BandFeatures, list[Indices]]] = {}
     for steps in (steps for candidate in candidates for steps in candidate.bands):

@@ -9,17 +9,17 @@ from sweep.runtime.arrays import Floats, Indices, Mask
 from sweep.runtime.channels import channel_key, find_channels
 from sweep.runtime.classifiers import unit_rows
 from sweep.runtime.features import Tangent
-from sweep.runtime.session.transfer import Centring, quiet_in
+from sweep.runtime.session.transfer import Centring, clean_in_bands
 from sweep.runtime.signal import Band, BandWindow, covariances, design_band_pass
 from sweep.runtime.signal_check import amplitudes
-from sweep.search.plan import Plan
 from sweep.search.pooling.cohort import Cohort
 from sweep.search.pooling.setting import HALVES, Block, Setting, band_window, expected_blocks
 from sweep.search.results import StudyResult
-from sweep.search.trials import Trials
+from sweep.search.studies.plan import Plan
 from sweep.steps.preprocessing import Channels
+from sweep.trials import Trials
 
-LENT_BYTES = 320 << 20
+SOURCE_BYTES = 320 << 20
 """By all subjects together. Beyond it each lends fewer trials."""
 
 _LEAST_OF_A_CLASS, _MOST_TRIALS = 5, 200
@@ -29,7 +29,7 @@ _LOUDEST = 1e3
 
 
 @dataclass(frozen=True, eq=False)
-class Lender:
+class SourceSubject:
     subject: str
     labels: Indices
     folds: list[tuple[Indices, Indices]]
@@ -76,7 +76,9 @@ def triangle_places(size: int) -> Indices:
     return places
 
 
-def lend(trials: Trials, plan: Plan, outer: Sequence[StudyResult], cohort: Cohort) -> Lender:
+def source_subject(
+    trials: Trials, plan: Plan, outer: Sequence[StudyResult], cohort: Cohort
+) -> SourceSubject:
     keys = set(map(channel_key, trials.channels))
     present = np.array([channel_key(name) in keys for name in cohort.electrodes])
     rows = find_channels(np.array(cohort.electrodes)[present].tolist(), trials.channels)
@@ -87,8 +89,8 @@ def lend(trials: Trials, plan: Plan, outer: Sequence[StudyResult], cohort: Cohor
     halves = {band: _halves(trials, channels, chosen, cohort, band) for band in bands}
     labels, kept = trials.labels[chosen], np.ones(len(chosen), dtype=bool)
     if cohort.rejects:
-        kept = quiet_in([each.mean(axis=0) for each in halves.values()], labels)
-    lender = Lender(
+        kept = clean_in_bands([each.mean(axis=0) for each in halves.values()], labels)
+    source = SourceSubject(
         subject=trials.subject,
         labels=labels[kept],
         folds=_folds(plan, chosen[kept]),
@@ -98,14 +100,14 @@ def lend(trials: Trials, plan: Plan, outer: Sequence[StudyResult], cohort: Cohor
         amplitude=float(np.median(amplitudes(trials.signals[chosen[:10]][:, rows].astype(float)))),
         unit=trials.unit,
     )
-    lender.ready.update({block: lender.block(block) for block in blocks})
-    return lender
+    source.ready.update({block: source.block(block) for block in blocks})
+    return source
 
 
 def _allowance(cohort: Cohort, blocks: Sequence[Block], n_bands: int) -> int:
     sizes = [len(each.electrodes) for each in blocks] + [len(cohort.electrodes)] * 2 * n_bands
     trial_bytes = sum(size * (size + 1) for size in sizes)
-    return min(LENT_BYTES // len(cohort.subjects) // trial_bytes, _MOST_TRIALS)
+    return min(SOURCE_BYTES // len(cohort.subjects) // trial_bytes, _MOST_TRIALS)
 
 
 def _spread_evenly(labels: Indices, most: int) -> Indices:

@@ -8,10 +8,10 @@ from scipy.stats import rankdata
 
 from sweep.runtime.arrays import Floats, Indices, Mask
 from sweep.runtime.features import side_by_side
-from sweep.runtime.vote import class_pairs, class_scores, pair_signs, squash
-from sweep.search.cache import FitCache
-from sweep.search.candidate import Bands
-from sweep.search.folds import Fold
+from sweep.runtime.vote import class_pairs, class_scores, pair_signs, tanh_margin
+from sweep.search.fitting.cache import FitCache
+from sweep.search.space.candidate import Bands
+from sweep.search.validation.folds import Fold
 from sweep.steps.classifiers.base import Classifier
 from sweep.steps.features import Features
 
@@ -58,7 +58,7 @@ def held_out_margins(
                 )
     if not np.isfinite(decisions).all():
         raise FloatingPointError("the classifier's decisions are not finite")
-    return squash(decisions)
+    return tanh_margin(decisions)
 
 
 def search_scores(margins: Floats, labels: Indices, scoring: str) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """Everything that can be settled, and refused, before any worker starts."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count, islice
 
@@ -11,20 +11,23 @@ from sweep.config.schema import Procedure, Selection
 from sweep.config.search import MAX_CANDIDATES, MAX_PROPOSALS, Range
 from sweep.runtime.arrays import Indices
 from sweep.runtime.errors import SweepError
-from sweep.search.cache import FitCache
-from sweep.search.doubts import early_doubts, not_electrodes
-from sweep.search.folds import Fold, Splitter, shuffled_labels
-from sweep.search.overlaps import Overlaps
-from sweep.search.resolve import allowed_channels, broad_band, resolve_space, signal_rank
+from sweep.search.fitting.cache import FitCache
 from sweep.search.results import TrialMetadata
-from sweep.search.space import LATTICE, Space, values_of
-from sweep.search.trials import Trials
+from sweep.search.space.resolve import allowed_channels, broad_band, resolve_space, signal_rank
+from sweep.search.space.space import LATTICE, Space, values_of
+from sweep.search.studies.early_warnings import early_warnings, not_electrodes
+from sweep.search.validation.folds import Fold, Splitter, shuffled_labels
+from sweep.search.validation.overlaps import Overlaps
 from sweep.steps.preprocessing import Channels
 from sweep.steps.step import Point
 from sweep.steps.table import CLASSIFIERS, FEATURES, KEYS, spelling
+from sweep.trials import Trials
 
 FINAL = "final"
-_REFERENCE_PAIRS = 3
+_COMPARATOR_PAIRS = 3
+
+Progress = Callable[[float], object]
+"""A long computation calls this often, with the share of its work that is done."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +41,8 @@ class Study:
     space: Space
     seed: int
     selection: Selection
-    reference: Point
-    reference_space: Space
+    comparator: Point
+    comparator_space: Space
     """It keeps the electrodes beside the eyes."""
     exhaustive: bool
     """Whether it tries every point: a grid, or a budget that covers the space."""
@@ -116,14 +119,14 @@ def plan_subject(procedure: Procedure, trials: Trials) -> Plan:
             "left out of that fold's training."
         )
     allowed = allowed_channels(procedure.search, trials, space.reference)
-    reference_space = replace(
+    comparator_space = replace(
         space, channels=allowed, rank=signal_rank(trials, Channels(allowed, space.reference))
     )
-    reference = {
+    comparator = {
         "band": (broad_band(procedure.defaults, trials),),
         "window": trials.window,
         **{"delay": 0.0, "mean": "arithmetic", "shrinkage": 0.0, "alpha": 1.0, "method": "csp"},
-        "pairs": max(min(_REFERENCE_PAIRS, reference_space.rank // 2), 1),
+        "pairs": max(min(_COMPARATOR_PAIRS, comparator_space.rank // 2), 1),
         **{"features": "log-energy", "classifier": "lda"},
     }
     studies = [
@@ -134,21 +137,23 @@ def plan_subject(procedure: Procedure, trials: Trials) -> Plan:
             space=space,
             seed=procedure.seed,
             selection=procedure.selection,
-            reference=reference,
-            reference_space=reference_space,
+            comparator=comparator,
+            comparator_space=comparator_space,
             exhaustive=exhaustive,
         )
         for index, fold in enumerate([*outer, Fold(FINAL, everyone, everyone[:0])])
     ]
-    novelty = overlaps.novelty(trials.signals.shape[2] - trials.lead_in)
+    share_without_overlap = overlaps.share_without_overlap(trials.signals.shape[2] - trials.lead_in)
     metadata = TrialMetadata.of(
         trials,
         notes,
-        doubts=early_doubts(trials, space, outer, studies[-1].cache(trials, everyone)),
+        warnings=early_warnings(trials, space, outer, studies[-1].cache(trials, everyone)),
         average_of=0 if space.reference else trials.average_of,
         not_electrodes=not_electrodes(trials, (*allowed, *space.manual)),
         avoids_eyes=space.channels != allowed,
-        novelty=novelty.tolist() if novelty.min() < 1 else None,
+        share_without_overlap=share_without_overlap.tolist()
+        if share_without_overlap.min() < 1
+        else None,
     )
     shuffles = list(_shuffles(procedure, trials, overlaps, studies))
     return Plan(studies, shuffles, proposals, candidates, metadata)

@@ -12,17 +12,17 @@ from sweep.runtime.classifiers import ForeignClassifier
 from sweep.runtime.errors import SweepError
 from sweep.runtime.file import decoder_to_bytes
 from sweep.runtime.vote import class_scores
-from sweep.search.cache import FitCache
-from sweep.search.candidate import spelt
-from sweep.search.controls import run_controls
-from sweep.search.patterns import spatial_filters
-from sweep.search.plan import Study
-from sweep.search.ranking import Ranked, front_budgets, members_of_picks, rank, top_within
-from sweep.search.refitting import decoder_margins, refit_decoder
-from sweep.search.results import REFERENCE, GroupResult, Pick, StudyResult
-from sweep.search.scoring import NUMERICAL_FAULTS, held_out_margins, search_scores
-from sweep.search.trials import Trials
+from sweep.search.fitting.cache import FitCache
+from sweep.search.fitting.patterns import spatial_filters
+from sweep.search.fitting.refitting import decoder_margins, refit_decoder
+from sweep.search.fitting.scoring import NUMERICAL_FAULTS, held_out_margins, search_scores
+from sweep.search.results import COMPARATOR, GroupResult, Pick, StudyResult
+from sweep.search.space.candidate import spelt
+from sweep.search.studies.controls import run_controls
+from sweep.search.studies.plan import Study
+from sweep.search.studies.ranking import Ranked, front_budgets, members_of_picks, rank, top_within
 from sweep.steps.step import Point
+from sweep.trials import Trials
 
 
 def select_and_test(
@@ -43,10 +43,10 @@ def select_and_test(
             "best": picker.single(members["best"][0]),
             "compact": picker.single(members["compact"][0]) if members["compact"] else None,
             "ensemble": picker.vote(members["ensemble"]),
-            REFERENCE: None,
+            COMPARATOR: None,
         }
         with suppress(*NUMERICAL_FAULTS):
-            picks[REFERENCE] = picker.reference()
+            picks[COMPARATOR] = picker.comparator()
         front = {
             budget: picker.single(leader, exported=False)
             for budget in front_budgets(n_channels, selection.max_electrodes)
@@ -81,10 +81,10 @@ class _Picker:
         pick = self._made[id(leader)]
         return pick if exported else pick.model_copy(update={"filters": [], "decoder": None})
 
-    def reference(self) -> Pick:
+    def comparator(self) -> Pick:
         study = self._study
-        picker = _Picker(self._trials, self._cache, replace(study, space=study.reference_space))
-        return picker.pick([study.reference], spelt(study.reference), None)
+        picker = _Picker(self._trials, self._cache, replace(study, space=study.comparator_space))
+        return picker.pick([study.comparator], spelt(study.comparator), None)
 
     def vote(self, members: Sequence[Ranked]) -> Pick:
         cache, study = self._cache, self._study

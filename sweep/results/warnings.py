@@ -7,9 +7,16 @@ import numpy as np
 
 from sweep.results.statistics import FOLD_DEPENDENCE, Metrics, below_chance_p
 from sweep.runtime.wording import first_few, listed
-from sweep.search.doubts import whole_cap
-from sweep.search.results import OWN_PICKS, PICKS, REFERENCE, Pick, SubjectResult, TrialMetadata
-from sweep.search.trials import Doubt
+from sweep.search.results import (
+    COMPARATOR,
+    OWN_PICKS,
+    PICKS,
+    AccuracyWarning,
+    Pick,
+    SubjectResult,
+    TrialMetadata,
+)
+from sweep.search.studies.early_warnings import whole_cap
 
 NOT_THE_BRAIN = ("eyes", "muscle", "not-electrodes")
 """A decoder with one of these would be of no use to a person who cannot move."""
@@ -47,12 +54,12 @@ class Evidence:
     """On each pick's electrodes."""
     before_cue: Metrics | None
 
-    def doubts(self) -> list[Doubt]:
+    def warnings(self) -> list[AccuracyWarning]:
         checks = (self._eyes, self._muscle, self._not_electrodes, self._before_cue)
         found = [
             each for check in (*checks, self._below_chance, self._whole_cap) for each in check()
         ]
-        return [*found, *self.trials.doubts]
+        return [*found, *self.trials.warnings]
 
     def notes(self) -> list[str]:
         if not counts(self.eyes) or list(self._eyes()):
@@ -72,7 +79,7 @@ class Evidence:
         used = {name: {e for pick in self._fits(name) for e in pick.electrodes} for name in PICKS}
         return {n: found for n, own in used.items() if (found := [c for c in channels if c in own])}
 
-    def _eyes(self) -> Iterator[Doubt]:
+    def _eyes(self) -> Iterator[AccuracyWarning]:
         if not self.eyes or not counts(self.eyes):
             return
         near = self._using(self.trials.near_the_eyes)
@@ -81,7 +88,7 @@ class Evidence:
             names = list(dict.fromkeys(each for own in near.values() for each in own))
             means = [f"a band below {_SLOW_HZ:g} Hz"] if slow else []
             means += [first_few(names, _MOST_NAMES)] if names else []
-            yield Doubt(
+            yield AccuracyWarning(
                 "eyes",
                 f"The eyes alone score {self.eyes.accuracy:.0%}, and {listed(leaning)} may lean on "
                 f"them, through {' and through '.join(means)}. Keep search.band above "
@@ -89,7 +96,7 @@ class Evidence:
                 tuple(leaning),
             )
 
-    def _muscle(self) -> Iterator[Doubt]:
+    def _muscle(self) -> Iterator[AccuracyWarning]:
         chance, matched = 1 / len(self.trials.classes), {}
         for name, control in self.muscle.items():
             if control and counts(control) and (own := self.picks.get(name)):
@@ -97,7 +104,7 @@ class Evidence:
                 if gain >= _ABOUT_AS_ACCURATE * (own.balanced_accuracy - chance):
                     matched[name] = f"{control.accuracy:.0%} against {name}'s {own.accuracy:.0%}"
         if matched:
-            yield Doubt(
+            yield AccuracyWarning(
                 "muscle",
                 "Power above the searched bands, where muscles show, does about as well on the "
                 f"same electrodes: {listed(list(matched.values()))}. Look for a clenched jaw or a "
@@ -105,38 +112,38 @@ class Evidence:
                 tuple(matched),
             )
 
-    def _not_electrodes(self) -> Iterator[Doubt]:
+    def _not_electrodes(self) -> Iterator[AccuracyWarning]:
         if using := self._using(self.trials.not_electrodes):
             names = list(dict.fromkeys(each for own in using.values() for each in own))
-            yield Doubt(
+            yield AccuracyWarning(
                 "not-electrodes",
                 f"Channels that are not electrodes on the brain ({first_few(names, _MOST_NAMES)}) "
                 f"are in {listed(list(using))}. Take them out of the config's lists of channels.",
                 tuple(using),
             )
 
-    def _before_cue(self) -> Iterator[Doubt]:
+    def _before_cue(self) -> Iterator[AccuracyWarning]:
         if self.before_cue and counts(self.before_cue):
-            yield Doubt(
+            yield AccuracyWarning(
                 "before-cue",
                 f"The baseline alone scores {self.before_cue.accuracy:.0%}, so the class shows "
                 "before the cue. Check for late markers, classes in blocks, or an order that "
                 "can be foreseen.",
             )
 
-    def _below_chance(self) -> Iterator[Doubt]:
+    def _below_chance(self) -> Iterator[AccuracyWarning]:
         """By the mean scores of the own picks and the reference, which vary less than any one's."""
         outer = self.result.outer
         if not outer or len(set(self.trials.runs)) < 2:  # one run cannot disagree with another
             return
         tested = np.array([trial for study in outer for trial in study.test])
-        own_picks = ([s.picks.get(name) for name in (*OWN_PICKS, REFERENCE)] for s in outer)
+        own_picks = ([s.picks.get(name) for name in (*OWN_PICKS, COMPARATOR)] for s in outer)
         scores = [np.mean([pick.scores for pick in own if pick], axis=0) for own in own_picks]
         labels, runs = np.array(self.trials.labels)[tested], np.array(self.trials.runs)[tested]
         is_right, low = np.concatenate(scores).argmax(axis=1) == labels, []
         for run in (names := np.unique(runs).tolist()):
             own = runs == run
-            count = self.trials.worth(tested[own].tolist())
+            count = self.trials.effective_size(tested[own].tolist())
             if not any({*study.test} >= {*tested[own]} for study in outer):
                 count /= FOLD_DEPENDENCE
             p_value = below_chance_p(labels[own], is_right[own], len(self.trials.classes), count)
@@ -144,13 +151,13 @@ class Evidence:
                 low.append((p_value, f"{run} ({is_right[own].mean():.0%})"))
         if low:
             worst_first = first_few([text for _, text in sorted(low)], _MOST_NAMES)
-            yield Doubt(
+            yield AccuracyWarning(
                 "below-chance",
                 f"The score is far below chance in {worst_first}. "
                 "A run's markers may be exchanged: give it its own classes in data.files.",
             )
 
-    def _whole_cap(self) -> Iterator[Doubt]:
+    def _whole_cap(self) -> Iterator[AccuracyWarning]:
         return whole_cap(self.trials.average_of, self.result.final.picks)
 
 

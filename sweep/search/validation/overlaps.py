@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from sweep.runtime.arrays import Floats, Indices
-from sweep.search.trials import Trials
+from sweep.trials import Trials
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class Overlaps:
         """The chosen trials, with those of each cluster together and in the order recorded."""
         return chosen[np.lexsort((self.starts[chosen], self.clusters[chosen]))]
 
-    def novelty(self, samples: int) -> Floats:
+    def share_without_overlap(self, samples: int) -> Floats:
         """The share of each window of so many samples that the window before it does not hold."""
         order, shares = self.in_time(np.arange(len(self.starts))), np.ones(len(self.starts))
         follows = np.diff(self.clusters[order]) == 0

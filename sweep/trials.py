@@ -1,28 +1,54 @@
 """One subject's raw trials, as every later stage receives them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
 from sweep.runtime.arrays import Floats, Indices, Texts
-from sweep.steps.chain import Signals
 
 LEAD_IN_SECONDS = 0.5
 """Signal before each window, in which the band-pass settles."""
 
-Progress = Callable[[float], object]
-"""Takes the share of some work on them that is done, often."""
+_CHUNK_BYTES = 16 << 20
 
 
-@dataclass(frozen=True)
-class Doubt:
-    """Something that makes an accuracy doubtful. Users know it as a warning."""
+@dataclass(frozen=True, eq=False)
+class Signals:
+    """A study's trials, without their labels."""
 
-    code: str
-    text: str
-    picks: tuple[str, ...] = ()
-    """Those that it concerns, if not all."""
+    _trials: Floats
+    _baselines: Floats | None
+    _chosen: Indices
+    sfreq: float = 1.0
+    start: float = 0.0
+    """Seconds from the marker to the end of the lead-in."""
+    lead_in: int = 0
+
+    def __len__(self) -> int:
+        return len(self._chosen)
+
+    @property
+    def has_rest(self) -> bool:
+        return self._baselines is not None
+
+    def every(self, step: int) -> Self:
+        return replace(self, _chosen=self._chosen[::step])
+
+    def length(self, rest: bool = False) -> int:
+        return self._source(rest).shape[2]
+
+    def chunks(self, channels: Indices, rest: bool = False) -> Iterator[Floats]:
+        """(trials, channels, samples) of the trials or their baselines, a few at a time."""
+        step = max(_CHUNK_BYTES // (8 * len(channels) * self.length(rest)), 1)
+        for first in range(0, len(self), step):
+            yield self._source(rest)[np.ix_(self._chosen[first : first + step], channels)]
+
+    def _source(self, rest: bool) -> Floats:
+        source = self._baselines if rest else self._trials
+        assert source is not None
+        return source
 
 
 @dataclass(frozen=True)
@@ -73,7 +99,7 @@ class Trials:
     """Those of ``channels``, each with its side: −1 for the left, 1 for the right, or 0."""
     not_electrodes: dict[str, str] = field(default_factory=dict)
     """The kind of each of ``channels`` that was read only because the config names it."""
-    loud_channels: dict[str, str] = field(default_factory=dict)
+    artefact_channels: dict[str, str] = field(default_factory=dict)
     """With how loud and where. They are left out, unless the config cannot do without them."""
     hum: dict[float, float] = field(default_factory=dict)
     """At each mains frequency, its amplitude over that of the rhythms from 8 to 30 Hz."""

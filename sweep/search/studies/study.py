@@ -7,18 +7,18 @@ from contextlib import contextmanager
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sweep.search.cache import FitCache
-from sweep.search.candidate import CandidateGroup
-from sweep.search.picks import select_and_test
-from sweep.search.plan import Study
-from sweep.search.ranking import best_of, rank
-from sweep.search.refitting import electrodes_of, fitted
+from sweep.search.fitting.cache import FitCache
+from sweep.search.fitting.refitting import electrodes_of, fitted
+from sweep.search.fitting.scoring import NUMERICAL_FAULTS, held_out_margins, search_scores
 from sweep.search.results import GroupResult, SliceResult, StudyResult
-from sweep.search.sampling import propose
-from sweep.search.scoring import NUMERICAL_FAULTS, held_out_margins, search_scores
-from sweep.search.space import finer
-from sweep.search.trials import Progress, Trials
+from sweep.search.space.candidate import CandidateGroup
+from sweep.search.space.space import finer
+from sweep.search.studies.picking import select_and_test
+from sweep.search.studies.plan import Progress, Study
+from sweep.search.studies.ranking import best_of, rank
+from sweep.search.studies.sampling import propose
 from sweep.steps.classifiers.base import Classifier
+from sweep.trials import Trials
 
 
 def run_study(trials: Trials, study: Study, progress: Progress = lambda share: None) -> StudyResult:
@@ -89,7 +89,7 @@ def _score_adaptively(cache: FitCache, study: Study, progress: Progress) -> list
                 if group not in scored:
                     scored[group] = _score(cache, study, group)
             leaders = rank(scored[group] for group in groups)
-            feedback(leaders[0].merit if leaders else -1.0)
+            feedback(leaders[0].ranking_score if leaders else -1.0)
             progress(count / study.space.budget)
     return list(scored.values())
 

@@ -26,29 +26,29 @@ class Ranked:
         return self.group.scores[self.index]
 
     @property
-    def merit(self) -> float:
-        return merit(self.score, self.group.margins[self.index])
+    def ranking_score(self) -> float:
+        return ranking_score(self.score, self.group.margins[self.index])
 
     @property
     def params(self) -> dict[str, object]:
         return self.group.params() | self.group.settings[self.index]
 
 
-def merit(score: float, margin: float) -> float:
+def ranking_score(score: float, margin: float) -> float:
     """What candidates are ranked by. On thirty trials the score takes few values and ties
     often; the margin tells a clear success from a narrow one."""
     return score + margin / 2
 
 
 def best_of(group: GroupResult) -> Ranked:
-    merits = list(map(merit, group.scores, group.margins))
-    return Ranked(group, merits.index(max(merits)))
+    ranking_scores = list(map(ranking_score, group.scores, group.margins))
+    return Ranked(group, ranking_scores.index(max(ranking_scores)))
 
 
 def rank(groups: Iterable[GroupResult]) -> list[Ranked]:
     """Best first. A tie goes to fewer electrodes, and then to the one scored first."""
     leaders = (best_of(group) for group in groups if not group.error)
-    return sorted(leaders, key=lambda leader: (-leader.merit, leader.group.electrodes))
+    return sorted(leaders, key=lambda leader: (-leader.ranking_score, leader.group.electrodes))
 
 
 def top_within(ranking: Sequence[Ranked], budget: int) -> Ranked | None:
