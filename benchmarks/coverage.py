@@ -11,7 +11,7 @@ import numpy as np
 from sweep.results.evaluation import SubjectEvaluation
 from sweep.results.grading import evaluate_subject
 from sweep.results.statistics import held_out_metrics
-from sweep.search.results import COMPARATOR, OWN_PICKS
+from sweep.search.picks import COMPARATOR, OWN_PICKS
 from tests.sweeps import simulated, whole_subject
 
 SEARCH = {"sampler": "grid", "method": ["csp", "rwe"], "cardinality": 3, "pairs": [1, 2]}

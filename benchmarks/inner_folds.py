@@ -12,7 +12,7 @@ from sklearn.model_selection import LeaveOneGroupOut, StratifiedKFold
 
 from benchmarks.problems import LEFT_RIGHT, Problem, by_person
 from sweep.results.statistics import compare
-from sweep.search.results import OWN_PICKS
+from sweep.search.picks import OWN_PICKS
 from sweep.search.studies.plan import plan_subject
 from sweep.search.studies.study import run_study
 from sweep.search.validation.folds import Fold

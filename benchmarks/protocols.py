@@ -8,7 +8,7 @@ from pathlib import Path
 
 import sweep
 from benchmarks.problems import recordings
-from sweep.report.tables import candidate_name
+from sweep.report.tables import model_name
 
 CONF = Path(__file__).parents[1] / "conf"
 
@@ -40,7 +40,8 @@ def main() -> None:
         best, data = subject["picks"]["best"], "Simulated ECoG" if summary["simulated"] else "S002"
         accuracies = " | ".join(f"{100 * p['accuracy']:.1f}" for p in (best, subject["reference"]))
         print(
-            f"| `{name}` | {data} | {accuracies} | {candidate_name(best['params'])} |", flush=True
+            f"| `{name}` | {data} | {accuracies} | {model_name('best', best['params'])} |",
+            flush=True,
         )
 
 

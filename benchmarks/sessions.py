@@ -13,9 +13,11 @@ from threadpoolctl import threadpool_limits
 from benchmarks.problems import LEFT_RIGHT, Problem
 from sweep.analysis.held_out_fold import picks_of
 from sweep.analysis.robustness import displacement
+from sweep.runtime.decoder import Decoder
 from sweep.search.fitting.refitting import refit_decoder
 from sweep.search.results import SubjectResult
 from tests.cohorts import Searched
+from tests.sweeps import decided
 
 PICKS = ("compact", "ensemble")
 _STREAM = 45
@@ -38,17 +40,17 @@ def troubled(decoder, trials, test, random):
     }
 
 
-def said(decoder, signals, adapt=False):
-    verdicts = decoder._judged(signals, adapt=adapt)
-    predicted = [-1 if scores is None else scores.argmax() for scores, _ in verdicts]
-    return np.array(predicted), np.mean([bool(note) for _, note in verdicts])
+def predictions(decoder, signals, adapt=False):
+    decisions = decided(decoder, signals, adapt=adapt)
+    predicted = [-1 if made.scores is None else made.scores.argmax() for made in decisions]
+    return np.array(predicted), np.mean([bool(made.reason or made.note) for made in decisions])
 
 
 def calibrated(decoder, signals, labels):
     """Each half of the run, by a calibration on the other half without labels."""
     halves = np.array_split(np.arange(len(labels)), 2)
     right = [
-        said(decoder.calibrated(signals[seen]), signals[new])[0] == labels[new]
+        predictions(decoder.calibrated(signals[seen]), signals[new])[0] == labels[new]
         for seen, new in (halves, halves[::-1])
     ]
     return np.concatenate(right).mean()
@@ -81,10 +83,10 @@ def measure(problem: Problem) -> dict[tuple[str, str, str], list[float]]:
             cache, labels = study.cache(trials, study.fold.train), trials.labels[study.fold.test]
             for pick in PICKS:
                 members = map(study.space.candidate, picks_of(study, result)[pick][0])
-                decoder = refit_decoder(trials, cache, list(members))
+                decoder = Decoder(refit_decoder(trials, cache, list(members)))
                 runs = troubled(decoder, trials, study.fold.test, random)
                 for case, signals in runs.items():
-                    predicted, noted = said(decoder, signals)
+                    predicted, noted = predictions(decoder, signals)
                     found[case, pick, "noted"].append(noted)
                     found[case, pick, "accuracy"].append(np.mean(predicted == labels))
                     found[case, pick, "calibrated"].append(calibrated(decoder, signals, labels))
@@ -92,7 +94,7 @@ def measure(problem: Problem) -> dict[tuple[str, str, str], list[float]]:
                     streams(runs["Clean"], labels, random) if pick == "compact" else ()
                 ):
                     for how in ("fixed", "adapting"):
-                        predicted, _ = said(decoder, signals, how == "adapting")
+                        predicted, _ = predictions(decoder, signals, how == "adapting")
                         found[case, pick, how].append(np.mean(predicted == truth))
                         if common is not None:
                             found[case, pick, f"{how}, share"].append(np.mean(predicted == common))

@@ -26,7 +26,8 @@ from benchmarks.problems import PROBLEMS
 from sweep.config.loading import load_config
 from sweep.data.discovery.subjects import find_subjects
 from sweep.driver.preparation import prepare
-from sweep.runtime.decoder import decoder_from_bytes
+from sweep.runtime.decoder import Decoder
+from sweep.runtime.file.archive import decoder_from_bytes
 from sweep.runtime.session.reshaping import joined
 from sweep.search.studies.plan import plan_subject
 from sweep.search.studies.study import run_study
@@ -180,7 +181,7 @@ def decoders() -> None:
     found["pooled", "with that ensemble"] = joined(pooled, ensemble, 0.5, trials.channels)
     for (pick, name), decoder in found.items():
         trial = trials.signals[:1, [trials.channels.index(each) for each in decoder.channels]]
-        spent = cpu_times(partial(decoder.predict, trial), 1000)
+        spent = cpu_times(partial(Decoder(decoder).predict, trial), 1000)
         work = f"`{pick}`, {name}, {len(decoder.channels)} electrodes"
         tail = f"(99th percentile {1000 * np.percentile(spent, 99):.2g} ms)"
         row(f"{work} {tail}", float(np.median(spent)), "band-pass, MNE CSP + SVC", theirs)

@@ -6,7 +6,10 @@ from sweep.config.loading import load_config
 from sweep.data.discovery.subjects import find_subjects
 from sweep.data.epoching.electrodes import Screening
 from sweep.data.epoching.loading import load_trials
-from sweep.runtime.decoder import decoder_from_bytes
+from sweep.runtime.decisions.policy import Policy, signal_note
+from sweep.runtime.decisions.trials import decide_trials
+from sweep.runtime.decoder import Decoder
+from sweep.runtime.file.archive import decoder_from_bytes
 from sweep.search.fitting.scoring import held_out_margins
 from sweep.search.results import SubjectResult
 from sweep.search.studies.plan import plan_subject
@@ -68,7 +71,26 @@ def whole_subject(config, trials=None):
 
 
 def decoder_of(result, pick="best"):
+    return Decoder(core_of(result, pick))
+
+
+def core_of(result, pick="best"):
     return decoder_from_bytes(result.picks[pick].decoder, pick)
+
+
+def margins_of(decoder, signals):
+    """(trials, pairs of classes) of a decoder, from raw trials."""
+    model = decoder._core.model
+    return model.margins(model.features(model.covariances(signals)))
+
+
+def decided(decoder, signals, **policy):
+    """The decisions that `sweep predict` makes on cued trials."""
+    return decide_trials(decoder._core, signals, Policy(**policy))
+
+
+def notes(decoder, signals, **policy):
+    return [signal_note(decision) or "" for decision in decided(decoder, signals, **policy)]
 
 
 def own_channels(decoder, trials):

@@ -9,14 +9,18 @@ import numpy as np
 
 from sweep.analysis.curves import ERROR, Curve, CurvePoint
 from sweep.runtime.arrays import Floats, Indices
-from sweep.runtime.decoder import Decoder
-from sweep.runtime.probability import assumed_inverse_temperature, fitted_inverse_temperature
-from sweep.search.fitting.refitting import apply_decoder, fitted, refit_decoder
+from sweep.runtime.core import DecoderCore
+from sweep.runtime.probability import (
+    fitted_inverse_temperature,
+)
+from sweep.runtime.vote import class_scores
+from sweep.search.fitting.refitting import decoder_margins, fitted, refit_decoder
 from sweep.search.fitting.scoring import NUMERICAL_FAULTS
+from sweep.search.picks import members_of_picks
+from sweep.search.ranking import rank
 from sweep.search.results import GroupResult, SubjectResult
 from sweep.search.space.space import Space
 from sweep.search.studies.plan import Study
-from sweep.search.studies.ranking import members_of_picks, rank
 from sweep.steps.features import BandFeatures
 from sweep.steps.step import Point
 from sweep.steps.table import FEATURES
@@ -56,25 +60,23 @@ def contenders(study: Study, groups: Sequence[GroupResult]) -> dict[str, Point]:
 
 
 def picks_of(study: Study, result: SubjectResult) -> Picks:
-    """The fold's own, with probabilities that were calibrated on the other folds."""
-    members = members_of_picks(rank(result.studies[study.index].groups), study.selection)
+    """Return an outer fold's own picks, with probabilities calibrated on the other folds.
+
+    Those trials count as many as the exported decoder's do. Fewer would give more modest
+    probabilities than it has, and so fewer false activations at any threshold.
+    """
     assert result.overview is not None
     labels, picks = np.array(result.overview.labels), {}
-    for name in (name for name, own in members.items() if own):
-        said = [
-            (trial, row)
-            for other in result.outer
-            if (pick := other.picks[name])
-            for trial, row in zip(other.test, pick.scores, strict=True)
-            if trial not in study.fold.test
-        ]
-        inverse_temperature = assumed_inverse_temperature(None, 0, len(result.overview.classes))
-        if said:
-            trials, scores = map(np.array, zip(*said, strict=True))
-            inverse_temperature = fitted_inverse_temperature(
-                scores, labels[trials], result.overview.effective_size(trials)
-            )
-        picks[name] = [each.keys for each in members[name]], inverse_temperature
+    ranking = rank(result.studies[study.index].groups)
+    for name, members in members_of_picks(ranking, study.selection).items():
+        trials, scores = result.held_out_scores(name)
+        others, inverse_temperature = ~np.isin(trials, study.fold.test), 1.0
+        if others.any():
+            size = result.overview.effective_size(trials)
+            known = labels[trials[others]]
+            inverse_temperature = fitted_inverse_temperature(scores[others], known, size)
+        if members:
+            picks[name] = [member.keys for member in members], inverse_temperature
     return picks
 
 
@@ -114,7 +116,7 @@ class HeldOutFold:
 
     def fit(
         self, candidates: Mapping[Key, Point], train: Indices | None = None
-    ) -> dict[Key, Decoder]:
+    ) -> dict[Key, DecoderCore]:
         """Those that can be fitted, on the fold's training trials or on some of them."""
         cache = self.cache if train is None else self.study.cache(self.trials, train)
         decoders = {}
@@ -126,7 +128,7 @@ class HeldOutFold:
         return decoders
 
     def accuracies(
-        self, decoders: Mapping[Key, Decoder], disturb: Disturbance = lambda signals: signals
+        self, decoders: Mapping[Key, DecoderCore], disturb: Disturbance = lambda signals: signals
     ) -> dict[Key, float]:
         """In %, with every decoder shown the same disturbed test trials. One that it would
         refuse counts as wrong."""
@@ -136,7 +138,8 @@ class HeldOutFold:
             signals = disturb(self.trials.signals[batch].astype(np.float64, copy=False))
             for key, decoder in decoders.items():
                 everyone = np.arange(len(batch))
-                scores, refused = apply_decoder(decoder, self.trials.channels, signals, everyone)
+                margins, refused = decoder_margins(decoder, self.trials.channels, signals, everyone)
+                scores = class_scores(margins, len(decoder.classes))
                 is_right = scores.argmax(axis=1) == self.trials.labels[batch]
                 right[key] += int(np.delete(is_right, list(refused)).sum())
         return {key: 100 * count / len(self.test) for key, count in right.items()}

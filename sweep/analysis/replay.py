@@ -1,7 +1,7 @@
 """What live use will be like: held-out runs, played through the decoder's own stream."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,8 @@ from scipy.special import xlogy
 from sweep.analysis.curves import ACCURACY, Curve, CurvePoint
 from sweep.analysis.held_out_fold import HeldOutFold, Material
 from sweep.runtime.arrays import Floats, Indices
-from sweep.runtime.decoder import Decoder
+from sweep.runtime.decisions.policy import Decision, Policy
+from sweep.runtime.decisions.stream import Stream
 from sweep.search.fitting.refitting import refit_decoder
 from sweep.search.studies.plan import Study
 
@@ -40,45 +41,45 @@ def replay(fold: HeldOutFold) -> Iterator[CurvePoint]:
     trials, space = fold.trials, fold.study.space
     for name, (members, inverse_temperature) in fold.picks.items():
         decoder = refit_decoder(trials, fold.cache, [space.candidate(keys) for keys in members])
-        decoder = replace(decoder, _inverse_temperature=inverse_temperature)
+        decoder = replace(decoder, inverse_temperature=inverse_temperature)
         for run in whole_runs(fold.material, fold.study):
-            times, chances = _streamed(decoder, trials.channels, fold.material.runs[run])
-            own = trials.runs == run
-            yield from score_run(
-                name, times, chances, trials.onsets[own], trials.labels[own], trials.window
-            )
+            stream = Stream(decoder, _INTERVAL, Policy(), trials.channels)
+            decisions, in_run = stream.push(fold.material.runs[run]), trials.runs == run
+            cues, labels = trials.onsets[in_run], trials.labels[in_run]
+            yield from score_run(name, decisions, trials.classes, cues, labels, trials.window)
 
 
-def _streamed(decoder: Decoder, channels: Sequence[str], signal: Floats) -> tuple[Floats, Floats]:
-    """Each decision's time, and its probabilities: zeros where it could make none."""
-    decisions = decoder.stream(_INTERVAL, channels).push(signal)
-    nothing = np.zeros(len(decoder.classes))
-    chances = [nothing if each.probabilities is None else each.probabilities for each in decisions]
-    return np.array([each.time for each in decisions]), np.reshape(chances, (-1, len(nothing)))
+def _classes(decisions: Iterable[Decision], classes: Sequence[str]) -> Indices:
+    """Return the position of each decision's class, or −1 where it gives none."""
+    return np.array([-1 if d.label is None else classes.index(d.label) for d in decisions], int)
 
 
 def score_run(
     series: str,
-    times: Floats,
-    chances: Floats,
+    decisions: Sequence[Decision],
+    classes: Sequence[str],
     cues: Floats,
     labels: Indices,
     window: tuple[float, float],
 ) -> Iterator[CurvePoint]:
-    """A cue's decision is the first that passes the threshold, once half of the window that it
-    reads lies in the trial. Rest is where a window holds nothing of any trial."""
-    (start, end), since = window, times - cues[:, None]
-    said = np.where(chances.any(axis=1), chances.argmax(axis=1), -1)
+    """Score a run's stream of decisions against its cues' times and labels, at each threshold.
+
+    A cue's decision is the first that passes the threshold, once half of the window that it reads
+    lies in the trial. Rest is where a window holds nothing of any trial.
+    """
+    start, end = window
+    times = np.array([decision.time for decision in decisions])
+    since, predictions = times - cues[:, None], _classes(decisions, classes)
     for step in np.arange(0, end + 2 * _AFTERWARDS + 1e-9, _INTERVAL):
         latest = np.searchsorted(times, cues + step + 1e-9, "right") - 1
         if (seen := (latest >= 0) & (cues + step <= times.max(initial=0))).any():
-            accuracy = 100 * np.mean(said[latest[seen]] == labels[seen])
+            accuracy = 100 * np.mean(predictions[latest[seen]] == labels[seen])
             yield CurvePoint(SINCE_CUE, series, round(1000 * step), accuracy, seen.sum())
     in_trial = (since >= (start + end) / 2) & (since <= end + _AFTERWARDS)
     at_rest = ~((since > 0) & (since - (end - start) < end + _AFTERWARDS)).any(axis=0)
     period = np.median(np.diff(cues)) if len(cues) > 1 else 0
     for threshold in THRESHOLDS:
-        active = np.where(100 * chances.max(axis=1) >= threshold, said, -1)
+        active = _classes(map(Policy(threshold / 100).applied, decisions), classes)
         passing = in_trial & (active >= 0)
         decided = np.flatnonzero(passing.any(axis=1))
         yield CurvePoint(DECIDED, series, threshold, 100 * len(decided) / len(cues), len(cues))
@@ -91,9 +92,7 @@ def score_run(
             begins = (active >= 0) & (np.diff(active, prepend=-1) != 0)
             yield CurvePoint(FALSE, series, threshold, (begins & at_rest).sum() / minutes, minutes)
         if period > 0:
-            yield CurvePoint(
-                _CEILING, series, threshold, 60 / period, len(cues), str(chances.shape[1])
-            )
+            yield CurvePoint(_CEILING, series, threshold, 60 / period, len(cues), str(len(classes)))
 
 
 def with_bits(points: Sequence[CurvePoint]) -> list[CurvePoint]:

@@ -2,19 +2,15 @@
 
 import json
 import sys
-from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
-from sweep.cli.options import Adapt, DecoderFile, OutputFolder, Pick, PickName
+from sweep.cli.options import DEFAULT_PICK, Adapt, DecoderFile, OutputFolder, PickOption, Threshold
 from sweep.cli.terminal import complain, say, shown
 from sweep.runtime.errors import SweepError
-
-if TYPE_CHECKING:
-    from sweep.runtime.decoder import Decoder
 
 Classes = Annotated[
     list[str] | None, Option(help="The recording's markers, as in left=T1,right=T2.")
@@ -27,19 +23,20 @@ def export(
     subject: Annotated[
         str | None, Option(help="Whose decoder. Without it: the cohort's, for a new person.")
     ] = None,
-    pick: Pick = PickName.best,
+    pick: PickOption = DEFAULT_PICK,
 ) -> None:
     """Write one decoder as one file."""
+    from sweep.report.decoder import accuracy, warnings
     from sweep.results.folder import Folder
-    from sweep.runtime.file import decoder_to_bytes, write_decoder
+    from sweep.runtime.file.archive import decoder_to_bytes, write_decoder
     from sweep.serving.export import exported_decoder
 
     decoder = exported_decoder(Folder.open(folder), subject, pick.value)
     write_decoder(to, decoder_to_bytes(decoder))
-    say(f"Wrote {shown(to)}: {len(decoder.channels)} electrodes; {_accuracy(decoder)}.")
-    for line in _warnings(decoder):
-        say(line)
-    if decoder._belongs_to_nobody:
+    say(f"Wrote {shown(to)}: {len(decoder.channels)} electrodes; {accuracy(decoder)}.")
+    if warned := warnings(decoder):
+        say(warned)
+    if not decoder.is_calibrated:
         say(f"Next: sweep calibrate {shown(to)} RECORDING --to FILE, with the new person's signal")
 
 
@@ -56,7 +53,8 @@ def calibrate(
     classes: Classes = None,
 ) -> None:
     """Fit a decoder to a new person or a new session."""
-    from sweep.runtime.decoder import load_decoder
+    from sweep.report.decoder import calibration
+    from sweep.runtime.file.archive import decoder_to_bytes, read_decoder, write_decoder
     from sweep.serving.calibration import calibrated_on
 
     options = [text for text in inputs if "=" in text and not Path(text).exists()]
@@ -66,52 +64,32 @@ def calibrate(
         raise SweepError(f"{to}: calibration never replaces its input. Choose another with --to.")
     if to.is_file() and to.stat().st_size:
         try:
-            load_decoder(to)
+            read_decoder(to)
         except SweepError:
             raise SweepError(
                 f"{to}: it is there, and is no decoder. Choose another --to."
             ) from None
-    made, notes = calibrated_on(load_decoder(file), paths, unlabelled, _markers(classes), options)
-    made.save(to)
+    made, notes = calibrated_on(read_decoder(file), paths, unlabelled, _markers(classes), options)
+    write_decoder(to, decoder_to_bytes(made))
     for note in notes:
         complain(note)
-    say(f"Wrote {shown(to)}: {len(made.channels)} electrodes, calibrated {_calibration(made)}.")
+    say(f"Wrote {shown(to)}: {len(made.channels)} electrodes, calibrated {calibration(made)}.")
 
 
 def inspect(
     file: DecoderFile, as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False
 ) -> None:
     """Print what a decoder needs, how good it is, and where it came from."""
-    from sweep.report.tables import candidate_name
-    from sweep.runtime.decoder import load_decoder
+    from sweep.report.decoder import description
+    from sweep.runtime.file.archive import read_decoder
 
-    decoder = load_decoder(file)
-    info, bands = decoder.info, list(decoder._model.band_passes)
+    decoder = read_decoder(file)
     if as_json:
         keys = ("channels", "classes", "sfreq", "window", "lead_in", "n_samples", "unit")
-        print(json.dumps({key: getattr(decoder, key) for key in keys} | {"bands": bands, **info}))
-        return
-    lines = {
-        "Classes": ", ".join(decoder.classes),
-        "Electrodes": f"{len(decoder.channels)}: {', '.join(decoder.channels)}",
-        "Rate": f"{decoder.sfreq:g} Hz",
-        "Unit": decoder.unit,
-        "Window": f"{decoder.window[0]:g} to {decoder.window[1]:g} s from the marker",
-        "Input": f"{decoder.n_samples} raw samples, the first {decoder.lead_in} before the window",
-        "Bands": ", ".join(f"{low:g}–{high:g} Hz" for low, high in bands),
-        "Model": candidate_name(info["params"]),
-        "Accuracy": _accuracy(decoder),
-        "Source": f"the {info['pick']} pick of {info['subject']} in {info['sweep']} "
-        f"({info['sweep_id']}), on {info['trials']} "
-        f"{'simulated trials' if info['simulated'] else 'trials'}, by sweep {info['version']}",
-        "Calibrated": _calibration(decoder),
-        "Notes": None if decoder._usual else "none on a troubled signal, until it is calibrated",
-        "Format": info["file"]["format"],
-        "Checksum": f"SHA-256 {info['file']['sha256']}",
-    }
-    say("\n".join(f"{name:<11}{value}" for name, value in lines.items() if value))
-    for line in _warnings(decoder):
-        say(line)
+        needs = {key: getattr(decoder, key) for key in keys}
+        print(json.dumps(needs | {"bands": list(decoder.model.band_passes), **decoder.info}))
+    else:
+        say("\n".join(description(decoder)))
 
 
 def predict(
@@ -126,29 +104,28 @@ def predict(
         Option("--slide", "--interval", help="Ignore markers, and decide every so many seconds."),
     ] = None,
     adapt: Adapt = False,
+    threshold: Threshold = None,
 ) -> None:
     """Classify a recording's trials, as CSV on standard output."""
     from sweep.report.spreadsheet import write_csv
-    from sweep.runtime.decoder import load_decoder
+    from sweep.runtime.decisions.policy import Policy
+    from sweep.runtime.file.archive import read_decoder
     from sweep.serving.prediction import cued_rows, sliding_rows
+    from sweep.serving.rows import columns
 
-    decoder = load_decoder(file)
-    rows: Iterator[dict[str, Any]]
+    decoder, policy = read_decoder(file), Policy(threshold, adapt)
+    names = ["onset", "label", "predicted", "score", "note"]
     if slide is None:
-        cued, notes = cued_rows(decoder, recording, _markers(classes), options or (), adapt)
+        cued, remarks = cued_rows(decoder, recording, _markers(classes), options or (), policy)
         rows = iter(cued)
-        for note in (*notes, *_summed_up(cued)):
-            complain(note)
+        for remark in remarks:
+            complain(remark)
     else:
-        rows = sliding_rows(decoder, recording, slide, options or (), adapt)
+        rows = sliding_rows(decoder, recording, slide, options or (), policy)
+        names.append("end")
     first = next(rows)  # so that a refusal prints no header
-    write_csv(sys.stdout, chain([first], rows), list(first))
-
-
-def _summed_up(rows: list[dict[str, Any]]) -> list[str]:
-    if not (noted := [row["note"] for row in rows if row["note"]]):
-        return []
-    return [f"{len(noted)} of {len(rows)} trials have a note, such as: {noted[len(noted) // 2]}"]
+    header = columns(decoder.classes, *names, "probability", "outcome")
+    write_csv(sys.stdout, chain([first], rows), header)
 
 
 def _markers(classes: list[str] | None) -> dict[str, list[str]] | None:
@@ -159,30 +136,3 @@ def _markers(classes: list[str] | None) -> dict[str, list[str]] | None:
             raise SweepError(f"--classes: {pair!r} is not CLASS=MARKER. Write left=T1,right=T2.")
         markers.setdefault(name.strip(), []).append(marker.strip())
     return markers or None
-
-
-def _warnings(decoder: "Decoder") -> list[str]:
-    return [
-        f"Warning [{each['code']}]: {each['text']}" for each in decoder.info.get("warnings", ())
-    ]
-
-
-def _accuracy(decoder: "Decoder") -> str:
-    info = decoder.info
-    if info["accuracy"] is None:
-        return "no held-out accuracy was measured"
-    low, high = info["interval"]
-    text = (
-        f"{info['accuracy']:.1%} held out (95% interval {low:.0%} to {high:.0%}, chance "
-        f"{info['chance']:.0%}){', which is at chance' if info['at_chance'] else ''}"
-    )
-    if (without := info.get("accuracy_without_labels")) is not None:
-        return f"{text} on new people who gave their labels, and {without:.1%} without"
-    return f"{text}, before it was calibrated" if "calibration" in info else text
-
-
-def _calibration(decoder: "Decoder") -> str | None:
-    if not (record := decoder.info.get("calibration")):
-        return "not yet, so it cannot decide" if decoder._belongs_to_nobody else None
-    labels = f"{record['labelled']} with labels" if record["labelled"] else "without labels"
-    return f"on {record['trials']} trials, {labels}, from the decoder {record['parent'][:12]}"

@@ -12,6 +12,7 @@ from sweep.cli.results import print_results
 from sweep.cli.terminal import complain, print_table, progress_bar, say, shown
 from sweep.runtime.errors import SweepError
 from sweep.runtime.wording import first_few
+from sweep.search.picks import BEST, COMPACT
 
 if TYPE_CHECKING:
     from sweep.driver.running import Finished
@@ -154,7 +155,7 @@ def _print_next_steps(finished: "Finished", config: Path) -> None:
     if review.is_simulated:
         for subject in done[:10]:
             planted = planted_channels(review.config.data, subject.name)
-            pick = subject.picks["compact"] or subject.picks["best"]
+            pick = subject.picks[COMPACT] or subject.picks[BEST]
             found = [name for name in planted if pick and name in pick.electrodes]
             say(f"{subject.name}: found {len(found)} of the planted {' '.join(planted)}.")
         steps.append(f"sweep simulate {shown(config)} --to recordings/simulated")

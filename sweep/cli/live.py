@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from sweep.cli.options import Adapt, DecoderFile
+from sweep.cli.options import Adapt, DecoderFile, Threshold
 from sweep.cli.terminal import complain, status_line
 
 if TYPE_CHECKING:
-    from sweep.runtime.decoder import Decoder
+    from sweep.runtime.core import DecoderCore
     from sweep.serving.live import LiveDecision
 
 _BAR = 20
@@ -22,7 +22,7 @@ def live(
     stream: Annotated[str | None, Option(help="Its name; by default the only one of EEG.")] = None,
     outlet: Annotated[str, Option(help="The name under which decisions are published.")] = "sweep",
     interval: Annotated[float, Option(help="Seconds between decisions.")] = 0.25,
-    threshold: Annotated[float | None, Option(help="Abstain below this probability.")] = None,
+    threshold: Threshold = None,
     adapt: Adapt = False,
     seconds: Annotated[float | None, Option(min=0, help="Stop after so long.")] = None,
     channels: Annotated[
@@ -34,50 +34,53 @@ def live(
         from threadpoolctl import threadpool_limits
 
         from sweep.report.spreadsheet import write_csv
-        from sweep.runtime.decoder import load_decoder
+        from sweep.runtime.decisions.policy import Policy
+        from sweep.runtime.file.archive import read_decoder
         from sweep.serving.live import Live, LiveOptions
+        from sweep.serving.rows import columns
 
-        decoder = load_decoder(file)
+        decoder = read_decoder(file)
         names = [name.strip() for name in channels.split(",")] if channels else None
-        options = LiveOptions(stream, outlet, interval, threshold, adapt, seconds, names)
+        options = LiveOptions(stream, outlet, interval, Policy(threshold, adapt), seconds, names)
         session = Live(decoder, options, complain)
-        chances = [f"probability_{name}" for name in decoder.classes]
+        shown = ("time", "predicted", "probability", "note", "lsl_time", "score", "outcome")
         with threadpool_limits(1), status_line() as show:
             rows = _rows(decoder, session.decisions(), show)
-            write_csv(sys.stdout, rows, ["time", "predicted", *chances, "note", "lsl_time"], True)
+            write_csv(sys.stdout, rows, columns(decoder.classes, *shown), flush=True)
 
 
 def _rows(
-    decoder: "Decoder", decisions: Iterator["LiveDecision | None"], show: Any
+    decoder: "DecoderCore", decisions: Iterator["LiveDecision | None"], show: Any
 ) -> Iterator[dict[str, Any]]:
-    told: set[str] = set()
-    for each in decisions:
-        if each is None:
+    """Yield a row for each decision, and show it. Off a terminal, name each bad electrode once."""
+    from sweep.serving.rows import decision_row
+
+    named: set[str] = set()
+    for timed in decisions:
+        if timed is None:
             show([("no signal", "bold red")])
             continue
-        said = each.decision
-        row = {"time": round(each.time, 6), "predicted": said.label or ""}
-        if said.probabilities is not None:
-            chances = zip(decoder.classes, said.probabilities.round(4).tolist(), strict=True)
-            row |= {f"probability_{name}": chance for name, chance in chances}
-        note = " ".join(filter(None, (said.reason, said.note)))
-        yield row | {"note": note, "lsl_time": round(each.stamp, 6)}
-        if not show(_state(decoder, each)) and {*said._electrodes} - told:
-            complain(f"{each.time:.1f} s: {note}")
-            told |= {*said._electrodes}
+        row = decision_row(timed.decision, decoder.classes)
+        yield row | {"time": round(timed.time, 6), "lsl_time": round(timed.stamp, 6)}
+        if not show(_state(decoder, timed)) and not named.issuperset(timed.decision.electrodes):
+            complain(f"{timed.time:.1f} s: {row['note']}")
+            named.update(timed.decision.electrodes)
 
 
-def _state(decoder: "Decoder", each: "LiveDecision") -> list[tuple[str, str]]:
-    """Texts with their styles: the class, its probability, and each electrode."""
-    said, width = each.decision, max(map(len, decoder.classes))
-    parts = [(f"{each.time:8.1f} s  ", "dim"), (f"{said.label or '–':{width}}  ", "bold")]
-    if said.probabilities is not None:
-        filled = round(_BAR * (chance := said.probabilities.max()))
-        parts.append((f"{'█' * filled:░<{_BAR}} {chance:4.0%}", "cyan" if said.label else "dim"))
+def _state(decoder: "DecoderCore", timed: "LiveDecision") -> list[tuple[str, str]]:
+    """Return the status line as texts with styles: the class, its probability, the electrodes."""
+    from sweep.runtime.decisions.policy import signal_note
+
+    decision = timed.decision
+    width = max(map(len, (*decoder.classes, "unsure")))
+    label, style = (decision.label, "bold") if decision.label else (decision.outcome, "dim")
+    parts = [(f"{timed.time:8.1f} s  ", "dim"), (f"{label:{width}}  ", style)]
+    if decision.probabilities is not None:
+        chance = decision.probabilities.max()
+        bar = "█" * round(_BAR * chance)
+        parts.append((f"{bar:░<{_BAR}} {chance:4.0%}", "cyan" if decision.label else "dim"))
     parts.append(("\n", ""))
     for name in decoder.channels:
-        parts.append(
-            (f"{name} ✗ ", "bold red") if name in said._electrodes else (f"{name} ✓ ", "green")
-        )
-    trouble = said.reason if said.scores is None else said.note
-    return [*parts, (f"\n{trouble or ''}", "yellow")]
+        is_bad = name in decision.electrodes
+        parts.append((f"{name} ✗ ", "bold red") if is_bad else (f"{name} ✓ ", "green"))
+    return [*parts, (f"\n{signal_note(decision) or ''}", "yellow")]

@@ -6,14 +6,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from sweep.search.picks import BEST, PICKS
 
-class PickName(StrEnum):
-    best = "best"
-    compact = "compact"
-    ensemble = "ensemble"
-    pooled = "pooled"
-    headset = "headset"
-
+PickName = StrEnum("PickName", {name: name for name in PICKS})  # type: ignore[misc]
+DEFAULT_PICK = PickName(BEST)
 
 ConfigPath = Annotated[Path, Argument(metavar="CONFIG", help="A YAML config.")]
 Overrides = Annotated[
@@ -21,11 +17,12 @@ Overrides = Annotated[
 ]
 OutputFolder = Annotated[Path, Argument(metavar="DIR", help="A sweep's output folder.")]
 DecoderFile = Annotated[Path, Argument(metavar="FILE", help="A decoder file.")]
-Pick = Annotated[PickName, Option(help="Which of the subject's decoders.")]
+PickOption = Annotated[PickName, Option(help="Which of the subject's decoders.")]
 Subjects = Annotated[
     list[str] | None, Option("--subject", help="Only this subject; may be given several times.")
 ]
 Adapt = Annotated[bool, Option("--adapt", help="Follow slow drift, from past signal alone.")]
+Threshold = Annotated[float | None, Option(help="Give no class below this probability.")]
 Workers = Annotated[int | None, Option(help="The most studies at once. By default, one a core.")]
 Address = Annotated[str | None, Option(help="Join this Ray cluster, as HOST:PORT or auto.")]
 InProcess = Annotated[bool, Option("--in-process", help="Do the same work without Ray.")]

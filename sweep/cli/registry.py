@@ -7,13 +7,13 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from sweep.cli.options import OutputFolder, Pick, PickName, Subjects, TrackingUri
+from sweep.cli.options import DEFAULT_PICK, OutputFolder, PickOption, Subjects, TrackingUri
 from sweep.cli.terminal import complain, print_table, say, shown
 
 
 def promote(
     folder: OutputFolder,
-    pick: Pick = PickName.best,
+    pick: PickOption = DEFAULT_PICK,
     alias: Annotated[str, Option(help="The alias to set.")] = "champion",
     subjects: Subjects = None,
     name: Annotated[str | None, Option(help="Models are NAME-SUBJECT; the sweep's name.")] = None,

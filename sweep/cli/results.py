@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from sweep.cli.terminal import print_table, say
 from sweep.runtime.wording import first_few
+from sweep.search.picks import BEST, COMPACT
 
 if TYPE_CHECKING:
     from sweep.results.evaluation import SubjectEvaluation, SweepResults
@@ -14,7 +15,7 @@ _UNEQUAL = 1.2
 
 def print_results(review: "SweepResults", subjects: list["SubjectEvaluation"]) -> None:
     """A row for each of ``subjects``, their mean, and what is missing."""
-    from sweep.search.results import COMPARATOR
+    from sweep.search.picks import COMPARATOR
 
     picks, cohorts = (*review.picks, COMPARATOR), review.pick_summaries()
     rows = [_row(subject, picks) for subject in subjects]
@@ -40,7 +41,7 @@ def print_results(review: "SweepResults", subjects: list["SubjectEvaluation"]) -
             "sweep had none, and its default search could lean on the eyes."
         )
     for subject in subjects:
-        metrics = subject.metrics("best")
+        metrics = subject.metrics(BEST)
         if metrics and metrics.chance >= _UNEQUAL / len(subject.classes):
             low, high = metrics.balanced_interval
             say(
@@ -61,11 +62,11 @@ def _row(subject: "SubjectEvaluation", picks: tuple[str, ...]) -> list[str]:
             return "–"
         return ("({:.1f})" if metrics.at_chance else "{:.1f}").format(100 * metrics.accuracy)
 
-    best, compact = subject.metrics("best"), subject.picks["compact"]
+    best, compact = subject.metrics(BEST), subject.picks[COMPACT]
     return [
         subject.name,
         str(subject.trials),
-        accuracy("best"),
+        accuracy(BEST),
         f"{100 * best.interval[0]:.0f}–{100 * best.interval[1]:.0f}" if best else "–",
         *map(accuracy, picks[1:]),
         " ".join(each.code for each in subject.warnings) or "–",

@@ -19,9 +19,9 @@ from sweep.results.decoders import cohort_decoder, subject_decoder
 from sweep.results.folder import Folder
 from sweep.results.grading import evaluate_subject
 from sweep.results.store_location import scrub
-from sweep.runtime.decoder import Decoder
+from sweep.runtime.core import DecoderCore
+from sweep.search.picks import OWN_PICKS, POOLED_PICKS
 from sweep.search.pooling.results import OFF
-from sweep.search.results import OWN_PICKS, POOLED_PICKS
 from sweep.tracking.faults import TrackingFault, explain
 from sweep.tracking.record import SweepRecord
 
@@ -121,7 +121,7 @@ class JournalFollower:
         result = folder.journal.result(name)
         review = evaluate_subject(result)
 
-        def decoders(picks: Sequence[str]) -> dict[str, Decoder]:
+        def decoders(picks: Sequence[str]) -> dict[str, DecoderCore]:
             return {p: made for p in picks if (made := subject_decoder(folder, result, review, p))}
 
         if not is_finished:

@@ -16,6 +16,7 @@ from sweep.driver.tasks import Outcome, Pool, Task
 from sweep.results.journal import Journal
 from sweep.runtime.errors import SweepError
 from sweep.runtime.wording import listed
+from sweep.search.picks import ENSEMBLE
 from sweep.search.pooling.applying import apply_priors
 from sweep.search.pooling.cohort import LEAST_PEOPLE, plan_cohort, too_few
 from sweep.search.pooling.people import people_of
@@ -126,7 +127,7 @@ class Pooling:
 
     def _application(self, name: str, learnt: CohortResult) -> Task:
         prepared, result = self._prepared(name), self._journal.result(name)
-        votes = (study.picks["ensemble"] for study in (*result.studies, *result.shuffles))
+        votes = (study.picks[ENSEMBLE] for study in (*result.studies, *result.shuffles))
         ensembles = [own and own.model_copy(update={"decoder": None}) for own in votes]
         arguments = [*prepared.plan.studies, *prepared.plan.shuffles], ensembles, learnt
         return Task(name, name, lambda: prepared.trials, apply_priors, arguments)

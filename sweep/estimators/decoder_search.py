@@ -27,13 +27,16 @@ from sweep.data.recording import UNKNOWN_UNIT, Recording, numbered_channels
 from sweep.estimators.inputs import epochs_in, event_names, is_list_of_epochs, refuse_covariances
 from sweep.runtime.arrays import Floats
 from sweep.runtime.channels import find_channels
+from sweep.runtime.core import require_rate
+from sweep.runtime.decoder import Decoder
 from sweep.runtime.errors import SweepError
 from sweep.runtime.probability import untested_inverse_temperature
 from sweep.search.fitting.refitting import refit_decoder
-from sweep.search.results import OWN_PICKS, AccuracyWarning, StudyResult
+from sweep.search.picks import OWN_PICKS, PICKS, members_of_picks
+from sweep.search.ranking import rank
+from sweep.search.results import AccuracyWarning, StudyResult
 from sweep.search.studies.early_warnings import whole_cap
 from sweep.search.studies.plan import Study, plan_subject
-from sweep.search.studies.ranking import members_of_picks, rank
 from sweep.search.studies.study import run_study, study_cache
 from sweep.steps.classifiers.scikit_learn import try_out
 from sweep.trials import Trials
@@ -174,7 +177,7 @@ class DecoderSearch(ClassifierMixin, BaseEstimator):
                     "Cut and sample them alike, or give Epochs."
                 )
         run = from_epochs(epochs)
-        decoder._check_rate(run.sfreq)
+        require_rate(run.sfreq, decoder.sfreq)
         start, length = round(decoder.window[0] * run.sfreq), decoder.n_samples - decoder.lead_in
         window = [cutting.Segment("window", start, length, decoder.lead_in)]
         placed, dropped = cutting.place(run, [Cue(marker, "") for marker in run.markers], window)
@@ -256,32 +259,27 @@ class DecoderSearch(ClassifierMixin, BaseEstimator):
         reading: dict[str, Any],
     ) -> None:
         if (pick := result.picks[self.pick]) is None:
-            raise SweepError(
-                f"no candidate kept to {study.selection.max_electrodes} electrodes. "
-                "Lower the search's cardinality, or choose another pick."
-            )
+            rule = PICKS[self.pick]
+            raise SweepError(f"{rule.obstacle}. {rule.remedy} Or choose another pick.")
         members = members_of_picks(rank(result.groups), study.selection)[self.pick]
         candidates = [study.space.candidate(each.keys) for each in members]
         with study_cache(trials, study) as cache:
             decoder = refit_decoder(trials, cache, candidates)
-        info: dict[str, Any] = {
+        info = {
             "sweep": "DecoderSearch",
             "sweep_id": "no folder",
             "subject": _SUBJECT,
-        }
-        info |= {"pick": self.pick, "simulated": False, "trials": len(trials)}
-        info |= {
+            "pick": self.pick,
+            "simulated": False,
+            "trials": len(trials),
             "version": version(),
-            "warnings": [{"code": d.code, "text": d.text} for d in warnings],
+            "warnings": [{"code": found.code, "text": found.text} for found in warnings],
+            **dict.fromkeys(("accuracy", "interval", "chance", "at_chance")),
+            "params": pick.params,
+            "reading": reading,
         }
-        info |= dict.fromkeys(("accuracy", "interval", "chance", "at_chance"))
-        self.decoder_ = replace(
-            decoder,
-            info=info | {"params": pick.params, "reading": reading},
-            _inverse_temperature=untested_inverse_temperature(
-                pick.search_score, len(trials), len(trials.classes)
-            ),
-        )
+        guess = untested_inverse_temperature(pick.search_score, len(trials), len(trials.classes))
+        self.decoder_ = Decoder(replace(decoder, info=info, inverse_temperature=guess))
         self.best_params_, self.search_score_ = pick.params, pick.search_score
         rows = list(result.candidates())
         params = [{key: row[key] for key in row if key not in _OUTCOMES} for row in rows]

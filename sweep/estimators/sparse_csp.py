@@ -14,10 +14,11 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sweep.estimators.inputs import epochs_in, refuse_covariances
+from sweep.runtime.algebra import side_by_side
 from sweep.runtime.arrays import Floats
 from sweep.runtime.channels import find_channels
 from sweep.runtime.errors import SweepError
-from sweep.runtime.features import PROJECTIONS, side_by_side
+from sweep.runtime.features import PROJECTIONS
 from sweep.runtime.signal import BandWindow, covariances
 from sweep.runtime.vote import class_pairs
 from sweep.search.fitting.cache import WHOLE, FitCache

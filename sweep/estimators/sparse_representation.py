@@ -9,8 +9,9 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from sweep.runtime.algebra import unit_rows
 from sweep.runtime.arrays import Floats
-from sweep.runtime.classifiers import class_residuals, sparse_codes, unit_rows
+from sweep.runtime.classifiers.dictionary import class_residuals, sparse_codes
 
 
 class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):

@@ -8,12 +8,18 @@ import jinja2
 
 from sweep.report.figures.gallery import cohort_figures, pooling_figures, subject_figures
 from sweep.report.prose import method_paragraph, verdict
-from sweep.report.tables import candidate_name
+from sweep.report.tables import model_name
 from sweep.results.evaluation import SweepResults
 from sweep.runtime.wording import first_few
+from sweep.search.picks import BEST, COMPARATOR, SINGLE_PICKS
 from sweep.search.results import SubjectResult
 
-_SUBJECT_FIGURES = ("filters_best", "filters_compact", "electrodes", "front", "confusion")
+_SUBJECT_FIGURES = (
+    *(f"filters_{pick}" for pick in SINGLE_PICKS),
+    "electrodes",
+    "front",
+    "confusion",
+)
 _MOST_ILLUSTRATED = 40
 """Beyond this many subjects their figures would make the page too large to open."""
 
@@ -22,7 +28,7 @@ def report_page(
     review: SweepResults, result_of: Callable[[str], SubjectResult], version: str
 ) -> str:
     done = [subject for subject in review.subjects if subject.status == "ok"]
-    done.sort(key=lambda subject: -subject.accuracy("best"))
+    done.sort(key=lambda subject: -subject.accuracy(BEST))
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {
         "percent": lambda share: f"{100 * share:.1f}",
@@ -30,12 +36,14 @@ def report_page(
         "figure": lambda value, form: "–" if value is None else format(value, form),
         "png": lambda content: "data:image/png;base64," + base64.b64encode(content).decode(),
         "first_few": first_few,
-        "candidate_name": candidate_name,
+        "model_name": model_name,
     }
     template = resources.files("sweep.report").joinpath("page.html.jinja").read_text("utf-8")
     return environment.from_string(template).render(
         review=review,
         picks=review.picks,
+        best=BEST,
+        comparator=COMPARATOR,
         done=done,
         verdict=verdict(review),
         figures=cohort_figures(review),

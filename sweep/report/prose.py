@@ -9,7 +9,8 @@ from sweep.report.tables import band_name
 from sweep.results.evaluation import SweepResults
 from sweep.results.statistics import LEVEL
 from sweep.runtime.wording import counted, first_few, listed
-from sweep.search.results import COMPARATOR, SubjectResult
+from sweep.search.picks import BEST, COMPARATOR, OWN_PICKS, PICKS
+from sweep.search.results import SubjectResult
 from sweep.steps.table import CLASSIFIERS, COMMON, FEATURES, METHODS
 
 _MOST_NAMES = 6
@@ -27,7 +28,7 @@ _SCORINGS = {
 
 def verdict(review: SweepResults) -> list[str]:
     cohorts = review.pick_summaries()
-    if not (best := cohorts.get("best")):
+    if not (best := cohorts.get(BEST)):
         if review.config.validation.outer == "none":
             return ["No accuracy was measured, because validation.outer is none."]
         return ["No subject has finished, so there is no accuracy yet."]
@@ -41,18 +42,9 @@ def verdict(review: SweepResults) -> list[str]:
             f"The accuracy of {first_few(doubtful, _MOST_NAMES)} is in doubt, for the reasons "
             "under Subjects."
         )
-    if compact := cohorts.get("compact"):
-        sentences.append(
-            f"On {compact.electrodes:.1f} electrodes, compact ones reach {compact.accuracy:.1%}."
-        )
-    if ensemble := cohorts.get("ensemble"):
-        sentences.append(f"The vote of the top candidates reaches {ensemble.accuracy:.1%}.")
-    if pooled := cohorts.get("pooled"):
-        text = f"With what the other people teach, pooled decoders reach {pooled.accuracy:.1%}"
-        if headset := cohorts.get("headset"):
-            text += f", and {headset.accuracy:.1%} on one headset of {headset.electrodes:.0f}"
-            text += " electrodes"
-        sentences.append(f"{text}.")
+    for name, rule in PICKS.items():
+        if rule.verdict and name in cohorts:
+            sentences.append(rule.verdict.format_map(vars(cohorts[name])))
     if (reference := cohorts.get(COMPARATOR)) and (gain := best.against_reference):
         proof = "which is too few subjects, or too little spread, to test"
         if (p := gain.wilcoxon_p) is not None:
@@ -72,6 +64,8 @@ def method_paragraph(review: SweepResults, example: SubjectResult, version: str)
     signal = "EEG" if data.modality == "eeg" else "ECoG"
     if review.is_simulated:
         signal = f"simulated {signal}"
+    searched = (name for name in OWN_PICKS if name in example.final.picks)
+    picks = [PICKS[name].phrase.format_map(vars(config.selection)) for name in searched]
     sentences = [
         f"We decoded {listed(data.class_names)} from the {signal} of "
         f"{counted(len(done), 'subject')} ({_span(s.trials for s in done)} trials each), using "
@@ -85,9 +79,7 @@ def method_paragraph(review: SweepResults, example: SubjectResult, version: str)
         f"Each search scored about {counted(example.final.n_candidates, 'candidate')} by "
         f"{config.validation.inner}-fold cross-validation, and ranked them by "
         f"{_SCORINGS[config.selection.scoring]} and margin "
-        f"(seed {config.seed}). It gave the top candidate, the top one on at most "
-        f"{config.selection.max_electrodes} electrodes, and a vote of up to "
-        f"{config.selection.ensemble_size} top candidates.",
+        f"(seed {config.seed}). It gave {listed(picks)}.",
         *_pooling(review),
         *_validation(review, example),
     ]

@@ -5,7 +5,8 @@ from typing import Any
 
 from sweep.report.spreadsheet import Row
 from sweep.results.evaluation import SweepResults
-from sweep.search.results import COMPARATOR, REFUSED, SubjectResult
+from sweep.search.picks import COMPARATOR, RULES
+from sweep.search.results import REFUSED, SubjectResult
 from sweep.steps.table import FEATURES, KEYS, spelling
 
 LEADERBOARD_COLUMNS = (
@@ -39,7 +40,10 @@ def leaderboard(review: SweepResults, picks: Sequence[str] | None = None) -> lis
             row["warnings"] = [each["code"] for each in subject.warnings_of(name)]
             row["reference_accuracy"] = reference and reference.accuracy
             if pick := subject.picks.get(name):
-                row["search_score"], row["decoder"] = pick.search_score, candidate_name(pick.params)
+                row["search_score"], row["decoder"] = (
+                    pick.search_score,
+                    model_name(name, pick.params),
+                )
                 row["electrodes"], row["n_electrodes"] = pick.electrodes, len(pick.electrodes)
             if metrics := subject.metrics(name):
                 row |= {key: value for key, value in vars(metrics).items() if key in row}
@@ -48,11 +52,11 @@ def leaderboard(review: SweepResults, picks: Sequence[str] | None = None) -> lis
     return rows
 
 
-def candidate_name(params: Mapping[str, Any]) -> str:
-    """A candidate in a few words."""
-    if "members" in params:
+def model_name(pick: str, params: Mapping[str, Any]) -> str:
+    """Describe a pick's model in a few words, from its hyperparameters."""
+    if RULES[pick].kind == "vote":
         return f"vote of {len(params['members'])}"
-    if "people" in params:
+    if RULES[pick].kind == "pooled":
         own = ", with the ensemble" if params["own_share"] else ""
         return f"tangent ridge from {params['people']} people, {band_name(params['band'])}{own}"
     size = "".join(

@@ -6,20 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from sweep.results.evaluation import EvaluatedPick, SubjectEvaluation, SweepResults
+from sweep.results.evaluation import SubjectEvaluation, SweepResults
 from sweep.results.folder import Folder
 from sweep.results.pooling import with_reference
 from sweep.results.statistics import FOLD_DEPENDENCE, mean_interval, wilson_interval
 from sweep.results.warnings import NOT_THE_BRAIN
-from sweep.runtime.decoder import Decoder, decoder_from_bytes
+from sweep.runtime.core import DecoderCore
+from sweep.runtime.file.archive import decoder_from_bytes
 from sweep.runtime.probability import untested_inverse_temperature
 from sweep.runtime.session.reshaping import joined
-from sweep.search.results import POOLED_PICKS, SubjectResult
+from sweep.search.picks import ENSEMBLE, POOLED_PICKS
+from sweep.search.results import SubjectResult
 
 
 def subject_decoder(
     folder: Folder, result: SubjectResult, review: SubjectEvaluation, name: str
-) -> Decoder | None:
+) -> DecoderCore | None:
     """None unless the subject has finished, and has that pick, in a form that can be saved."""
     admission, graded = folder.journal.admission(result.name), review.picks.get(name)
     pick = result.final.picks.get(name) if result.status == "ok" else None
@@ -27,7 +29,7 @@ def subject_decoder(
         return None
     decoder, metrics = decoder_from_bytes(pick.decoder, result.name), graded.metrics
     if share := pick.params.get("own_share"):
-        ensemble = result.final.picks["ensemble"]
+        ensemble = result.final.picks[ENSEMBLE]
         if ensemble is None or ensemble.decoder is None:
             return None
         own = decoder_from_bytes(ensemble.decoder, result.name)
@@ -44,13 +46,16 @@ def subject_decoder(
         "recordings": admission.fingerprint,
         "reading": admission.reading,
     }
-    return replace(decoder, info=info, _inverse_temperature=_inverse_temperature(graded, review))
+    return replace(decoder, info=info, inverse_temperature=_inverse_temperature(name, review))
 
 
-def _inverse_temperature(pick: EvaluatedPick, subject: SubjectEvaluation) -> float:
+def _inverse_temperature(name: str, subject: SubjectEvaluation) -> float:
+    """Return the inverse temperature of a pick's probabilities: fitted if it can be, or guessed."""
+    pick = subject.picks[name]
+    assert pick is not None
     if pick.reliability:
         return pick.reliability.inverse_temperature
-    score = None if "people" in pick.params else pick.search_score
+    score = None if name in POOLED_PICKS else pick.search_score  # a pooled one is a correlation
     return untested_inverse_temperature(score, subject.trials, len(subject.classes))
 
 
@@ -62,7 +67,7 @@ def cohort_name(folder: Folder) -> str:
     return name
 
 
-def cohort_decoder(folder: Folder, review: SweepResults, name: str) -> Decoder | None:
+def cohort_decoder(folder: Folder, review: SweepResults, name: str) -> DecoderCore | None:
     """The one that was learnt from everyone. Its accuracy is that of the others like it, each on
     people whom it never saw, after calibration with all of their training labels."""
     if not review.pooling or review.awaits_pooling or name not in review.pooling.params:
@@ -80,7 +85,7 @@ def cohort_decoder(folder: Folder, review: SweepResults, name: str) -> Decoder |
         "reading": {**admission.reading, "subject": ""},
     }
     found = [each.inverse_temperature[name] for each in members if name in each.inverse_temperature]
-    return replace(decoder, info=info, _inverse_temperature=float(np.median(found or [1.0])))
+    return replace(decoder, info=info, inverse_temperature=float(np.median(found or [1.0])))
 
 
 def _source(folder: Folder, subject: str, pick: str) -> dict[str, Any]:

@@ -12,14 +12,8 @@ from sweep.results.statistics import Comparison, Metrics, compare, mean_interval
 from sweep.results.warnings import DOUBTFUL, Control
 from sweep.runtime.arrays import Floats
 from sweep.runtime.wording import counted, first_few
-from sweep.search.results import (
-    COMPARATOR,
-    OWN_PICKS,
-    PICKS,
-    POOLED_PICKS,
-    AccuracyWarning,
-    TrialMetadata,
-)
+from sweep.search.picks import BEST, COMPARATOR, OWN_PICKS, PICKS, POOLED, POOLED_PICKS
+from sweep.search.results import AccuracyWarning, TrialMetadata
 
 UNPOOLED = "Pooling has not finished. Run the sweep again to resume."
 
@@ -80,7 +74,7 @@ class SubjectEvaluation:
         """Whether the accuracy can be believed, in a word or two."""
         if any(each.code in DOUBTFUL for each in self.warnings):
             return "doubtful"
-        if (best := self.metrics("best")) is None:
+        if (best := self.metrics(BEST)) is None:
             return "not measured"
         if best.at_chance:
             return "at chance"
@@ -152,7 +146,7 @@ class SweepResults:
     @property
     def awaits_pooling(self) -> bool:
         unpooled = any(each.status == "ok" and not each.is_pooled for each in self.subjects)
-        has_cohort = "pooled" in self.picks
+        has_cohort = POOLED in self.picks
         return self.config.selection.pooling and (unpooled or (has_cohort and not self.pooling))
 
     @property

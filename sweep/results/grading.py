@@ -17,8 +17,8 @@ from sweep.results.statistics import (
 )
 from sweep.results.warnings import Control, Evidence, counts
 from sweep.runtime.wording import counted
+from sweep.search.picks import BEST, PICKS, RULES
 from sweep.search.results import (
-    PICKS,
     REFUSED,
     Pick,
     PooledResult,
@@ -57,7 +57,7 @@ def evaluate_subject(result: SubjectResult) -> SubjectEvaluation:
     pooled = result.pooled or PooledResult()
     shown = {
         "eyes": evidence.eyes,
-        "muscle": evidence.muscle["best"],
+        "muscle": evidence.muscle[BEST],
         "before_cue": evidence.before_cue,
     }
     return SubjectEvaluation(
@@ -72,7 +72,7 @@ def evaluate_subject(result: SubjectResult) -> SubjectEvaluation:
                 pick.electrodes,
                 pick.search_score,
                 held_out[name],
-                _reliability(result.outer, overview, name) if held_out[name] else None,
+                _reliability(result, overview, name) if held_out[name] else None,
             )
             if pick
             else None
@@ -95,7 +95,7 @@ def evaluate_subject(result: SubjectResult) -> SubjectEvaluation:
 
 def _pick_metrics(result: SubjectResult, overview: TrialMetadata, name: str) -> Metrics | None:
     def of(studies: Sequence[StudyResult]) -> Metrics | None:
-        return _held_out(studies, overview, [study.picks[name] for study in studies])
+        return _held_out(studies, overview, [study.picks.get(name) for study in studies])
 
     metrics, folds = of(result.outer), len(result.outer)
     if metrics is None or not result.shuffles:
@@ -105,23 +105,12 @@ def _pick_metrics(result: SubjectResult, overview: TrialMetadata, name: str) -> 
     return by_permutation(metrics, [each.balanced_accuracy if each else 1.0 for each in shuffles])
 
 
-def _reliability(
-    studies: Sequence[StudyResult], overview: TrialMetadata, name: str
-) -> Reliability | None:
-    """Of the predictions that the decoder would make."""
-    said = [
-        (trial, row)
-        for study in studies
-        if (pick := study.picks[name])
-        for place, (trial, row) in enumerate(zip(study.test, pick.scores, strict=True))
-        if place not in pick.refused
-    ]
-    if not said:
+def _reliability(result: SubjectResult, overview: TrialMetadata, name: str) -> Reliability | None:
+    trials, scores = result.held_out_scores(name)
+    if not len(trials):
         return None
-    trials, scores = map(np.array, zip(*said, strict=True))
-    return reliability(
-        scores, np.array(overview.labels)[trials], trials, overview.effective_size(trials)
-    )
+    labels = np.array(overview.labels)[trials]
+    return reliability(scores, labels, trials, overview.effective_size(trials))
 
 
 def _held_out(
@@ -160,18 +149,13 @@ def _front(result: SubjectResult, overview: TrialMetadata) -> list[FrontPoint]:
 
 def _search_notes(result: SubjectResult) -> list[str]:
     notes = []
-    if result.final.picks["compact"] is None:
-        notes.append(
-            "There is no compact pick: no candidate keeps to selection.max_electrodes. "
-            "Raise it, or lower search.cardinality, or set search.electrodes."
-        )
-    elif not all(study.picks["compact"] for study in result.outer):
-        notes.append(
-            "The compact pick has no accuracy: in some outer fold no candidate kept to "
-            "selection.max_electrodes."
-        )
-    for name in result.final.picks:
-        own = (study.picks[name] for study in result.outer)
+    for name, final in result.final.picks.items():
+        rule = RULES[name]
+        if rule.choose and final is None:
+            notes.append(f"There is no {name} pick: {rule.obstacle}. {rule.remedy}")
+        elif rule.choose and not all(study.picks.get(name) for study in result.outer):
+            notes.append(f"The {name} pick has no accuracy: in some outer fold {rule.obstacle}.")
+        own = (study.picks.get(name) for study in result.outer)
         if causes := [why for pick in own if pick for why in pick.refused.values()]:
             notes.append(
                 f"The {name} decoder would refuse {counted(len(causes), 'held-out trial')}, "
@@ -184,7 +168,7 @@ def _search_notes(result: SubjectResult) -> list[str]:
         )
     failures: Counter[str] = Counter()
     for group in (group for study in result.studies for group in study.groups):
-        if group.error:
+        if group.error is not None:
             failures[group.error] += len(group.settings)
     return notes + [
         f"{n} candidates failed, and were skipped: {why}." for why, n in failures.items()

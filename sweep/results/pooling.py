@@ -3,8 +3,10 @@
 from sweep.results.evaluation import PoolingSummary
 from sweep.results.journal import Journal
 from sweep.runtime.channels import channel_key
-from sweep.runtime.decoder import Decoder, decoder_from_bytes
+from sweep.runtime.core import DecoderCore
+from sweep.runtime.file.archive import decoder_from_bytes
 from sweep.runtime.session.reshaping import widened
+from sweep.search.picks import HEADSET
 from sweep.search.pooling.results import CohortResult
 
 
@@ -14,7 +16,7 @@ def pooling_summary(journal: Journal) -> PoolingSummary | None:
         return None
     studies = list(map(journal.cohort_study, journal.cohort_indices))
     priors = [study.priors for study in studies]
-    headsets = [each.channels for study in studies if (each := with_reference(study, "headset"))]
+    headsets = [each.channels for study in studies if (each := with_reference(study, HEADSET))]
     keys = {channel_key(name) for own in headsets for name in own}
     admissions = (journal.admission(name) for own in round_.people for name in own)
     return PoolingSummary(
@@ -28,7 +30,7 @@ def pooling_summary(journal: Journal) -> PoolingSummary | None:
     )
 
 
-def with_reference(study: CohortResult, pick: str) -> Decoder | None:
+def with_reference(study: CohortResult, pick: str) -> DecoderCore | None:
     """A study's decoder, as a new person needs it."""
     if pick not in study.priors:
         return None

@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from sweep.results.evaluation import PoolingSummary, SubjectEvaluation, SweepResults
-from sweep.search.results import COMPARATOR, PICKS, POOLED_PICKS
+from sweep.search.picks import COMPARATOR, HEADSET, PICKS, POOLED_PICKS
 
 FORMAT = 1
 
@@ -57,7 +57,7 @@ def _pick(subject: SubjectEvaluation, name: str) -> dict[str, Any] | None:
     if name in POOLED_PICKS:
         curve = subject.by_labels.get(name, {})
         held_out |= {"accuracy_without_labels": curve.get("0"), "accuracy_by_labels": curve}
-    if name == "headset":
+    if name == HEADSET:
         held_out["accuracy_by_electrodes"] = {str(n): v for n, v in subject.by_electrodes.items()}
     return held_out | final
 

@@ -7,15 +7,8 @@ import numpy as np
 
 from sweep.results.statistics import FOLD_DEPENDENCE, Metrics, below_chance_p
 from sweep.runtime.wording import first_few, listed
-from sweep.search.results import (
-    COMPARATOR,
-    OWN_PICKS,
-    PICKS,
-    AccuracyWarning,
-    Pick,
-    SubjectResult,
-    TrialMetadata,
-)
+from sweep.search.picks import COMPARATOR, ENSEMBLE, OWN_PICKS, PICKS
+from sweep.search.results import AccuracyWarning, Pick, SubjectResult, TrialMetadata
 from sweep.search.studies.early_warnings import whole_cap
 
 NOT_THE_BRAIN = ("eyes", "muscle", "not-electrodes")
@@ -69,21 +62,33 @@ class Evidence:
             f"{_SLOW_HZ:g} Hz, or an electrode beside the eyes."
         ]
 
-    def _fits(self, name: str) -> list[Pick]:
-        """The final model, and those of the outer folds, which its accuracy comes from."""
-        fits = [pick for study in self.result.studies if (pick := study.picks.get(name))]
-        is_joined = any(pick.params.get("own_share") for pick in fits)
-        return [*fits, *self._fits("ensemble")] if is_joined else fits
+    def _fits(self, name: str) -> list[tuple[str, Pick]]:
+        """Return a pick's final model and those of its outer folds, with any vote that it joins."""
+        fits = [(name, pick) for study in self.result.studies if (pick := study.picks.get(name))]
+        is_joined = any(pick.params.get("own_share") for _, pick in fits)
+        return [*fits, *self._fits(ENSEMBLE)] if is_joined else fits
+
+    def _lowest_frequency(self, name: str) -> float:
+        lowest = np.inf
+        for part, pick in self._fits(name):
+            members = pick.params["members"] if PICKS[part].kind == "vote" else [pick.params]
+            lowest = min(lowest, *(np.min(member["band"]) for member in members))
+        return lowest
 
     def _using(self, channels: list[str]) -> dict[str, list[str]]:
-        used = {name: {e for pick in self._fits(name) for e in pick.electrodes} for name in PICKS}
-        return {n: found for n, own in used.items() if (found := [c for c in channels if c in own])}
+        """Return, for each pick that reads some of these channels, which ones it reads."""
+        using = {}
+        for name in PICKS:
+            read = {electrode for _, pick in self._fits(name) for electrode in pick.electrodes}
+            if found := [channel for channel in channels if channel in read]:
+                using[name] = found
+        return using
 
     def _eyes(self) -> Iterator[AccuracyWarning]:
         if not self.eyes or not counts(self.eyes):
             return
         near = self._using(self.trials.near_the_eyes)
-        slow = [n for n in PICKS if any(_lowest(pick) < _SLOW_HZ for pick in self._fits(n))]
+        slow = [n for n in PICKS if self._lowest_frequency(n) < _SLOW_HZ]
         if leaning := [name for name in PICKS if name in near or name in slow]:
             names = list(dict.fromkeys(each for own in near.values() for each in own))
             means = [f"a band below {_SLOW_HZ:g} Hz"] if slow else []
@@ -159,7 +164,3 @@ class Evidence:
 
     def _whole_cap(self) -> Iterator[AccuracyWarning]:
         return whole_cap(self.trials.average_of, self.result.final.picks)
-
-
-def _lowest(pick: Pick) -> float:
-    return min(float(np.min(each["band"])) for each in pick.params.get("members", [pick.params]))

@@ -17,12 +17,12 @@ def bare_name(name: str) -> str:
 
 
 def channel_key(name: str) -> str:
-    """The form in which two spellings of one electrode are equal."""
+    """Return the form of a channel's name in which all spellings of one electrode are equal."""
     return bare_name(name).casefold()
 
 
 def find_channels(wanted: Sequence[str], present: Sequence[str]) -> list[int]:
-    """The index in ``present`` of each ``wanted`` electrode. An exact spelling wins a clash."""
+    """Find each ``wanted`` electrode's index in ``present``. An exact spelling wins a clash."""
     places: dict[str, list[int]] = {}
     for index, name in enumerate(present):
         places.setdefault(channel_key(name), []).append(index)

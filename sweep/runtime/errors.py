@@ -2,4 +2,4 @@
 
 
 class SweepError(ValueError):
-    """A fault in the input. The message names the place, the cause and the way out."""
+    """Raised for a fault in the input. The message names the place, the cause and the way out."""

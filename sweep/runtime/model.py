@@ -1,145 +1,129 @@
-"""The arithmetic of a decoder: raw trials in, a margin for each pair of classes out."""
+"""The one way in which a decoder is evaluated: raw trials, covariances, features, margins."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Protocol
+from typing import Self
 
 import numpy as np
 
+from .algebra import side_by_side
 from .arrays import Floats, Indices
-from .classifier_bank import ClassifierBank
 from .classifiers import FittedClassifier
-from .extraction import Extractor
-from .features import Projection, relocate, side_by_side
-from .signal import Band, BandWindow, covariances, without_offset
+from .features import Projection
+from .signal.band_window import Band, BandWindow, covariances, without_offset
+from .signal.check import amplitudes
+from .signal.views import TrialCovariances, View, relocate
 from .vote import class_scores, tanh_margin
 
-_BATCH = 64
+BATCH = 64
+"""How many trials are band-passed at a time, which bounds the memory."""
+
+Features = dict[Projection, Floats]
+"""The features (trials, size) that each projection gives."""
 
 
 @dataclass(frozen=True, eq=False)
 class PairClassifier:
-    """What tells one pair of classes apart."""
+    """The features, the standardisation and the classifier that tell two classes apart."""
 
     projections: tuple[Projection, ...]
     centre: Floats
     spread: Floats
     classifier: FittedClassifier
 
-    def inputs(self, features: dict[Projection, Floats]) -> Floats:
-        own = side_by_side([features[part] for part in self.projections])
-        return (own - self.centre) / self.spread
-
-    def decide(self, features: dict[Projection, Floats]) -> Floats:
-        return self.classifier.decide(self.inputs(features))
-
-
-class View(Protocol):
-    """Some rows in one band and window."""
-
-    @property
-    def band_window(self) -> BandWindow: ...
-    @property
-    def rows(self) -> Indices: ...
+    def inputs(self, features: Features) -> Floats:
+        """Return the standardised (trials, features) that the classifier takes."""
+        joined = side_by_side([features[projection] for projection in self.projections])
+        return (joined - self.centre) / self.spread
 
 
 Member = tuple[PairClassifier, ...]
-"""One for each pair of classes, in the order of ``class_pairs``."""
+"""One fitted candidate: a classifier for each pair of classes, in the order of ``class_pairs``."""
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """One member, or the mean margin of several."""
+    """The arithmetic of a decoder: one member, or the weighted mean of several members' margins."""
 
     n_channels: int
     n_classes: int
     band_passes: dict[Band, Floats]
     members: tuple[Member, ...]
     reference: tuple[int, ...] = ()
-    """The channels whose mean is subtracted from all."""
+    """The channels whose mean is subtracted from all channels, to re-reference them."""
     shares: tuple[float, ...] = ()
-    """What each member counts for, if not all the same."""
+    """Each member's weight in the mean; empty for equal weights."""
 
-    def projections(self) -> Iterator[Projection]:
-        return (part for member in self.members for pair in member for part in pair.projections)
-
-    def holds(self, kind: type[FittedClassifier]) -> bool:
-        return any(isinstance(pair.classifier, kind) for member in self.members for pair in member)
-
-    def scores(self, trials: Floats) -> Floats:
-        """(trials, classes) from raw (trials, channels, samples)."""
-        return class_scores(self.margins(trials), self.n_classes)
-
-    def margins(self, trials: Floats) -> Floats:
-        """(trials, pairs) from the same."""
-        if 0 < len(trials) <= _BATCH:
-            return self._margins(trials)
-        batches = (self._margins(trials[i : i + _BATCH]) for i in range(0, len(trials), _BATCH))
-        return np.concatenate([np.empty((0, len(self.members[0]))), *batches])
-
-    def covariances(self, trials: Floats, views: Sequence[View]) -> list[Floats]:
-        """For each view, (trials, rows, rows) from the same."""
-        found: list[list[Floats]] = [[] for _ in views]
-        for start in range(0, len(trials), _BATCH):
-            batch, cleaned = self._referenced(trials[start : start + _BATCH]), {}
-            for own, view in zip(found, views, strict=True):
-                if (window := view.band_window).cleaning not in cleaned:
-                    cleaned[window.cleaning] = window.cleaned(batch)
-                channels = np.unique(view.rows % self.n_channels)
-                rows = relocate(view.rows, np.arange(self.n_channels), channels)
-                signals, sections = (
-                    cleaned[window.cleaning][:, channels],
-                    self.band_passes[window.band],
-                )
-                own.append(
-                    covariances(window.band_passed(signals, sections))[:, rows[:, None], rows]
-                )
-        return [np.concatenate(own) for own in found]
-
-    def _referenced(self, trials: Floats) -> Floats:
-        if not self.reference:
-            return trials
-        trials = without_offset(trials)
-        return trials - trials[:, self.reference].mean(axis=1, keepdims=True)
-
-    def _margins(self, trials: Floats) -> Floats:
-        return self._voted(self._bank.decisions(self._extractor.features(self._referenced(trials))))
-
-    def margins_from(self, features: dict[Projection, Floats]) -> Floats:
-        """The same from each projection's features."""
-        pairs = (pair for member in self.members for pair in member)
-        return self._voted(np.transpose([pair.decide(features) for pair in pairs]))
-
-    def _voted(self, decisions: Floats) -> Floats:
-        """From (trials, every member's pairs in turn)."""
-        return self._shares @ tanh_margin(decisions).reshape(
-            len(decisions), len(self.members), len(self.members[0])
-        )
+    def pairs(self) -> Iterator[PairClassifier]:
+        return (pair for member in self.members for pair in member)
 
     @cached_property
-    def _shares(self) -> Floats:
-        return np.array(self.shares or [1 / len(self.members)] * len(self.members))
+    def projections(self) -> list[Projection]:
+        """The distinct projections of all members."""
+        return list(dict.fromkeys(part for pair in self.pairs() for part in pair.projections))
 
     @cached_property
-    def _extractor(self) -> Extractor:
-        return Extractor(self.n_channels, list(dict.fromkeys(self.projections())), self.band_passes)
+    def views(self) -> list[View]:
+        """A view for each band and window, on all the rows that some projection reads in it."""
+        rows: dict[BandWindow, list[Indices]] = defaultdict(list)
+        for projection in self.projections:
+            rows[projection.band_window].append(projection.rows)
+        return [View(window, np.unique(np.hstack(read))) for window, read in rows.items()]
+
+    def covariances(self, trials: Floats) -> TrialCovariances:
+        """Band-pass raw (trials, channels, samples) once for each view, and take covariances."""
+        if len(trials) > BATCH:
+            batches = np.split(trials, range(BATCH, len(trials), BATCH))
+            return TrialCovariances.joined(map(self.covariances, batches))
+        trials = trials.astype(np.float64, copy=False)
+        sizes, matrices = amplitudes(trials), []
+        cleaned: dict[object, Floats] = {}
+        with np.errstate(invalid="ignore", over="ignore"):  # the signal checks name such trials
+            if self.reference:
+                trials = without_offset(trials)
+                trials = trials - trials[:, self.reference].mean(axis=1, keepdims=True)
+            for view, (channels, rows) in zip(self.views, self._inputs, strict=True):
+                window = view.band_window
+                if window.cleaning not in cleaned:
+                    cleaned[window.cleaning] = window.cleaned(trials)
+                signals = cleaned[window.cleaning][:, channels]
+                samples = window.band_passed(signals, self.band_passes[window.band])
+                matrices.append(covariances(samples[:, rows] if window.delay else samples))
+        return TrialCovariances(self.views, matrices, sizes)
+
+    def features(self, trials: TrialCovariances) -> Features:
+        return {part: part.apply(trials.on(part)) for part in self.projections}
+
+    def decisions(self, features: Features) -> Floats:
+        """Return every classifier's decision values, as (trials, members, pairs of classes)."""
+        values = [pair.classifier.decide(pair.inputs(features)) for pair in self.pairs()]
+        return np.transpose(values).reshape(-1, len(self.members), len(self.members[0]))
+
+    def margins(self, features: Features) -> Floats:
+        """Return the members' mean margin, from −1 to 1, as (trials, pairs of classes)."""
+        shares = self.shares or [1 / len(self.members)] * len(self.members)
+        return np.array(shares) @ tanh_margin(self.decisions(features))
+
+    def scores(self, trials: TrialCovariances) -> Floats:
+        """Return (trials, classes). Each row adds up to 1, and its largest is the prediction."""
+        return class_scores(self.margins(self.features(trials)), self.n_classes)
+
+    def with_projections(self, change: Callable[[Projection], Projection]) -> Self:
+        """Return a copy in which ``change`` has replaced every projection."""
+        changed = cache(change)  # pairs of classes that share a projection go on sharing it
+
+        def changed_pair(pair: PairClassifier) -> PairClassifier:
+            return replace(pair, projections=tuple(map(changed, pair.projections)))
+
+        return replace(self, members=tuple(tuple(map(changed_pair, m)) for m in self.members))
 
     @cached_property
-    def _bank(self) -> ClassifierBank:
-        pairs, columns = (
-            [pair for member in self.members for pair in member],
-            self._extractor.columns,
-        )
-        inputs = [np.concatenate([columns[part] for part in pair.projections]) for pair in pairs]
-        return ClassifierBank(inputs, [(p.centre, p.spread, p.classifier) for p in pairs])
-
-
-def with_projections(
-    members: Sequence[Member], change: Callable[[Projection], Projection]
-) -> tuple[Member, ...]:
-    changed = cache(change)  # pairs of classes that share a projection go on sharing it
-    return tuple(
-        tuple(replace(pair, projections=tuple(map(changed, pair.projections))) for pair in member)
-        for member in members
-    )
+    def _inputs(self) -> list[tuple[Indices, Indices]]:
+        """For each view, the channels to band-pass, and the view's rows among the outputs."""
+        inputs = []
+        for view in self.views:
+            channels = np.unique(view.rows % self.n_channels)
+            inputs.append((channels, relocate(view.rows, np.arange(self.n_channels), channels)))
+        return inputs

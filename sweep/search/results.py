@@ -7,16 +7,10 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
+from sweep.runtime.arrays import Floats, Indices
 from sweep.search.space.candidate import spelt
 from sweep.steps.step import Point
 from sweep.trials import Trials
-
-OWN_PICKS = ("best", "compact", "ensemble")
-"""Those that come of a subject's own trials alone."""
-POOLED_PICKS = ("pooled", "headset")
-PICKS = (*OWN_PICKS, *POOLED_PICKS)
-COMPARATOR = "reference"
-"""Plain CSP + LDA, which every study fits beside its picks."""
 
 REFUSED = -1
 
@@ -155,7 +149,7 @@ class StudyResult(SliceResult):
             shared = group.params() | {"n_electrodes": group.electrodes, "seconds": elapsed}
             for index, setting in enumerate(group.settings):
                 outcome: dict[str, Any] = {"error": group.error}
-                if not group.error:
+                if group.error is None:
                     outcome = {"search_score": group.scores[index], "margin": group.margins[index]}
                 yield shared | setting | outcome
 
@@ -267,3 +261,14 @@ class SubjectResult:
     @property
     def outer(self) -> list[StudyResult]:
         return self.studies[:-1]
+
+    def held_out_scores(self, name: str) -> tuple[Indices, Floats]:
+        """Return the held-out trials that a pick classified, and its (trials, classes) scores."""
+        trials, scores = [], []
+        for study in self.outer:
+            pick = study.picks.get(name)
+            for place, row in enumerate(pick.scores if pick else ()):
+                if pick and place not in pick.refused:
+                    trials.append(study.test[place])
+                    scores.append(row)
+        return np.array(trials, dtype=int), np.array(scores)

@@ -1,7 +1,7 @@
 """A decoder fitted to the person and the session of some recordings."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,10 +10,12 @@ import numpy as np
 from sweep.data.epoching.prediction import live_channels
 from sweep.runtime.arrays import Floats
 from sweep.runtime.channels import channel_key
-from sweep.runtime.decoder import Decoder
+from sweep.runtime.core import DecoderCore
 from sweep.runtime.errors import SweepError
+from sweep.runtime.session.calibration import calibrated_on_trials
+from sweep.runtime.session.reshaping import for_signal
 from sweep.runtime.wording import first_few
-from sweep.serving.prediction import chunks_for, dropped_notes, trials_for
+from sweep.serving.prediction import Markers, chunks_for, dropped_notes, reading_of, trials_for
 
 _FORMAT_1 = (
     "This decoder's file holds only the amplitudes of its training signal, so each electrode's "
@@ -24,12 +26,12 @@ _MOST_WINDOWS = 400
 
 
 def calibrated_on(
-    decoder: Decoder,
+    decoder: DecoderCore,
     paths: Sequence[Path],
     unlabelled: bool,
-    markers: Mapping[str, Sequence[str]] | None,
+    markers: Markers | None,
     options: Sequence[str],
-) -> tuple[Decoder, list[str]]:
+) -> tuple[DecoderCore, list[str]]:
     """The new decoder, and what was dropped or assumed."""
     fitting, notes = _for_recordings(decoder, paths, options)
     signals, labels, cued = [], list[str](), Counter[str]()
@@ -65,22 +67,22 @@ def calibrated_on(
             "That biases a calibration without labels: record every class, and use their labels."
         )
     trials = np.reshape(signals, (-1, len(fitting.channels), fitting.n_samples))
-    made = fitting.calibrated(trials, labels)
+    made = calibrated_on_trials(fitting, trials, labels)
     record = made.info["calibration"] | {"recordings": [path.name for path in paths]}
     return replace(made, info={**made.info, "calibration": record}), notes
 
 
 def _for_recordings(
-    decoder: Decoder, paths: Sequence[Path], options: Sequence[str]
-) -> tuple[Decoder, list[str]]:
+    decoder: DecoderCore, paths: Sequence[Path], options: Sequence[str]
+) -> tuple[DecoderCore, list[str]]:
     """A cohort's decoder takes the first recording's rate, and the electrodes that all have."""
-    if not decoder._belongs_to_nobody:
-        return decoder, [] if decoder._usual else [_FORMAT_1]
-    found = [live_channels(path, decoder.info.get("reading", {}), options) for path in paths]
+    if decoder.is_calibrated:
+        return decoder, [] if decoder.reference_covariances else [_FORMAT_1]
+    found = [live_channels(path, reading_of(decoder), options) for path in paths]
     everywhere = set.intersection(*(set(map(channel_key, names)) for names, _ in found))
     names, sfreq = found[0]
     try:
-        fitting = decoder._for_signal([n for n in names if channel_key(n) in everywhere], sfreq)
+        fitting = for_signal(decoder, [n for n in names if channel_key(n) in everywhere], sfreq)
     except SweepError as error:
         raise SweepError(f"{paths[0].name}: {error}") from error
     if missing := [name for name in decoder.channels if channel_key(name) not in everywhere]:
@@ -91,7 +93,7 @@ def _for_recordings(
     return fitting, []
 
 
-def _windows(decoder: Decoder, path: Path, options: Sequence[str]) -> Iterator[Floats]:
+def _windows(decoder: DecoderCore, path: Path, options: Sequence[str]) -> Iterator[Floats]:
     """They overlap by half."""
     held, count, length = np.empty((len(decoder.channels), 0)), 0, decoder.n_samples
     for chunk in chunks_for(decoder, path, options):

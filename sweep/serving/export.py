@@ -4,12 +4,13 @@ from sweep.results.decoders import cohort_decoder, cohort_name, subject_decoder
 from sweep.results.evaluation import UNPOOLED
 from sweep.results.folder import Folder
 from sweep.results.grading import evaluate_subject
-from sweep.runtime.decoder import Decoder
+from sweep.runtime.core import DecoderCore
 from sweep.runtime.errors import SweepError
-from sweep.search.results import PICKS, POOLED_PICKS, SubjectResult
+from sweep.search.picks import PICKS, POOLED_PICKS
+from sweep.search.results import SubjectResult
 
 
-def exported_decoder(folder: Folder, subject: str | None, pick: str) -> Decoder:
+def exported_decoder(folder: Folder, subject: str | None, pick: str) -> DecoderCore:
     """With no subject, the cohort's."""
     if subject is None or (subject == cohort_name(folder) and pick in POOLED_PICKS):
         return _of_cohort(folder, pick)
@@ -30,18 +31,17 @@ def exported_decoder(folder: Folder, subject: str | None, pick: str) -> Decoder:
         raise SweepError(
             f"{subject} has no {pick} pick. {_why_unpooled(folder, result)} Choose from {others}."
         )
+    rule = PICKS[pick]
     raise SweepError(
-        f"{subject} has no {pick} pick: no candidate kept to "
-        f"{folder.config.selection.max_electrodes} electrodes. Choose from "
-        f"{others}, or sweep again with a lower search.cardinality."
+        f"{subject} has no {pick} pick: {rule.obstacle}. {rule.remedy} Or choose from {others}."
     )
 
 
-def _of_cohort(folder: Folder, pick: str) -> Decoder:
+def _of_cohort(folder: Folder, pick: str) -> DecoderCore:
     if pick not in POOLED_PICKS:
         raise SweepError(
             f"a {pick} pick belongs to one subject. Name one with --subject, or take the cohort's "
-            "decoder with --pick pooled or --pick headset."
+            f"decoder with --pick {' or --pick '.join(POOLED_PICKS)}."
         )
     if decoder := cohort_decoder(folder, folder.evaluate(), pick):
         return decoder

@@ -2,14 +2,15 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from sweep.runtime.arrays import Floats
-from sweep.runtime.decoder import Decoder
+from sweep.runtime.core import DecoderCore, require_rate
+from sweep.runtime.decisions.policy import Decision, Policy
+from sweep.runtime.decisions.stream import Stream
 from sweep.runtime.errors import SweepError
-from sweep.runtime.stream import Decision
 from sweep.serving.lsl import Inlet, Outlets, find_stream
 from sweep.serving.sample_clock import SampleClock
 from sweep.serving.stream_units import Scaling
@@ -24,8 +25,7 @@ class LiveOptions:
     stream: str | None = None
     outlet: str = "sweep"
     interval: float = 0.25
-    threshold: float | None = None
-    adapt: bool = False
+    policy: Policy = field(default_factory=Policy)
     seconds: float | None = None
     channels: Sequence[str] | None = None
     """In place of the names that the stream declares."""
@@ -44,12 +44,10 @@ class Live:
     """Making one finds the stream, and refuses one that does not fit the decoder."""
 
     def __init__(
-        self, decoder: Decoder, options: LiveOptions, say: Callable[[str], object]
+        self, decoder: DecoderCore, options: LiveOptions, say: Callable[[str], object]
     ) -> None:
         self._decoder, self._options, self._say = decoder, options, say
-        self._stream = decoder.stream(
-            options.interval, threshold=options.threshold, adapt=options.adapt
-        )
+        self._stream = Stream(decoder, options.interval, options.policy)
         if options.outlet == options.stream or not options.outlet:
             raise SweepError("--outlet needs a name, and another than that of --stream.")
         self._outlets = Outlets(options.outlet, decoder.classes)
@@ -59,7 +57,7 @@ class Live:
     def _open(self, found: object) -> Inlet:
         inlet = Inlet(found, self._decoder.channels, self._options.channels)
         try:
-            self._decoder._check_rate(inlet.sfreq)
+            require_rate(inlet.sfreq, self._decoder.sfreq)
         except SweepError as error:
             raise SweepError(f"the stream {inlet.name}: {error}") from error
         self._scaling = Scaling(self._decoder, inlet.units, self._say)

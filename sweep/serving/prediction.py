@@ -4,23 +4,50 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel, ValidationError
+
 from sweep.data.epoching.prediction import NewTrials, cut_for_prediction, stream_recording
 from sweep.runtime.arrays import Floats
-from sweep.runtime.decoder import Decoder
+from sweep.runtime.core import DecoderCore
+from sweep.runtime.decisions.policy import Policy, signal_note
+from sweep.runtime.decisions.stream import Stream
+from sweep.runtime.decisions.trials import decide_trials
 from sweep.runtime.errors import SweepError
+from sweep.serving.rows import decision_row
 
-Row = dict[str, Any]
+Markers = Mapping[str, Sequence[str]]
+"""The markers that stand for each class in a recording."""
+
+
+class _TrainingFiles(BaseModel):
+    pattern: str
+    classes: dict[str, list[str]]
+    options: dict[str, Any]
+
+
+class _Reading(BaseModel):
+    subject: str = ""
+    files: list[_TrainingFiles] = []
+
+
+def reading_of(decoder: DecoderCore) -> dict[str, Any]:
+    """Return the checked record of how the decoder's training files were read."""
+    try:
+        return _Reading.model_validate(decoder.info.get("reading", {})).model_dump()
+    except ValidationError as error:
+        raise SweepError(
+            "the decoder's file is damaged: its record of how to read a recording makes no sense. "
+            "Export or pull it again."
+        ) from error
 
 
 def trials_for(
-    decoder: Decoder,
-    path: Path,
-    markers: Mapping[str, Sequence[str]] | None,
-    options: Sequence[str],
+    decoder: DecoderCore, path: Path, markers: Markers | None, options: Sequence[str]
 ) -> NewTrials:
+    """Cut the trials that a decoder needs from a recording. ``options`` are reader keys."""
     return cut_for_prediction(
         path,
-        reading=decoder.info.get("reading", {}),
+        reading=reading_of(decoder),
         channels=decoder.channels,
         sfreq=decoder.sfreq,
         window=decoder.window,
@@ -31,14 +58,10 @@ def trials_for(
     )
 
 
-def chunks_for(decoder: Decoder, path: Path, options: Sequence[str]) -> Iterator[Floats]:
-    return stream_recording(
-        path,
-        reading=decoder.info.get("reading", {}),
-        channels=decoder.channels,
-        sfreq=decoder.sfreq,
-        options=options,
-    )
+def chunks_for(decoder: DecoderCore, path: Path, options: Sequence[str]) -> Iterator[Floats]:
+    """Read a whole recording on the decoder's electrodes, as chunks of (channels, samples)."""
+    reading, channels, sfreq = reading_of(decoder), decoder.channels, decoder.sfreq
+    return stream_recording(path, reading=reading, channels=channels, sfreq=sfreq, options=options)
 
 
 def dropped_notes(cut: NewTrials) -> list[str]:
@@ -46,53 +69,49 @@ def dropped_notes(cut: NewTrials) -> list[str]:
 
 
 def cued_rows(
-    decoder: Decoder,
+    decoder: DecoderCore,
     path: Path,
-    markers: Mapping[str, Sequence[str]] | None,
+    markers: Markers | None,
     options: Sequence[str],
-    adapt: bool = False,
-) -> tuple[list[Row], list[str]]:
-    """A row for each trial, and what was dropped or assumed.
+    policy: Policy,
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """Return a row for each trial of a recording, and remarks on what was dropped or is amiss.
 
     A trial that is unfit gets no class. If most are, the fault is the recording's.
     """
-    decoder._check_calibrated()
+    decoder.require_calibrated()
     cut = trials_for(decoder, path, markers, options)
-    verdicts = decoder._judged(cut.signals, adapt=adapt)
-    if 2 * len(unfit := [note for scores, note in verdicts if scores is None]) > len(verdicts):
+    decisions, remarks = decide_trials(decoder, cut.signals, policy), dropped_notes(cut)
+    unfit = [decision.reason for decision in decisions if decision.outcome == "unfit"]
+    if 2 * len(unfit) > len(decisions):
         raise SweepError(f"{path.name}: {unfit[len(unfit) // 2]}")
-    trials = zip(cut.onsets.tolist(), cut.labels.tolist(), verdicts, strict=True)
-    return [_row(decoder, onset, label, *said) for onset, label, said in trials], dropped_notes(cut)
+    if notes := list(filter(None, map(signal_note, decisions))):
+        example = notes[len(notes) // 2]
+        remarks.append(f"{len(notes)} of {len(decisions)} trials have a note, such as: {example}")
+    rows = [
+        {"onset": round(float(onset), 6), "label": str(label)}
+        | decision_row(decision, decoder.classes)
+        for onset, label, decision in zip(cut.onsets, cut.labels, decisions, strict=True)
+    ]
+    return rows, remarks
 
 
 def sliding_rows(
-    decoder: Decoder, path: Path, interval: float, options: Sequence[str], adapt: bool = False
-) -> Iterator[Row]:
-    """At least one row. ``onset`` is where a marker would stand for that window."""
-    stream, decided = decoder.stream(interval, adapt=adapt), False
+    decoder: DecoderCore, path: Path, interval: float, options: Sequence[str], policy: Policy
+) -> Iterator[dict[str, Any]]:
+    """Yield a row every ``interval`` seconds. Its ``onset`` is where its marker would stand."""
+    stream, has_decided = Stream(decoder, interval, policy), False
     for chunk in chunks_for(decoder, path, options):
         try:
             decisions = stream.push(chunk)
         except SweepError as error:
             raise SweepError(f"{path.name}: {error}") from error
-        for each in decisions:
-            decided = True
-            row = _row(
-                decoder, each.time - decoder.window[1], "", each.scores, each.reason or each.note
-            )
-            yield row | {"end": round(each.time, 6)}
-    if not decided:
+        for decision in decisions:
+            has_decided = True
+            onset, end = round(decision.time - decoder.window[1], 6), round(decision.time, 6)
+            yield {"onset": onset, "end": end} | decision_row(decision, decoder.classes)
+    if not has_decided:
         raise SweepError(
             f"{path.name}: it is shorter than the {decoder.n_samples / decoder.sfreq:g} s that "
             "one decision needs."
         )
-
-
-def _row(
-    decoder: Decoder, onset: float, label: str, scores: Floats | None, note: str | None
-) -> Row:
-    row: Row = {"onset": round(onset, 6), "label": label}
-    row["predicted"] = "" if scores is None else decoder.classes[scores.argmax()]
-    for index, name in enumerate(decoder.classes):
-        row[f"score_{name}"] = "" if scores is None else round(float(scores[index]), 6)
-    return row | {"note": note or ""}

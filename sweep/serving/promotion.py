@@ -8,8 +8,8 @@ from sweep.results.decoders import cohort_name
 from sweep.results.folder import Folder
 from sweep.results.store_location import store_uri
 from sweep.runtime.errors import SweepError
-from sweep.runtime.file import write_decoder
-from sweep.search.results import POOLED_PICKS
+from sweep.runtime.file.archive import write_decoder
+from sweep.search.picks import POOLED_PICKS
 from sweep.serving.export import exported_decoder
 from sweep.tracking import registry
 from sweep.tracking.client import talking_to

@@ -14,8 +14,9 @@ from pathlib import Path
 from sweep.driver.processes import Host, connect_to_driver, end_session
 from sweep.results.folder import Folder
 from sweep.results.store_location import store_uri, without_password
-from sweep.runtime.decoder import Decoder, decoder_from_bytes
+from sweep.runtime.core import DecoderCore
 from sweep.runtime.errors import SweepError
+from sweep.runtime.file.archive import decoder_from_bytes
 from sweep.tracking.ui import model_command, runs_table_url, server_command
 
 logger = logging.getLogger("sweep")
@@ -71,7 +72,7 @@ def serve_model(uri: str, store: str, port: int | None, ready: Ready) -> None:
         _serve(*model_command(uri, store, port), port, ready_at)
 
 
-def _instructions(decoder: Decoder, url: str, request: str) -> str:
+def _instructions(decoder: DecoderCore, url: str, request: str) -> str:
     start, end = decoder.window[0] - decoder.lead_in / decoder.sfreq, decoder.window[1]
     return (
         f'POST {{"inputs": TRIALS}}, of the shape (trials, {len(decoder.channels)}, '

@@ -6,8 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from sweep.runtime.arrays import Floats
-from sweep.runtime.decoder import Decoder
-from sweep.runtime.session.measuring import TrialCovariances
+from sweep.runtime.core import DecoderCore
 from sweep.runtime.session.monitor import scale_of
 
 _PREFIXES = {"": 0, "k": 3, "kilo": 3, "m": -3, "milli": -3, "n": -9, "nano": -9}
@@ -27,7 +26,7 @@ class Scaling:
     """Where either unit is not known, it is taken from the size of the first window."""
 
     def __init__(
-        self, decoder: Decoder, units: Sequence[str | None], say: Callable[[str], object]
+        self, decoder: DecoderCore, units: Sequence[str | None], say: Callable[[str], object]
     ) -> None:
         self._decoder, self._say = decoder, say
         powers, wanted = [power_of_ten(unit) for unit in units], power_of_ten(decoder.unit)
@@ -44,7 +43,7 @@ class Scaling:
                 return samples[:, :0], stamps[:0]
             samples, stamps = map(np.hstack, zip(*self._held, strict=True))
             self._held, window = [], samples[None, :, -length:]
-            ratio = scale_of(self._decoder, TrialCovariances.of(self._decoder, [window]))
+            ratio = scale_of(self._decoder, self._decoder.model.covariances(window))
             if not 1e-30 < ratio < 1e30:
                 return np.full(samples.shape, np.nan), stamps
             power = 3 * round(np.log10(ratio) / 3)

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
+from sweep.runtime.algebra import matrix_function
 from sweep.runtime.arrays import Floats, Indices
-from sweep.runtime.features import matrix_function
 from sweep.solvers.pencil import live_channels
 from sweep.steps.band_pass import BandPass
 from sweep.steps.chain import Chain, Transform

@@ -6,8 +6,9 @@ from typing import ClassVar
 import numpy as np
 
 from sweep.runtime import features as runtime
+from sweep.runtime.algebra import matrix_function
 from sweep.runtime.arrays import Floats, Indices
-from sweep.runtime.features import Projection, matrix_function
+from sweep.runtime.features import Projection
 from sweep.solvers.pencil import shrink
 from sweep.solvers.solver import Filter
 from sweep.steps.band_pass import BandPass
@@ -54,7 +55,8 @@ class Features(Transform[BandFeatures]):
     """Of each filter's energy. Weights take out the signal's unit, so a typical one is near 1."""
 
     stage = "features"
-    projection: ClassVar[type[Projection]]
+    fitted_as: ClassVar[type[Projection]]
+    """The class that computes the features, here and in a deployed decoder."""
     needs_filters: ClassVar[bool] = True
 
     def fit(self, before: Chain) -> BandFeatures:
@@ -70,7 +72,7 @@ class Features(Transform[BandFeatures]):
             if len(rows) < matrices.shape[1]:
                 matrices = matrices[:, rows[:, None], rows]
             weights, loading = self.weights(before, rows, filters)
-            projections.append(self.projection(covariances.band_window, rows, weights, loading))
+            projections.append(self.fitted_as(covariances.band_window, rows, weights, loading))
             values.append(projections[-1].apply(matrices))
             if not np.isfinite(values[-1]).all():
                 raise np.linalg.LinAlgError("the features are not finite")
@@ -90,20 +92,20 @@ class Features(Transform[BandFeatures]):
 
 
 class LogEnergy(Features):
-    word, phrase, projection = "log-energy", "log energies", runtime.LogEnergy
+    word, phrase, fitted_as = "log-energy", "log energies", runtime.LogEnergy
 
 
 class LogShare(Features):
-    word, phrase, projection = "log-share", "log shares of the energy", runtime.LogShare
+    word, phrase, fitted_as = "log-share", "log shares of the energy", runtime.LogShare
 
 
 class Power(Features):
-    word, phrase, projection = "power", "band powers", runtime.Power
+    word, phrase, fitted_as = "power", "band powers", runtime.Power
 
 
 class Tangent(Features):
     word, phrase = "tangent", "tangent-space vectors of the chosen electrodes"
-    projection, needs_filters = runtime.Tangent, False
+    fitted_as, needs_filters = runtime.Tangent, False
 
     def weights(self, before: Chain, rows: Indices, filters: list[Filter]) -> tuple[Floats, float]:
         means = before.output(ClassMeans)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep.runtime.arrays import Floats, Indices
-from sweep.runtime.mains import MOST_LINES, Mains
 from sweep.runtime.signal import Band
+from sweep.runtime.signal.mains import MOST_LINES, Mains
 from sweep.steps.chain import Chain, Transform
 from sweep.trials import Signals
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sweep.runtime.arrays import Mask
 from sweep.runtime.signal import Band
-from sweep.runtime.signal_check import clean_trials
+from sweep.runtime.signal.check import clean_trials
 from sweep.steps.band_pass import BandPass
 from sweep.steps.chain import Chain, TrialSelection
 

@@ -1,8 +1,11 @@
 """The table of steps. The config's schema, the keys that apply to a candidate, the columns of
 ``candidates.csv`` and the methods paragraph all follow from it."""
 
+from collections.abc import Mapping
 from typing import Literal, TypeVar
 
+from sweep.runtime.classifiers import FITTED_CLASSIFIERS
+from sweep.runtime.features import PROJECTIONS
 from sweep.steps import features, methods
 from sweep.steps.band_pass import BandPass
 from sweep.steps.class_means import ClassMeans
@@ -13,14 +16,25 @@ from sweep.steps.step import Key, Step
 S = TypeVar("S", bound=Step)
 
 
-def _by_word(*kinds: type[S]) -> dict[str, type[S]]:
-    return {kind.word: kind for kind in kinds}
+def by_word(*kinds: type[S], deployable: Mapping[str, type] | None = None) -> dict[str, type[S]]:
+    """Register steps by their words. Each must be fitted as one of the ``deployable`` classes."""
+    table: dict[str, type[S]] = {}
+    for kind in kinds:
+        if "word" not in vars(kind) or kind.word in table:
+            raise TypeError(f"{kind.__name__} cannot be registered: it needs its own word.")
+        if deployable and getattr(kind, "fitted_as", None) not in deployable.values():
+            raise TypeError(
+                f"{kind.__name__} cannot be registered: its fitted_as is in no table of "
+                "sweep.runtime, so a decoder could not deploy it."
+            )
+        table[kind.word] = kind
+    return table
 
 
 COMMON = (BandPass, ClassMeans, Regularisation, SharedElectrodes)
 """The steps that a config does not choose by name, in their order."""
 
-METHODS = _by_word(
+METHODS = by_word(
     methods.Csp,
     methods.SparseSpatialProjection,
     methods.WeightElimination,
@@ -31,13 +45,20 @@ METHODS = _by_word(
     methods.L1,
     methods.Manual,
 )
-FEATURES = _by_word(features.LogEnergy, features.LogShare, features.Power, features.Tangent)
-CLASSIFIERS = _by_word(
+FEATURES = by_word(
+    features.LogEnergy,
+    features.LogShare,
+    features.Power,
+    features.Tangent,
+    deployable=PROJECTIONS,
+)
+CLASSIFIERS = by_word(
     svm.RbfSvm,
     svm.LinearSvm,
     lda.Lda,
     src.SparseRepresentation,
     logistic.Logistic,
+    deployable=FITTED_CLASSIFIERS,
 )
 
 

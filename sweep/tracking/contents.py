@@ -12,18 +12,19 @@ from sweep.report.spreadsheet import Row, to_csv
 from sweep.report.tables import (
     CANDIDATE_COLUMNS,
     LEADERBOARD_COLUMNS,
-    candidate_name,
     candidate_rows,
     filter_rows,
     leaderboard,
+    model_name,
     prediction_rows,
 )
 from sweep.results.evaluation import EvaluatedPick, SubjectEvaluation, SweepResults
 from sweep.results.statistics import Metrics
 from sweep.results.summary import summary_of
-from sweep.runtime.decoder import Decoder
+from sweep.runtime.core import DecoderCore
+from sweep.search.picks import BEST, POOLED_PICKS, RULES
 from sweep.search.pooling.results import CohortResult, Round
-from sweep.search.results import POOLED_PICKS, SubjectResult
+from sweep.search.results import SubjectResult
 
 MetricValue = tuple[str, float, int]
 """A metric's key, value and step."""
@@ -49,14 +50,15 @@ def subject_contents(
         if pick is None or name in POOLED_PICKS:
             continue
         prefix = _prefix(name)
-        params = {"members": len(pick.params["members"])} if name == "ensemble" else pick.params
+        is_vote = RULES[name].kind == "vote"
+        params = {"members": len(pick.params["members"])} if is_vote else pick.params
         chosen = {key.replace("electrodes", "shared_electrodes"): v for key, v in params.items()}
         chosen["electrodes"] = ", ".join(pick.electrodes)
         contents.params.update({prefix + key: value for key, value in chosen.items()})
         contents.metrics.extend(_pick_metrics(name, pick, 0))
-    if best := review.picks["best"]:
-        contents.tags["decoder"] = candidate_name(best.params)
-    if metrics := review.metrics("best"):
+    if best := review.picks[BEST]:
+        contents.tags["decoder"] = model_name(BEST, best.params)
+    if metrics := review.metrics(BEST):
         contents.tags["verdict"] = "at chance" if metrics.at_chance else "above chance"
     for name, control in review.controls.items():
         if control:
@@ -90,7 +92,7 @@ def pooled_contents(result: SubjectResult, review: SubjectEvaluation, step: int)
 
 
 def cohort_contents(
-    round_: Round, studies: Sequence[CohortResult], decoders: Mapping[str, Decoder], step: int
+    round_: Round, studies: Sequence[CohortResult], decoders: Mapping[str, DecoderCore], step: int
 ) -> Contents:
     """The studies of a round, and the decoders of its last, for the sweep's own run."""
     rows = [
@@ -169,7 +171,7 @@ def config_params(keys: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def _prefix(pick: str) -> str:
-    return "" if pick == "best" else f"{pick}_"
+    return "" if pick == BEST else f"{pick}_"
 
 
 def _held_out(metrics: Metrics) -> dict[str, Any]:

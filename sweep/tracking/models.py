@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import sweep.runtime
-from sweep.runtime.decoder import Decoder
-from sweep.runtime.file import decoder_to_bytes
+from sweep.runtime.core import DecoderCore
+from sweep.runtime.file.archive import decoder_to_bytes
 from sweep.tracking.client import Run, mlflow
 
 DECODER_FILE = "decoder.sweep"
@@ -23,7 +23,7 @@ _REQUIREMENTS = ("mlflow", "numpy", "scipy")
 
 
 def logged_model(
-    client: mlflow.MlflowClient, run: Run, decoder: Decoder
+    client: mlflow.MlflowClient, run: Run, decoder: DecoderCore
 ) -> mlflow.entities.LoggedModel | None:
     """Each round of pooling has models of its own, since the registry may hold earlier ones."""
     query, info = f"source_run_id = '{run.info.run_id}'", decoder.info
@@ -33,7 +33,9 @@ def logged_model(
     return None
 
 
-def log_decoders(client: mlflow.MlflowClient, run: Run, decoders: Mapping[str, Decoder]) -> None:
+def log_decoders(
+    client: mlflow.MlflowClient, run: Run, decoders: Mapping[str, DecoderCore]
+) -> None:
     """A model named after each pick. One that an earlier try left unfinished is finished."""
     linked = client.get_run(run.info.run_id).outputs
     linked_ids = {output.model_id for output in linked.model_outputs} if linked else set()
@@ -57,7 +59,7 @@ def log_decoders(client: mlflow.MlflowClient, run: Run, decoders: Mapping[str, D
             client.log_outputs(run.info.run_id, [output])
 
 
-def _save(decoder: Decoder, description: mlflow.models.Model, scratch: Path) -> Path:
+def _save(decoder: DecoderCore, description: mlflow.models.Model, scratch: Path) -> Path:
     (scratch / DECODER_FILE).write_bytes(decoder_to_bytes(decoder))
     runtime = _copy_runtime(scratch)
     shape = [-1, len(decoder.channels), decoder.n_samples]
@@ -102,14 +104,15 @@ def _signature() -> mlflow.models.ModelSignature:
             [
                 types.ParamSpec("channels", "string", [], (-1,)),
                 types.ParamSpec("sfreq", "double", 0.0),
+                types.ParamSpec("threshold", "double", 0.0),
                 types.ParamSpec("output", "string", "labels"),
             ]
         ),
     )
 
 
-def example_trial(decoder: Decoder) -> np.ndarray:
+def example_trial(decoder: DecoderCore) -> np.ndarray:
     """Noise at the training scale, never a recorded trial."""
     random = np.random.default_rng(0)
-    levels = ([float(f"{step * size:.1g}") for step in (-1, 0, 1)] for size in decoder._check.usual)
+    levels = ([float(f"{step * size:.1g}") for step in (-1, 0, 1)] for size in decoder.amplitudes)
     return np.array([[random.choice(each, decoder.n_samples) for each in levels]])

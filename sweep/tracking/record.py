@@ -10,7 +10,7 @@ from typing import Any
 from sweep.config.schema import Config
 from sweep.results.evaluation import SubjectEvaluation, SweepResults
 from sweep.results.store_location import LOCAL_ARTIFACTS, local_uri, sqlite_path
-from sweep.runtime.decoder import Decoder
+from sweep.runtime.core import DecoderCore
 from sweep.runtime.errors import SweepError
 from sweep.search.pooling.results import CohortResult, Round
 from sweep.search.results import SubjectResult
@@ -103,7 +103,7 @@ class SweepRecord:
         return run.info.status == "FINISHED", run.data.tags.get(POOLING_TAG)
 
     def log_subject(
-        self, result: SubjectResult, review: SubjectEvaluation, decoders: Mapping[str, Decoder]
+        self, result: SubjectResult, review: SubjectEvaluation, decoders: Mapping[str, DecoderCore]
     ) -> None:
         """The run is marked finished last, so one that was cut short is written again."""
         run = self.child(
@@ -123,7 +123,7 @@ class SweepRecord:
         self,
         result: SubjectResult,
         review: SubjectEvaluation,
-        decoders: Mapping[str, Decoder],
+        decoders: Mapping[str, DecoderCore],
         pooling: str,
         step: int,
     ) -> None:
@@ -137,7 +137,7 @@ class SweepRecord:
         self,
         round_: Round | None,
         studies: Sequence[CohortResult],
-        decoders: Mapping[str, Decoder],
+        decoders: Mapping[str, DecoderCore],
         step: int,
     ) -> None:
         assert round_ is not None
@@ -165,7 +165,7 @@ class SweepRecord:
         run: Run,
         contents: Contents,
         status: str = "FINISHED",
-        decoders: Mapping[str, Decoder] | None = None,
+        decoders: Mapping[str, DecoderCore] | None = None,
     ) -> None:
         self._log(run, contents, decoders)
         self.client.set_terminated(run.info.run_id, status)
@@ -197,7 +197,7 @@ class SweepRecord:
             self.client.update_run(run.info.run_id, "RUNNING")
 
     def _log(
-        self, run: Run, contents: Contents, decoders: Mapping[str, Decoder] | None = None
+        self, run: Run, contents: Contents, decoders: Mapping[str, DecoderCore] | None = None
     ) -> None:
         """Metrics come first, since they need nothing but the server itself."""
         log_values(self.client, run, contents.params, contents.metrics, contents.tags)

@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from sweep.results.warnings import NOT_THE_BRAIN
-from sweep.runtime.decoder import Decoder, decoder_from_bytes
+from sweep.runtime.core import DecoderCore
 from sweep.runtime.errors import SweepError
+from sweep.runtime.file.archive import decoder_from_bytes
 from sweep.tracking.client import MlflowException, Run, is_absent, mlflow, text
 from sweep.tracking.models import DECODER_ARTIFACT, logged_model
 
@@ -50,7 +51,12 @@ def check_alias(alias: str) -> None:
 
 
 def promote(
-    client: mlflow.MlflowClient, run: Run, decoder: Decoder, family: str, alias: str, force: bool
+    client: mlflow.MlflowClient,
+    run: Run,
+    decoder: DecoderCore,
+    family: str,
+    alias: str,
+    force: bool,
 ) -> Move:
     """Register the decoder once, and give it the alias if it deserves it."""
     info = decoder.info
@@ -141,7 +147,7 @@ def _has(client: mlflow.MlflowClient, model: Any, wanted: re.Match[str]) -> bool
     return wanted["version"] in versions or (wanted["version"] == "latest" and bool(versions))
 
 
-def _version_of(client: mlflow.MlflowClient, name: str, run: Run, decoder: Decoder) -> str:
+def _version_of(client: mlflow.MlflowClient, name: str, run: Run, decoder: DecoderCore) -> str:
     info = decoder.info
     if (logged := logged_model(client, run, decoder)) is None:
         raise SweepError(
@@ -172,11 +178,11 @@ def _version_of(client: mlflow.MlflowClient, name: str, run: Run, decoder: Decod
     return str(created.version)
 
 
-def _warnings(decoder: Decoder) -> list[str]:
+def _warnings(decoder: DecoderCore) -> list[str]:
     return [each["code"] for each in decoder.info["warnings"]]
 
 
-def _objection(decoder: Decoder, holder: dict[str, str] | None) -> str | None:
+def _objection(decoder: DecoderCore, holder: dict[str, str] | None) -> str | None:
     accuracy = decoder.info["accuracy"]
     if codes := [code for code in _warnings(decoder) if code in NOT_THE_BRAIN]:
         return f"it may not be reading the brain ({', '.join(codes)})"

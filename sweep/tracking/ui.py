@@ -7,10 +7,11 @@ import time
 from pathlib import Path
 
 from sweep.results.store_location import LOCAL_ARTIFACTS, SAFE_SETTINGS
+from sweep.search.picks import BEST, COMPACT, RULES
 
 _COLUMNS = (
-    *(f"metrics.`percent/{pick}`" for pick in ("best", "compact", "ensemble", "pooled", "headset")),
-    *("metrics.`percent/reference`", "metrics.`compact_n_electrodes`"),
+    *(f"metrics.`percent/{pick}`" for pick in RULES),
+    f"metrics.`{COMPACT}_n_electrodes`",
     *(f"tags.`{key}`" for key in ("verdict", "warnings", "decoder")),
 )
 
@@ -51,7 +52,7 @@ def saved_view(name: str, sweep_id: str, parent: str) -> tuple[str, str]:
     best first, with the columns that matter."""
     state = {
         "searchFilter": f"tags.kind = 'subject' and tags.`sweep.id` = '{sweep_id}'",
-        "orderByKey": "metrics.`percent/best`",
+        "orderByKey": f"metrics.`percent/{BEST}`",
         "orderByAsc": False,
         "selectedColumns": _COLUMNS,
         "runsExpanded": {parent: True},

@@ -7,6 +7,7 @@ from sweep.analysis.held_out_fold import Material, picks_of
 from sweep.analysis.replay import score_run, with_bits
 from sweep.data.discovery.subjects import find_subjects
 from sweep.data.epoching.whole_runs import load_whole_runs
+from sweep.runtime.decisions.policy import Decision
 from tests.sweeps import simulated, studies_of, trials_of, whole_subject
 
 
@@ -24,7 +25,11 @@ def test_a_run_that_is_scored_by_hand():
     chances = np.tile([0.55, 0.45], (len(times), 1))
     for start, stop, said in ((12, 13, 0), (22, 23, 1), (32, 33, 1), (37, 38, 1)):
         chances[(times >= start) & (times <= stop)] = np.roll([0.85, 0.15], said)
-    points = score_run("x", times, chances, cues, np.array([0, 1, 0, 1]), (0.5, 2.5))
+    decisions = [
+        Decision(round(100 * time), time, "ab"[row.argmax()], row, probabilities=row)
+        for time, row in zip(times, chances, strict=True)
+    ]
+    points = score_run("x", decisions, ("a", "b"), cues, np.array([0, 1, 0, 1]), (0.5, 2.5))
     found = {name: line for (name, _), line in curves_of(points).items()}
 
     assert (found["live_accuracy"][1000], found["live_accuracy"][2500]) == (50, 50)

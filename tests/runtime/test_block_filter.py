@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import butter, sosfilt
 
-from sweep.runtime.block_filter import filtered
+from sweep.runtime.signal.block_filter import filtered
 
 
 @pytest.mark.parametrize("length", [1, 39, 40, 41, 560, 1200, 1201])

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sweep import SweepError
-from sweep.search.results import OWN_PICKS
+from sweep.search.picks import OWN_PICKS
 from sweep.search.studies.plan import plan_subject
 from sweep.search.studies.study import run_study
 from sweep.steps.table import CLASSIFIERS, METHODS

@@ -1,17 +1,20 @@
-import hashlib
 import io
 import json
 import subprocess
 import sys
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from sweep import SweepError, load_decoder
-from sweep.runtime.decoder import decoder_from_bytes
-from sweep.runtime.file import decoder_to_bytes, write_decoder
+from sweep.runtime.decisions.policy import Policy
+from sweep.runtime.decisions.trials import decide_trials
+from sweep.runtime.decoder import Decoder
+from sweep.runtime.file.archive import decoder_from_bytes, decoder_to_bytes, write_decoder
+from tests.decoder_files import places, rewritten
 from tests.sweeps import GRID, final_study, simulated
 
 ROOT = Path(__file__).parents[2]
@@ -25,24 +28,10 @@ def content():
     for classifier in ("src", "lda", "svm-rbf"):
         config = simulated(search | {"classifier": classifier}, {"trials": 3})
         parts.append(decoder_from_bytes(final_study(config).picks["ensemble"].decoder, classifier))
-    members = tuple(member for part in parts for member in part._model.members)
     assert len({tuple(part.channels) for part in parts}) == 1
-    object.__setattr__(parts[0]._model, "members", members)
-    object.__setattr__(parts[0], "_usual", tuple(each for part in parts for each in part._usual))
-    return decoder_to_bytes(parts[0])
-
-
-def rewritten(content, change):
-    """The file with its description changed, and a checksum to match."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        description, numbers = json.loads(archive.read("decoder.json")), archive.read("numbers.npy")
-    change(description)
-    text, changed = json.dumps(description).encode(), io.BytesIO()
-    with zipfile.ZipFile(changed, "w") as archive:
-        archive.writestr("decoder.json", text)
-        archive.writestr("numbers.npy", numbers)
-        archive.writestr("sha256.txt", hashlib.sha256(text + numbers).hexdigest())
-    return changed.getvalue()
+    model = replace(parts[0].model, members=sum((part.model.members for part in parts), ()))
+    means = sum((part.reference_covariances for part in parts), ())
+    return decoder_to_bytes(replace(parts[0], model=model, reference_covariances=means))
 
 
 def test_a_file_is_text_and_numbers_and_survives_a_round_trip(content):
@@ -75,19 +64,11 @@ def test_an_edited_number_fails_the_checksum(content):
         decoder_from_bytes(edited.getvalue(), "file")
 
 
-def places(value):
-    keys = (
-        value if isinstance(value, dict) else range(len(value)) if isinstance(value, list) else ()
-    )
-    for key in keys:
-        yield value, key
-        yield from places(value[key])
-
-
 def fuzz(content):
     """Prints how many damaged files were refused, and how many gave a decoder that predicts."""
     random, original = np.random.default_rng(0), decoder_from_bytes(content, "file")
     trials = random.standard_normal((1, len(original.channels), original.n_samples))
+    trials *= original.amplitudes[:, None]
     strange = [None, -1, 0, 1, 3, 2**62, 1e308, "x", [], {}, [2**31, 2**31], True, float("nan")]
 
     def mutate(description):
@@ -114,11 +95,11 @@ def fuzz(content):
         loaded += 1
         assert turn % 2 or decoder_to_bytes(decoder) == content
         try:
-            scores = decoder.scores(trials * original._check.usual[:, None])
+            scores = Decoder(decoder).scores(trials)
         except SweepError:
             continue
         assert scores.shape == (1, 2) and np.isfinite(scores).all()
-        decoder._judged(trials * original._check.usual[:, None])
+        decide_trials(decoder, trials, Policy())
     print(refused, loaded)
 
 

@@ -9,10 +9,11 @@ from sweep import SweepError
 from sweep.config.loading import load_config
 from sweep.report.tables import prediction_rows
 from sweep.results.grading import evaluate_subject
-from sweep.runtime.decoder import decoder_from_bytes
-from sweep.runtime.file import decoder_to_bytes
+from sweep.runtime.decoder import Decoder
+from sweep.runtime.file.archive import decoder_from_bytes, decoder_to_bytes
 from tests.sweeps import (
     GRID,
+    core_of,
     decoder_of,
     final_study,
     physionet_data,
@@ -49,7 +50,7 @@ def test_a_channel_that_no_method_may_choose_changes_nothing(recordings, keys):
 def test_a_decoder_waits_only_for_the_samples_that_it_uses():
     config = simulated(GRID | {"window": [0.5, 1.5]}, data={"window": [0.5, 3.5]})
     trials = trials_of(config)
-    decoder = decoder_from_bytes(decoder_to_bytes(decoder_of(final_study(config))), "again")
+    decoder = Decoder(decoder_from_bytes(decoder_to_bytes(core_of(final_study(config)))))
     assert (decoder.window, decoder.lead_in, decoder.n_samples) == ((0.5, 1.5), 80, 240)
     (decision,) = decoder.stream(channels=trials.channels).push(trials.signals[0, :, :240])
     # A program that cuts the whole data.window still gets its answer.

@@ -8,8 +8,8 @@ from sweep.config.loading import load_config
 from sweep.data.datasets.simulation import planted_channels
 from sweep.results.grading import evaluate_subject
 from sweep.runtime.signal import BandWindow
-from sweep.search import cache
-from sweep.search.results import OWN_PICKS
+from sweep.search.fitting import cache
+from sweep.search.picks import OWN_PICKS
 from sweep.search.studies.plan import plan_subject
 from sweep.search.studies.study import join_slices, run_slice, run_study
 from tests.sweeps import (
@@ -183,6 +183,20 @@ def test_an_average_reference_or_a_bridge_fails_no_candidate(mixing):
     result = whole_subject(config, trials)
     assert values(result.final, "error") == {None}
     assert evaluate_subject(result).metrics("best").accuracy > 0.8
+
+
+@pytest.mark.parametrize(
+    "error", [RuntimeError(), FloatingPointError(" "), np.linalg.LinAlgError("")], ids=repr
+)
+def test_an_exception_with_no_text_is_still_a_failure(monkeypatch, error):
+    def fail(*_):
+        raise error
+
+    monkeypatch.setattr("sweep.steps.classifiers.logistic.Logistic.fit", fail)
+    config = simulated(GRID | {"classifier": ["logistic", "lda"]}, {"channels": 4, "trials": 4})
+    result = final_study(config)
+    assert [row.get("error") for row in result.candidates()] == [type(error).__name__, None]
+    assert result.picks["best"].params["classifier"] == "lda"
 
 
 def test_a_candidate_that_fails_numerically_is_recorded_and_skipped():

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,7 +9,7 @@ from sklearn.covariance import ledoit_wolf
 from sklearn.svm import SVC
 
 from sweep import SparseRepresentationClassifier
-from sweep.runtime.classifiers import squared_distances
+from sweep.runtime.algebra import squared_distances
 from sweep.runtime.vote import class_scores
 from sweep.solvers.svm import solve_path
 from sweep.steps.classifiers.lda import Lda
@@ -34,18 +36,25 @@ def test_the_svm_agrees_with_scikit_learn_along_a_warm_path(seed, gamma):
         np.testing.assert_allclose(gram @ weights + bias, expected, atol=0.02, rtol=0.01)
 
 
-@pytest.mark.parametrize("classifier", ["svm-rbf", "svm-linear"])
-def test_bulk_decisions_are_those_of_single_fits(classifier):
+@pytest.mark.parametrize("balanced", [False, True])
+@pytest.mark.parametrize("kind", CLASSIFIERS.values())
+def test_bulk_decisions_are_those_of_single_fits(kind, balanced):
+    """The search may share work among a classifier's settings, and a decoder never does."""
     (train, is_second), (test, _) = blobs(0), blobs(1)
-    gammas = [0.5, 0.05] if classifier == "svm-rbf" else [None]
+    keys = kind.hyperparameters()
+    values = [
+        (*key.default[::-1], type(key.default[0])(key.default[0] / 2)) for key in keys.values()
+    ]
     settings = tuple(
-        CLASSIFIERS[classifier].of({"C": cost, "gamma": gamma})
-        for cost in (10, 0.1, 1)
-        for gamma in gammas
+        kind.of(dict(zip(keys, chosen, strict=True), balanced=balanced))
+        for chosen in product(*values)
     )
-    expected = [each.fit(train, is_second).decide(test) for each in settings]
+    fitted = [setting.fit(train, is_second) for setting in settings]
+    assert {type(classifier) for classifier in fitted} == {kind.fitted_as}
     np.testing.assert_allclose(
-        settings[0].decide_each(settings, train, is_second, test), expected, atol=0.02
+        kind.decide_each(settings, train, is_second, test),
+        [classifier.decide(test) for classifier in fitted],
+        atol=0.02,
     )
 
 

@@ -13,12 +13,14 @@ from tests.sweeps import GRID, final_study, simulated
 RIDGE = """
 from dataclasses import dataclass
 import numpy as np
+from sweep.runtime.classifiers.linear import LinearClassifier
 from sweep.steps.classifiers.base import Classifier, linear
 from sweep.steps.step import Key, Positive
 
 @dataclass(frozen=True)
 class Ridge(Classifier):
     word, phrase = "ridge", "ridge regression"
+    fitted_as = LinearClassifier
     damping: float = Key(Positive, (0.5, 50.0)).field()
 
     def fit(self, features, is_second):

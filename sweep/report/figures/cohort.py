@@ -13,7 +13,7 @@ from sweep.report.figures.held_out import ACCURACY
 from sweep.report.figures.maps import ElectrodeMap
 from sweep.results.evaluation import SweepResults
 from sweep.results.statistics import mean_interval
-from sweep.search.results import COMPARATOR, POOLED_PICKS
+from sweep.search.picks import COMPACT, COMPARATOR, HEADSET, POOLED_PICKS
 
 _ORIGINS = {
     "textbook": "The textbook's set; no other beat it clearly",
@@ -32,15 +32,15 @@ def headset(review: SweepResults) -> Figure | None:
     shares = {name: counts[name] / len(sets) for name in sets[-1]}
     ElectrodeMap(review.pooling.overview).weights(head, shares)
     names, heights = zip(*counts.most_common(24), strict=True)
-    colours = [COLOURS["headset"] if name in shares else "0.75" for name in names]
+    colours = [COLOURS[HEADSET] if name in shares else "0.75" for name in names]
     bars.bar(range(len(names)), heights, color=colours)
     bars.set_xticks(range(len(names)), names, rotation=90, fontsize=7)
     bars.set_yticks(range(0, len(sets) + 1, 1 + len(sets) // 7))
-    title = _ORIGINS[review.pooling.params["headset"]["cap"]]
+    title = _ORIGINS[review.pooling.params[HEADSET]["cap"]]
     bars.set(ylabel=f"Studies that chose it, of {len(sets)}", title=title)
-    sizes = _curve(curve, review, {s.name: s.by_electrodes for s in review.subjects}, "headset")
+    sizes = _curve(curve, review, {s.name: s.by_electrodes for s in review.subjects}, HEADSET)
     if sizes:
-        _level(curve, review, "compact", "each subject's own compact")
+        _level(curve, review, COMPACT, "each subject's own compact")
         curve.set(xlabel="Electrodes in the headset", ylabel=ACCURACY)
         curve.set_xticks(range(len(sizes)), sizes)
         curve.legend()

@@ -9,10 +9,9 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-COLOURS = {
-    **{"best": "#0072B2", "compact": "#D55E00", "ensemble": "#009E73"},
-    **{"pooled": "#CC79A7", "headset": "#E69F00", "reference": "#7F7F7F"},
-}
+from sweep.search.picks import RULES
+
+COLOURS = {name: rule.colour for name, rule in RULES.items()}
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
 """Okabe and Ito's colours, which stay apart for colour-blind readers."""
 

@@ -1,12 +1,14 @@
 """Every figure of a subject and of a sweep, by name, as PNG."""
 
 from collections.abc import Callable, Collection, Mapping
+from functools import partial
 
 from matplotlib.figure import Figure
 
 from sweep.report.figures import cohort, held_out, landscape, maps, probabilities
 from sweep.report.figures.drawing import house_style, png
 from sweep.results.evaluation import SubjectEvaluation, SweepResults
+from sweep.search.picks import SINGLE_PICKS
 from sweep.search.results import SubjectResult
 
 Drawings = Mapping[str, Callable[[], Figure | None]]
@@ -20,8 +22,7 @@ def subject_figures(
     layout, name = maps.ElectrodeMap(result.overview), result.name
     rows = [row for row in result.final.candidates() if "search_score" in row]
     drawings: Drawings = {
-        "filters_best": lambda: maps.filter_maps(result, layout, "best"),
-        "filters_compact": lambda: maps.filter_maps(result, layout, "compact"),
+        **{f"filters_{p}": partial(maps.filter_maps, result, layout, p) for p in SINGLE_PICKS},
         "electrodes": lambda: maps.electrode_stability(result, layout),
         "front": lambda: held_out.front(name, [review]),
         "confusion": lambda: held_out.confusions(review),

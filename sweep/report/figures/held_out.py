@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from sweep.report.figures.drawing import COLOURS, new_figure
 from sweep.results.evaluation import SubjectEvaluation, SweepResults
-from sweep.search.results import COMPARATOR, PICKS
+from sweep.search.picks import BEST, COMPARATOR, PICKS
 
 ACCURACY = "Held-out accuracy, %"
 
@@ -16,8 +16,8 @@ _MOST_NAMES = 50
 
 def accuracies(review: SweepResults) -> Figure | None:
     """Each subject's picks with their intervals, beside the reference and chance."""
-    subjects = [subject for subject in review.subjects if subject.metrics("best")]
-    subjects.sort(key=lambda subject: -subject.accuracy("best"))
+    subjects = [subject for subject in review.subjects if subject.metrics(BEST)]
+    subjects.sort(key=lambda subject: -subject.accuracy(BEST))
     if not subjects:
         return None
     simulated = " (simulated data)" if review.is_simulated else ""
@@ -48,7 +48,7 @@ def accuracies(review: SweepResults) -> Figure | None:
                     alpha=0.6,
                 )
     places = np.arange(len(subjects))
-    chances = [100 * m.chance for subject in subjects if (m := subject.metrics("best"))]
+    chances = [100 * m.chance for subject in subjects if (m := subject.metrics(BEST))]
     axes.hlines(
         chances,
         places - 0.45,
@@ -74,7 +74,7 @@ def front(title: str, subjects: Sequence[SubjectEvaluation]) -> Figure | None:
     figure = new_figure(f"{title}: what each further electrode buys", 5.4, 3.3)
     axes = figure.add_subplot()
     means = [100 * np.mean([each[budget].accuracy for each in fronts]) for budget in budgets]
-    axes.plot(budgets, means, "o-", color=COLOURS["best"], label="top candidate within the budget")
+    axes.plot(budgets, means, "o-", color=COLOURS[BEST], label="top candidate within the budget")
     if references := [m for subject in subjects if (m := subject.metrics(COMPARATOR))]:
         level, chance = 100 * np.mean([(m.accuracy, m.chance) for m in references], axis=0)
         axes.axhline(level, color=COLOURS[COMPARATOR], linestyle="--", label="dense CSP + LDA")

@@ -12,8 +12,9 @@ from matplotlib.patheffects import withStroke
 from scipy.interpolate import griddata
 
 from sweep.report.figures.drawing import COLOURS, new_figure
-from sweep.report.tables import band_name, candidate_name
+from sweep.report.tables import band_name, model_name
 from sweep.runtime.arrays import Floats
+from sweep.search.picks import BEST, COMPACT
 from sweep.search.results import SpatialFilter, SubjectResult, TrialMetadata
 
 _MOST_FILTERS = 8
@@ -107,11 +108,11 @@ _DIVERGING: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1}
 
 def filter_maps(result: SubjectResult, layout: ElectrodeMap, name: str) -> Figure | None:
     """The filters of a pick's final model, above their patterns."""
-    pick = result.final.picks[name]
+    pick = result.final.picks.get(name)
     if not pick or not pick.filters:
         return None
     filters = _strongest(pick.filters)
-    title = f"{result.name}, {name}: filters above, patterns below\n{candidate_name(pick.params)}"
+    title = f"{result.name}, {name}: filters above, patterns below\n{model_name(name, pick.params)}"
     if filters != pick.filters:
         title += f"; the {len(filters)} strongest of {len(pick.filters)}"
     figure = new_figure(title, max(1.75 * len(filters), 5.2), 4.5)
@@ -132,7 +133,7 @@ def filter_maps(result: SubjectResult, layout: ElectrodeMap, name: str) -> Figur
 
 def electrode_stability(result: SubjectResult, layout: ElectrodeMap) -> Figure:
     """How often each electrode was chosen, over the outer folds and the final model."""
-    name = "compact" if result.final.picks["compact"] else "best"
+    name = COMPACT if result.final.picks[COMPACT] else BEST
     chosen = [pick.electrodes for study in result.studies if (pick := study.picks[name])]
     counts = Counter(electrode for electrodes in chosen for electrode in electrodes)
     figure = new_figure(

@@ -4,152 +4,180 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Indices
-from ..classifiers import LinearClassifier
+from ..classifiers.linear import LinearClassifier
+from ..core import DecoderCore
 from ..errors import SweepError
-from ..model import Member, PairClassifier
-from ..parts import AnyDecoder, DecoderParts, ReferenceCovariance
-from ..signal_check import SignalCheck
-from ..vote import class_pairs, class_scores
+from ..file.archive import checksum_of
+from ..model import Model, PairClassifier
+from ..signal.check import SignalCheck
+from ..signal.views import TrialCovariances
+from ..vote import class_pairs, class_weights, targets
 from ..wording import counted, listed
-from .alignment import mean_covariance, realigned, usual_of
-from .measuring import TrialCovariances
+from .alignment import recentred, reference_covariance
 from .monitor import scale_of
-from .transfer import UNLABELLED, Centring, class_weights, clean_in_bands, corrected, targets
-from .updating import updated
+from .reshaping import for_signal
+from .transfer import UNLABELLED, Centring, clean_in_bands, cohort_weights, corrected
 
 LEAST_TRIALS = 4
 _DEAD_TRIAL, _DEAD_ELECTRODE = 1 / 30, 1 / 200
-"""Amplitudes beside the electrode's own usual one, and beside the other electrodes'."""
+"""An electrode is dead below these shares of its own typical amplitude, and of the others'."""
 
 
-def calibrated(decoder: AnyDecoder, trials: TrialCovariances, labels: Indices) -> AnyDecoder:
-    """``labels`` are positions in ``decoder.classes``, or ``UNLABELLED``."""
+def calibrated_on_trials(
+    parent: DecoderCore,
+    X: ArrayLike,
+    y: ArrayLike | None,
+    channels: Sequence[str] | None = None,
+    sfreq: float | None = None,
+) -> DecoderCore:
+    """Check a user's raw trials and class names, calibrate on them, and record that in ``info``."""
+    decoder = for_signal(parent, channels, sfreq)
+    signals = decoder.checked_trials(X, channels, sfreq)
+    labels = _labels(decoder.classes, y, len(signals))
+    if not len(signals):
+        raise SweepError("there is no trial to calibrate on.")
+    child = calibrated(decoder, decoder.model.covariances(signals), labels)
+    labelled = int(np.count_nonzero(labels != UNLABELLED))
+    record = {"parent": checksum_of(parent), "trials": len(labels), "labelled": labelled}
+    info = {key: value for key, value in parent.info.items() if key != "file"}
+    return replace(child, info=info | {"calibration": record})
+
+
+def calibrated(decoder: DecoderCore, trials: TrialCovariances, labels: Indices) -> DecoderCore:
+    """Re-centre a decoder on new trials, and correct its classifiers by those that have labels.
+
+    Each of ``labels`` is a position in ``decoder.classes``, or ``UNLABELLED``.
+    """
     kept, check = usable(decoder, trials, labels)
     trials, labels, n_classes = trials[kept], labels[kept], len(decoder.classes)
-    weighed = labels if labels.min() != UNLABELLED else np.zeros_like(labels)
-    means = [
-        np.mean([mean_covariance(each[weighed == label]) for label in np.unique(weighed)], axis=0)
-        for each in trials.covariances
-    ]
-    if decoder._transfer:
-        centring = centred(decoder, trials, labels)
-        shared = centring.projections, centring.centre, centring.spread
-        rules = (LinearClassifier(w, 0.0) for w in own_weights(decoder, centring, labels))
-        made = _with_members(decoder, [tuple(PairClassifier(*shared, rule) for rule in rules)])
+    views = decoder.reference_covariances or decoder.model.views
+    is_labelled = labels != UNLABELLED
+    balanced_by = labels if is_labelled.all() else np.zeros_like(labels)
+    means = [reference_covariance(v, trials.on(v), balanced_by, n_classes).mean for v in views]
+    if decoder.is_calibrated:
+        old = _training_means(decoder, means, check.amplitudes)
+        model = _updated(recentred(decoder.model, views, means, old), trials, labels)
     else:
-        made = _recentred(decoder, trials.views, means, check.usual)
-        made = _with_members(made, _updated(made, trials, labels))
-    # Adaptation needs to know how the classes differ, so a guess stands in for a missing label.
-    if (labels == UNLABELLED).any():
-        margins = made._model.margins_from(trials.features(made._model.projections()))
-        labels = np.where(labels == UNLABELLED, class_scores(margins, n_classes).argmax(1), labels)
-    usual = tuple(
-        replace(usual_of(view, matrices, labels, n_classes), mean=mean)
-        for view, matrices, mean in zip(trials.views, trials.covariances, means, strict=True)
+        model = personal_model(decoder, centred(decoder, trials, labels), labels)
+    if not is_labelled.all():  # adaptation needs the classes' means, so predictions stand in
+        labels = np.where(is_labelled, labels, model.scores(trials).argmax(axis=1))
+    references = tuple(
+        replace(reference_covariance(view, trials.on(view), labels, n_classes), mean=mean)
+        for view, mean in zip(views, means, strict=True)
     )
-    return replace(made, unit=check.unit, _check=check, _usual=usual, _transfer=None)
+    return replace(
+        decoder,
+        model=model,
+        unit=check.unit,
+        amplitudes=check.amplitudes,
+        reference_covariances=references,
+        transfer=None,
+    )
 
 
 def usable(
-    decoder: DecoderParts, trials: TrialCovariances, labels: Indices
+    decoder: DecoderCore, trials: TrialCovariances, labels: Indices
 ) -> tuple[Indices, SignalCheck]:
-    """The trials to learn from, and the check of scale that suits them."""
-    kept = _sound(decoder.channels, trials.amplitudes / decoder._check.usual)
-    _require_each_class(decoder.classes, labels[kept])
-    check = decoder._check.renewed(
-        np.median(trials.amplitudes[kept], axis=0), scale_of(decoder, trials[kept])
-    )
-    if decoder._transfer is None or decoder._transfer.rejects:
-        kept = kept[clean_in_bands(trials[kept].covariances, labels[kept])]
+    """Return the positions of the trials to calibrate on, and a check that suits their scale."""
+    kept = _live_trials(decoder.channels, trials.amplitudes / decoder.amplitudes)
+    missing = [name for label, name in enumerate(decoder.classes) if label not in labels[kept]]
+    if missing and UNLABELLED not in labels[kept]:
+        raise SweepError(
+            f"there is no sound trial of {listed(missing, 'or')}, so the signal's middle cannot be "
+            "found. Record every class."
+        )
+    live = trials[kept]
+    check = decoder.check.renewed(np.median(live.amplitudes, axis=0), scale_of(decoder, live))
+    if decoder.transfer is None or decoder.transfer.rejects:
+        kept = kept[clean_in_bands(live.matrices, labels[kept])]
     return kept, check
 
 
-def _with_members(decoder: AnyDecoder, members: Sequence[Member]) -> AnyDecoder:
-    return replace(decoder, _model=replace(decoder._model, members=tuple(members)))
+def centred(cohort: DecoderCore, trials: TrialCovariances, labels: Indices) -> Centring:
+    """Centre the features of a cohort's decoder on one person's trials."""
+    assert cohort.transfer is not None
+    blocks = cohort.model.members[0][0].projections
+    return Centring.of(blocks, list(map(trials.on, blocks)), labels, cohort.transfer.shrinkage)
 
 
-def _recentred(
-    decoder: AnyDecoder,
-    views: Sequence[ReferenceCovariance],
-    means: list[Floats],
-    amplitudes: Floats,
-) -> AnyDecoder:
-    if decoder._usual:
-        return realigned(decoder, means, [each.mean for each in decoder._usual])
-    # A file of format 1 knows each electrode's amplitude, and so its gain, but no more.
-    ratios = amplitudes / decoder._check.usual
-    gains = [ratios[view.rows % len(ratios)] for view in views]
-    old = [mean / np.outer(own, own) for mean, own in zip(means, gains, strict=True)]
-    return realigned(replace(decoder, _usual=tuple(views)), means, old)
+def personal_model(cohort: DecoderCore, centring: Centring, labels: Indices) -> Model:
+    """Give a cohort's model a person's centring, and correct it by any labels of those trials."""
+    assert cohort.transfer is not None
+    weights, is_labelled = cohort_weights(cohort.model), labels != UNLABELLED
+    if is_labelled.any():
+        weights = corrected(
+            weights,
+            centring.vectors[is_labelled],
+            targets(labels[is_labelled], len(cohort.classes)),
+            class_weights(labels[is_labelled]),
+            len(centring.projections),
+            cohort.transfer.penalty,
+        )
+    features = centring.projections, centring.centre, centring.spread
+    member = tuple(PairClassifier(*features, LinearClassifier(row, 0.0)) for row in weights)
+    return replace(cohort.model, members=(member,))
 
 
-def _updated(decoder: DecoderParts, trials: TrialCovariances, labels: Indices) -> Sequence[Member]:
-    model = decoder._model
+def _training_means(decoder: DecoderCore, means: list[Floats], amplitudes: Floats) -> list[Floats]:
+    """Return the mean covariances of training, or a guess from new ``means`` and ``amplitudes``."""
+    if decoder.reference_covariances:
+        return [reference.mean for reference in decoder.reference_covariances]
+    # A file from release 0.1 knows each electrode's amplitude, and so its gain, but no more.
+    ratios = amplitudes / decoder.amplitudes
+    gains = [ratios[view.rows % len(ratios)] for view in decoder.model.views]
+    return [mean / np.outer(gain, gain) for mean, gain in zip(means, gains, strict=True)]
+
+
+def _updated(model: Model, trials: TrialCovariances, labels: Indices) -> Model:
+    """Let each pair's classifier learn from the labelled trials of its two classes."""
     if (labels == UNLABELLED).all():
-        return model.members
-    features = trials.features(model.projections())
+        return model
+    features = model.features(trials)
 
-    def pair_updated(pair: PairClassifier, classes: tuple[int, int]) -> PairClassifier:
-        if not (own := np.isin(labels, classes)).any():
+    def updated(pair: PairClassifier, classes: tuple[int, int]) -> PairClassifier:
+        in_pair = np.isin(labels, classes)
+        if not in_pair.any():
             return pair
-        rule = updated(pair.classifier, pair.inputs(features)[own], labels[own] == classes[1])
-        return replace(pair, classifier=rule)
+        inputs, is_second = pair.inputs(features)[in_pair], labels[in_pair] == classes[1]
+        return replace(pair, classifier=pair.classifier.updated(inputs, is_second))
 
     pairs = class_pairs(model.n_classes)
-    return [tuple(map(pair_updated, member, pairs)) for member in model.members]
+    return replace(model, members=tuple(tuple(map(updated, m, pairs)) for m in model.members))
 
 
-def centred(cohort: DecoderParts, trials: TrialCovariances, labels: Indices) -> Centring:
-    assert cohort._transfer is not None
-    blocks = cohort._model.members[0][0].projections
-    return Centring.of(blocks, list(map(trials.on, blocks)), labels, cohort._transfer.shrinkage)
+def _labels(classes: Sequence[str], y: ArrayLike | None, count: int) -> Indices:
+    given = np.asarray([None] * count if y is None else y, dtype=object)
+    if given.shape != (count,):
+        raise SweepError(f"there are {count} trials, and y has the shape {given.shape}.")
+    places = {None: UNLABELLED, "": UNLABELLED} | {name: i for i, name in enumerate(classes)}
+    names = [None if name is None else str(name) for name in given]
+    if unknown := [name for name in names if name not in places]:
+        raise SweepError(
+            f"the decoder has no class {unknown[0]!r}. Give y as the names {', '.join(classes)}."
+        )
+    return np.array([places[name] for name in names], dtype=np.intp)
 
 
-def own_weights(cohort: DecoderParts, centring: Centring, labels: Indices) -> Floats:
-    """(pairs, features): the cohort's, corrected by any labels of the centred trials."""
-    assert cohort._transfer is not None
-    weights = np.array([linear_weights(pair) for pair in cohort._model.members[0]])
-    if not (known := labels != UNLABELLED).any():
-        return weights
-    return corrected(
-        weights,
-        centring.vectors[known],
-        targets(labels[known], len(cohort.classes)),
-        class_weights(labels[known]),
-        len(centring.projections),
-        cohort._transfer.penalty,
-    )
+def _live_trials(channels: Sequence[str], ratios: Floats) -> Indices:
+    """Find the trials in which every electrode is finite and not flat.
 
-
-def linear_weights(pair: PairClassifier) -> Floats:
-    assert isinstance(pair.classifier, LinearClassifier)
-    return pair.classifier.weights
-
-
-def _sound(channels: Sequence[str], sizes: Floats) -> Indices:
-    """The trials in which every electrode is finite, and moves. Sizes are beside training's."""
-    sizes = np.nan_to_num(sizes, posinf=0.0)
-    usual = np.percentile(sizes, 60, axis=0)
-    alive = (sizes > _DEAD_TRIAL * usual) & (usual > _DEAD_ELECTRODE * np.median(usual))
-    if len(sound := np.flatnonzero(alive.all(axis=1))) >= LEAST_TRIALS:
-        return sound
-    if dead := [n for n, own in zip(channels, alive.T, strict=True) if own.sum() < len(own) / 2]:
+    ``ratios`` is (trials, channels): each amplitude over that of training.
+    """
+    ratios = np.nan_to_num(ratios, posinf=0.0)
+    typical = np.percentile(ratios, 60, axis=0)
+    is_live = (ratios > _DEAD_TRIAL * typical) & (typical > _DEAD_ELECTRODE * np.median(typical))
+    live = np.flatnonzero(is_live.all(axis=1))
+    if len(live) >= LEAST_TRIALS:
+        return live
+    if dead := np.array(channels)[is_live.mean(axis=0) < 0.5].tolist():
         raise SweepError(
             f"{listed(dead)} {'is' if len(dead) == 1 else 'are'} flat or NaN in most trials. "
             "Mend the contact, and record again."
         )
     raise SweepError(
-        f"there is sound signal for {counted(len(sound), 'trial')}, and calibration needs "
+        f"there is sound signal for {counted(len(live), 'trial')}, and calibration needs "
         f"{LEAST_TRIALS} or more. Record for a minute or two."
     )
-
-
-def _require_each_class(classes: Sequence[str], labels: Indices) -> None:
-    missing = [name for label, name in enumerate(classes) if label not in labels]
-    if missing and labels.min() != UNLABELLED:
-        raise SweepError(
-            f"there is no sound trial of {listed(missing, 'or')}, so the signal's middle cannot be "
-            "found. Record every class."
-        )

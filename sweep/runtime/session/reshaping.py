@@ -1,114 +1,133 @@
 """A decoder on other electrodes or at another rate, and two decoders as one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
-from ..arrays import Indices
+from ..arrays import Floats, Indices
 from ..channels import channel_key, find_channels
-from ..classifiers import LinearClassifier
+from ..classifiers.linear import LinearClassifier
+from ..core import DecoderCore
 from ..errors import SweepError
 from ..features import Projection, Tangent
-from ..mains import Mains
-from ..model import Member, PairClassifier, with_projections
-from ..parts import AnyDecoder, DecoderParts
+from ..model import Member, PairClassifier
 from ..signal import BandWindow, design_band_pass
-from .calibration import linear_weights
+from ..signal.mains import Mains
+from ..signal.views import View
+from .transfer import cohort_weights
 
 HIGHEST_SHARE_OF_RATE = 0.45
 
+AnyView = TypeVar("AnyView", bound=View)
 
-def widened(decoder: AnyDecoder, channels: Sequence[str], reference: Sequence[str]) -> AnyDecoder:
-    """It takes ``channels``, which hold its own, and refers them to the mean of ``reference``."""
+
+def widened(decoder: DecoderCore, channels: Sequence[str], reference: Sequence[str]) -> DecoderCore:
+    """Make a decoder take more ``channels``, and re-reference them to the mean of ``reference``."""
     places, count = np.array(find_channels(decoder.channels, channels)), len(decoder.channels)
 
-    def moved(rows: Indices) -> Indices:
-        return places[rows % count] + rows // count * len(channels)
+    def moved(view: AnyView) -> AnyView:
+        return replace(view, rows=places[view.rows % count] + view.rows // count * len(channels))
 
-    usual = np.full(len(channels), np.median(decoder._check.usual))
-    usual[places] = decoder._check.usual
+    amplitudes = np.full(len(channels), np.median(decoder.amplitudes))
+    amplitudes[places] = decoder.amplitudes
     return replace(
         decoder,
         channels=list(channels),
-        _check=replace(decoder._check, channels=list(channels), usual=usual),
-        _usual=tuple(replace(each, rows=moved(each.rows)) for each in decoder._usual),
-        _model=replace(
-            decoder._model,
+        amplitudes=amplitudes,
+        reference_covariances=tuple(map(moved, decoder.reference_covariances)),
+        model=replace(
+            decoder.model.with_projections(moved),
             n_channels=len(channels),
-            members=with_projections(
-                decoder._model.members, lambda part: replace(part, rows=moved(part.rows))
-            ),
             reference=tuple(find_channels(reference, channels)),
         ),
     )
 
 
-def joined(pooled: AnyDecoder, own: DecoderParts, share: float, order: Sequence[str]) -> AnyDecoder:
-    """The margins of ``own`` count for ``share``. Its electrodes keep the order of ``order``."""
-    channels = [name for name in order if name in {*pooled.channels, *own.channels}]
-    reference = [own.channels[index] for index in own._model.reference]
-    wide, other = widened(pooled, channels, reference), widened(own, channels, reference)
-    usual = np.where(np.isin(channels, own.channels), other._check.usual, wide._check.usual)
-    longer, members = wide if wide.n_samples > own.n_samples else own, other._model.members
+def joined(
+    pooled: DecoderCore, ensemble: DecoderCore, share: float, order: Sequence[str]
+) -> DecoderCore:
+    """Average the margins of two decoders, of which ``ensemble`` gets the weight ``share``.
+
+    The result reads the electrodes of both, in the order that they have in ``order``.
+    """
+    channels = [name for name in order if name in {*pooled.channels, *ensemble.channels}]
+    reference = [ensemble.channels[index] for index in ensemble.model.reference]
+    is_ensembles = np.isin(channels, ensemble.channels)
+    pooled, ensemble = widened(pooled, channels, reference), widened(ensemble, channels, reference)
+    longer = pooled if pooled.n_samples > ensemble.n_samples else ensemble
+    members, means = ensemble.model.members, ensemble.reference_covariances
     return replace(
-        wide,
+        pooled,
         window=longer.window,
         n_samples=longer.n_samples,
-        _check=replace(wide._check, usual=usual),
-        _usual=(*other._usual, *wide._usual) if other._usual else (),
-        _model=replace(
-            wide._model,
-            band_passes=other._model.band_passes | wide._model.band_passes,
-            members=(*members, *wide._model.members),
+        amplitudes=np.where(is_ensembles, ensemble.amplitudes, pooled.amplitudes),
+        reference_covariances=(*means, *pooled.reference_covariances) if means else (),
+        model=replace(
+            pooled.model,
+            band_passes=ensemble.model.band_passes | pooled.model.band_passes,
+            members=(*members, *pooled.model.members),
             shares=(*[share / len(members)] * len(members), 1 - share),
         ),
     )
 
 
 def least_electrodes(count: int) -> int:
-    """How many of a cohort's ``count`` electrodes a person must have: half, or eight."""
+    """Return how many of a cohort's ``count`` electrodes a person must have: half, or eight."""
     return min((count + 1) // 2, 8)
 
 
-def narrowed(cohort: AnyDecoder, present: Sequence[str]) -> AnyDecoder:
-    """A cohort's decoder on those of its electrodes that are present, spelt as they are there.
+def for_signal(
+    decoder: DecoderCore, channels: Sequence[str] | None, sfreq: float | None
+) -> DecoderCore:
+    """Suit a cohort's decoder to a person's channels and rate. Any other stays as it is."""
+    if decoder.is_calibrated:
+        return decoder
+    if channels is not None:
+        decoder = _narrowed(decoder, channels)
+    return _at_rate(decoder, float(sfreq or decoder.sfreq))
+
+
+def _narrowed(cohort: DecoderCore, present: Sequence[str]) -> DecoderCore:
+    """Keep those electrodes of a cohort's decoder that are present, spelt as they are there.
 
     Whitening is symmetric, so each feature belongs to two electrodes whichever others there are.
     """
-    model, keys = cohort._model, set(map(channel_key, present))
-    (member,) = model.members
+    model, keys = cohort.model, set(map(channel_key, present))
+    blocks = model.members[0][0].projections
     is_there = np.array([channel_key(name) in keys for name in cohort.channels])
-    rows = member[0].projections[0].rows
+    rows = blocks[0].rows
     if is_there[rows].sum() < least_electrodes(len(rows)):
         find_channels([cohort.channels[index] for index in rows], present)
     if len(model.reference) < len(cohort.channels):  # an average is of those that there are
         find_channels([cohort.channels[index] for index in model.reference], present)
     kept, places = np.flatnonzero(is_there), np.cumsum(is_there) - 1
     firsts, seconds = np.triu_indices(len(rows))
-    entries = np.tile(is_there[rows[firsts]] & is_there[rows[seconds]], len(member[0].projections))
-    blocks = [each.band_window for each in member[0].projections]
-    weights = [linear_weights(pair)[entries] for pair in member]
-    names = [present[i] for i in find_channels([cohort.channels[i] for i in kept], present)]
+    entries = np.tile(is_there[rows[firsts]] & is_there[rows[seconds]], len(blocks))
+    windows = (block.band_window for block in blocks)
+    weights = cohort_weights(model)[:, entries]
+    found = find_channels([cohort.channels[index] for index in kept], present)
     return replace(
         cohort,
-        channels=names,
-        _check=replace(cohort._check, channels=names, usual=cohort._check.usual[kept]),
-        _model=replace(
+        channels=[present[index] for index in found],
+        amplitudes=cohort.amplitudes[kept],
+        model=replace(
             model,
             n_channels=len(kept),
-            members=(uncentred_member(blocks, places[rows[is_there[rows]]], weights),),
+            members=(uncentred_member(windows, places[rows[is_there[rows]]], weights),),
             reference=tuple(int(places[i]) for i in model.reference if is_there[i]),
         ),
     )
 
 
-def at_rate(cohort: AnyDecoder, sfreq: float) -> AnyDecoder:
-    """A cohort's decoder for another sampling rate. It holds nothing that depends on the rate."""
+def _at_rate(cohort: DecoderCore, sfreq: float) -> DecoderCore:
+    """Move a cohort's decoder to another sampling rate. Its weights do not depend on the rate."""
     if sfreq == cohort.sfreq:
         return cohort
-    model, factor = cohort._model, sfreq / cohort.sfreq
-    if not (highest := max(high for _, high in model.band_passes)) <= HIGHEST_SHARE_OF_RATE * sfreq:
+    model, factor = cohort.model, sfreq / cohort.sfreq
+    highest = max(high for _, high in model.band_passes)
+    if not highest <= HIGHEST_SHARE_OF_RATE * sfreq:
         raise SweepError(
             f"the decoder's bands reach {highest:g} Hz, which needs a sampling rate of "
             f"{highest / HIGHEST_SHARE_OF_RATE:.0f} Hz or more; the signal has {sfreq:g} Hz."
@@ -120,31 +139,27 @@ def at_rate(cohort: AnyDecoder, sfreq: float) -> AnyDecoder:
         share = (old - cohort.lead_in) / (cohort.n_samples - cohort.lead_in)
         return lead_in + round(share * (n_samples - lead_in))
 
-    def resampled(part: Projection) -> Projection:
-        old = part.band_window
-        lines = [each / factor for each in (old.mains.frequencies if old.mains else ())]
-        mains = Mains(tuple(each for each in lines if each < 0.5), lead_in)
-        new = BandWindow(old.band, sample(old.start), sample(old.stop))
-        return replace(part, band_window=replace(new, mains=mains if mains.frequencies else None))
+    def resampled(projection: Projection) -> Projection:
+        old = projection.band_window
+        lines = [line / factor for line in (old.mains.frequencies if old.mains else ())]
+        kept = tuple(line for line in lines if line < 0.5)
+        mains = Mains(kept, lead_in) if kept else None
+        new = BandWindow(old.band, sample(old.start), sample(old.stop), mains=mains)
+        return replace(projection, band_window=new)
 
+    band_passes = {band: design_band_pass(band, sfreq) for band in model.band_passes}
     return replace(
         cohort,
         sfreq=sfreq,
         lead_in=lead_in,
         n_samples=n_samples,
-        _cut_samples=sample(cohort._cut_samples),
-        _model=replace(
-            model,
-            band_passes={band: design_band_pass(band, sfreq) for band in model.band_passes},
-            members=with_projections(model.members, resampled),
-        ),
+        cut_samples=sample(cohort.cut_samples),
+        model=replace(model.with_projections(resampled), band_passes=band_passes),
     )
 
 
-def uncentred_member(
-    blocks: Sequence[BandWindow], rows: Indices, weights: Sequence[np.ndarray]
-) -> Member:
-    """One that has a weight vector for each pair of classes, and no person's centring yet."""
+def uncentred_member(blocks: Iterable[BandWindow], rows: Indices, weights: Floats) -> Member:
+    """Build a cohort's member from its weights (pairs, features), with no person's centring yet."""
     parts = tuple(Tangent(block, rows, np.eye(len(rows))) for block in blocks)
-    centre, spread = np.zeros(len(weights[0])), np.ones(len(weights[0]))
+    centre, spread = np.zeros(weights.shape[1]), np.ones(weights.shape[1])
     return tuple(PairClassifier(parts, centre, spread, LinearClassifier(w, 0.0)) for w in weights)

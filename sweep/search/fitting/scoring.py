@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import rankdata
 
+from sweep.runtime.algebra import side_by_side
 from sweep.runtime.arrays import Floats, Indices, Mask
-from sweep.runtime.features import side_by_side
-from sweep.runtime.vote import class_pairs, class_scores, pair_signs, tanh_margin
+from sweep.runtime.vote import class_pairs, class_scores, tanh_margin, targets
 from sweep.search.fitting.cache import FitCache
 from sweep.search.space.candidate import Bands
 from sweep.search.validation.folds import Fold
@@ -66,7 +66,7 @@ def search_scores(margins: Floats, labels: Indices, scoring: str) -> tuple[Float
     keeps candidates that are equal in all but arithmetic noise tied."""
     counts = np.bincount(labels)
     right = class_scores(margins, len(counts)).argmax(axis=-1) == labels
-    toward_truth = (margins * pair_signs(len(counts)).T[labels]).sum(axis=-1) / (len(counts) - 1)
+    toward_truth = (margins * targets(labels, len(counts))).sum(axis=-1) / (len(counts) - 1)
     if scoring == "accuracy":
         return right.mean(axis=-1), toward_truth.mean(axis=-1).round(6)
     shares = 1 / (len(counts) * counts[labels])

@@ -1,7 +1,7 @@
 """One subject's ``pooled`` and ``headset``: priors from other people, fitted on the training trials
 of each of the subject's own folds, and only then shown its test trials."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,16 +10,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sweep.runtime.arrays import Floats, Indices
-from sweep.runtime.decoder import Decoder, decoder_from_bytes
 from sweep.runtime.errors import SweepError
-from sweep.runtime.file import decoder_to_bytes
+from sweep.runtime.file.archive import decoder_from_bytes, decoder_to_bytes
 from sweep.runtime.probability import fitted_inverse_temperature
-from sweep.runtime.session.calibration import calibrated, centred, own_weights, usable
-from sweep.runtime.session.measuring import TrialCovariances
-from sweep.runtime.session.monitor import faults_in_bands
-from sweep.runtime.session.reshaping import widened
+from sweep.runtime.session.calibration import calibrated, centred, personal_model, usable
+from sweep.runtime.session.monitor import faults
+from sweep.runtime.session.reshaping import for_signal, widened
 from sweep.runtime.session.transfer import UNLABELLED
-from sweep.runtime.vote import class_scores, tanh_margin
+from sweep.runtime.signal.views import TrialCovariances
+from sweep.runtime.vote import class_scores
+from sweep.search.picks import HEADSET
 from sweep.search.pooling.results import CohortResult, Prior
 from sweep.search.results import Pick, PooledResult
 from sweep.search.studies.controls import muscle_controls
@@ -78,7 +78,7 @@ def apply_priors(
         notes.append(
             "pooled does without the ensemble, whose margins an older release did not keep."
         )
-    if "headset" not in learnt.priors:
+    if HEADSET not in learnt.priors:
         notes.append(
             "There is no headset pick: the reference alone takes up selection.max_electrodes."
         )
@@ -93,32 +93,29 @@ def apply_priors(
 
 
 class _Fitter:
-    """It does to the trials' covariances just what ``Decoder.calibrated`` does to trials."""
+    """Calibrates a cohort's decoder on each fold of one subject, whose trials are filtered once."""
 
     def __init__(self, trials: Trials, reference: Sequence[int], cohort: bytes) -> None:
-        decoder = decoder_from_bytes(cohort)._for_signal(trials.channels, trials.sfreq)
+        decoder = for_signal(decoder_from_bytes(cohort), trials.channels, trials.sfreq)
         rows = sorted({*map(trials.channels.index, decoder.channels), *reference})
-        names, referred = ([trials.channels[i] for i in each] for each in (rows, reference))
-        self._decoder = replace(
-            widened(decoder, names, referred), _cut_samples=trials.signals.shape[2]
-        )
+        names = np.array(trials.channels)
+        decoder = widened(decoder, names[rows].tolist(), names[list(reference)].tolist())
+        self._decoder = replace(decoder, cut_samples=trials.signals.shape[2])
         self._trials = trials
-        self._measured = TrialCovariances.of(self._decoder, self._batches(np.array(rows)))
-
-    def _batches(self, rows: Indices) -> Iterator[Floats]:
-        for chunk in self._trials.unlabelled(np.arange(len(self._trials))).chunks(rows):
-            yield chunk[..., : self._decoder.n_samples].astype(np.float64, copy=False)
+        chunks = trials.unlabelled(np.arange(len(trials))).chunks(np.array(rows))
+        self._covariances = TrialCovariances.joined(
+            decoder.model.covariances(chunk[..., : decoder.n_samples]) for chunk in chunks
+        )
 
     def pick(self, study: Study, prior: Prior, own: Pick | None) -> Pick:
         train, test = study.fold.train, study.fold.test
         labels = study.relabelled(self._trials).labels[train]
-        margins, content = np.empty((0, len(self._decoder._model.members[0]))), None
+        margins, content = np.empty((0, len(self._decoder.model.members[0]))), None
         if len(test):
-            (margins,), refused = self._tested(study, labels, [labels])
+            (margins,), refused = self._tested(study, [labels])
         else:
-            decoder, unit, refused = self._calibrated(train, labels), self._trials.unit, {}
-            check = replace(decoder._check, unit=unit)
-            content = decoder_to_bytes(replace(decoder, unit=unit, _check=check))
+            decoder, refused = calibrated(self._decoder, self._covariances[train], labels), {}
+            content = decoder_to_bytes(replace(decoder, unit=self._trials.unit))
         share, used = prior.params["own_share"] if own else 0.0, set(self._decoder.channels)
         if own and share:
             margins += share * (np.reshape(own.margins, margins.shape) - margins)
@@ -133,8 +130,7 @@ class _Fitter:
         )
 
     def with_all_labels(self, outer: Sequence[Study]) -> HeldOut:
-        own = [self._trials.labels[study.fold.train] for study in outer]
-        tested = [self._tested(s, labels, [labels]) for s, labels in zip(outer, own, strict=True)]
+        tested = [self._tested(study, [self._trials.labels[study.fold.train]]) for study in outer]
         return self._held_out(outer, [(margins, refused) for (margins,), refused in tested])
 
     def with_few_labels(self, outer: Sequence[Study]) -> dict[str, HeldOut]:
@@ -144,7 +140,7 @@ class _Fitter:
         for study in outer:
             labels = self._trials.labels[study.fold.train]
             some = [np.where(np.arange(len(labels)) < n, labels, UNLABELLED) for n in counts]
-            tested.append(self._tested(study, some[0], some))
+            tested.append(self._tested(study, some))
         return {
             str(count): self._held_out(outer, [(each[place], refused) for each, refused in tested])
             for place, count in enumerate(counts)
@@ -162,20 +158,19 @@ class _Fitter:
             float(accuracy), fitted_inverse_temperature(scores, labels, len(set(trials)))
         )
 
-    def _calibrated(self, train: Indices, labels: Indices) -> Decoder:
-        return calibrated(self._decoder, self._measured[train], labels)
+    def _tested(self, study: Study, labellings: Sequence[Indices]) -> tuple[list[Floats], Refusals]:
+        """Return the test trials' margins for each labelling of the training trials.
 
-    def _tested(
-        self, study: Study, labels: Indices, corrections: Sequence[Indices]
-    ) -> tuple[list[Floats], Refusals]:
-        """Centred by ``labels``: the test trials' margins after each of ``corrections``."""
-        train, test = self._measured[study.fold.train], self._measured[study.fold.test]
-        kept, check = usable(self._decoder, train, labels)
-        centring = centred(self._decoder, train[kept], labels[kept])
-        features = np.hstack(list(test.features(centring.projections).values()))
-        vectors = (features - centring.centre) / centring.spread
-        weights = (own_weights(self._decoder, centring, each[kept]) for each in corrections)
-        if any(faults := check.faults_of(test.amplitudes)):
-            faults = faults_in_bands(self._calibrated(study.fold.train, labels), test)
-        refused = {place: fault.message for place, fault in enumerate(faults) if fault}
-        return [tanh_margin(vectors @ each.T) for each in weights], refused
+        The first labelling centres the features for all of them.
+        """
+        cohort, labels = self._decoder, labellings[0]
+        train, test = self._covariances[study.fold.train], self._covariances[study.fold.test]
+        kept, check = usable(cohort, train, labels)
+        centring = centred(cohort, train[kept], labels[kept])
+        models = [personal_model(cohort, centring, known[kept]) for known in labellings]
+        features = models[0].features(test)
+        unfit = check.faults_of(test.amplitudes)
+        if any(unfit):  # only then is the whole calibration needed, to look within the bands
+            unfit = faults(calibrated(cohort, train, labels), test)
+        refused = {place: fault.text for place, fault in enumerate(unfit) if fault}
+        return [model.margins(features) for model in models], refused

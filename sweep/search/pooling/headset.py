@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sweep.runtime.session.transfer import class_weights, targets
+from sweep.runtime.vote import class_weights, targets
 from sweep.search.pooling.cohort import Cohort
 from sweep.search.pooling.setting import Setting
 from sweep.search.pooling.sources import SourceSubject, triangle_places

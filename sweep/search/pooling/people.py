@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import pdist, squareform
 
+from sweep.runtime.algebra import matrix_function
 from sweep.runtime.arrays import Floats, Indices, Mask
-from sweep.runtime.features import matrix_function
 from sweep.search.pooling.sources import SourceSubject
 
 _OCCASION = re.compile(

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from sweep.runtime.arrays import Floats, Indices
-from sweep.runtime.session.transfer import class_weights, corrected, targets
-from sweep.runtime.vote import tanh_margin
+from sweep.runtime.session.transfer import corrected
+from sweep.runtime.vote import class_weights, tanh_margin, targets
 from sweep.search.pooling.setting import Setting
 from sweep.search.pooling.sources import SourceSubject
 from sweep.solvers.ridge import ridge

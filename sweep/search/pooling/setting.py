@@ -6,12 +6,10 @@ from typing import Any, Self
 import numpy as np
 
 from sweep.runtime.arrays import Floats
-from sweep.runtime.decoder import Decoder
+from sweep.runtime.core import DecoderCore, Transfer
 from sweep.runtime.model import Model
-from sweep.runtime.parts import Transfer
 from sweep.runtime.session.reshaping import uncentred_member
 from sweep.runtime.signal import Band, BandWindow, design_band_pass
-from sweep.runtime.signal_check import SignalCheck
 from sweep.search.pooling.cohort import Cohort
 from sweep.trials import LEAD_IN_SECONDS
 
@@ -73,7 +71,7 @@ class Setting:
             "own_share": self.own_share,
         }
 
-    def decoder(self, cohort: Cohort, weights: Floats, amplitude: float, unit: str) -> Decoder:
+    def decoder(self, cohort: Cohort, weights: Floats, amplitude: float, unit: str) -> DecoderCore:
         """The cohort's, with ``weights`` for each pair of classes, and without its reference."""
         sfreq, (start, end) = cohort.sfreq, cohort.window
         lead_in, length = round(LEAD_IN_SECONDS * sfreq), round((end - start) * sfreq)
@@ -85,7 +83,7 @@ class Setting:
         n_samples = max(each.stop for each in blocks)
         if n_samples < lead_in + length:
             end = round(start + (n_samples - lead_in) / sfreq, 9)
-        return Decoder(
+        return DecoderCore(
             channels=names,
             classes=list(cohort.classes),
             sfreq=sfreq,
@@ -93,15 +91,15 @@ class Setting:
             lead_in=lead_in,
             n_samples=n_samples,
             unit=unit,
-            _cut_samples=lead_in + length,
-            _check=SignalCheck(names, np.full(len(names), amplitude), unit),
-            _model=Model(
+            cut_samples=lead_in + length,
+            amplitudes=np.full(len(names), amplitude),
+            model=Model(
                 n_channels=len(names),
                 n_classes=len(cohort.classes),
                 band_passes={band: design_band_pass(band, sfreq) for band in self.band},
-                members=(uncentred_member(blocks, np.arange(len(names)), list(weights)),),
+                members=(uncentred_member(blocks, np.arange(len(names)), weights),),
             ),
-            _transfer=Transfer(self.shrinkage, self.own_penalty, cohort.rejects),
+            transfer=Transfer(self.shrinkage, self.own_penalty, cohort.rejects),
         )
 
 

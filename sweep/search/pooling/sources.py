@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sweep.runtime.algebra import unit_rows
 from sweep.runtime.arrays import Floats, Indices, Mask
 from sweep.runtime.channels import channel_key, find_channels
-from sweep.runtime.classifiers import unit_rows
-from sweep.runtime.features import Tangent
 from sweep.runtime.session.transfer import Centring, clean_in_bands
 from sweep.runtime.signal import Band, BandWindow, covariances, design_band_pass
-from sweep.runtime.signal_check import amplitudes
+from sweep.runtime.signal.check import amplitudes
+from sweep.runtime.signal.views import View
+from sweep.search.picks import ENSEMBLE
 from sweep.search.pooling.cohort import Cohort
 from sweep.search.pooling.setting import HALVES, Block, Setting, band_window, expected_blocks
 from sweep.search.results import StudyResult
@@ -57,8 +58,8 @@ class SourceSubject:
         vectors = np.zeros((len(self.labels), len(firsts)), dtype=np.float16)
         if is_there.any():
             matrices = self.covariances(block.band, block.window, electrodes[is_there])
-            blank = Tangent(BandWindow(block.band, 0, 0), electrodes, np.empty(0))
-            centring = Centring.of([blank], [matrices], self.labels, block.shrinkage)
+            view = View(BandWindow(block.band, 0, 0), electrodes)
+            centring = Centring.of([view], [matrices], self.labels, block.shrinkage)
             vectors[:, is_there[firsts] & is_there[seconds]] = centring.vectors
         return vectors
 
@@ -153,7 +154,7 @@ def _folds(plan: Plan, chosen: Indices) -> list[tuple[Indices, Indices]]:
 
 
 def _own_margins(outer: Sequence[StudyResult], count: int, chosen: Indices) -> Floats | None:
-    votes = [(study.test, pick.margins) for study in outer if (pick := study.picks["ensemble"])]
+    votes = [(study.test, pick.margins) for study in outer if (pick := study.picks[ENSEMBLE])]
     if not votes or not all(margins for _, margins in votes):
         return None
     margins = np.zeros((count, len(votes[0][1][0])))

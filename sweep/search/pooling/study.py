@@ -13,7 +13,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sweep.runtime.arrays import Floats
-from sweep.runtime.file import decoder_to_bytes
+from sweep.runtime.file.archive import decoder_to_bytes
+from sweep.search.picks import HEADSET, POOLED
 from sweep.search.pooling.cohort import Cohort
 from sweep.search.pooling.headset import agreed_order
 from sweep.search.pooling.results import CohortResult, Prior, Round
@@ -42,10 +43,10 @@ def run_cohort_study(
     start, headsets = time.perf_counter(), dict[int, bytes]()
     with threadpool_limits(1):
         search = _Search(cohort, others, round_.people)
-        priors = {"pooled": search.pooled()}
+        priors = {POOLED: search.pooled()}
         progress(0.6)
         if cohort.headset_size > 0:
-            priors["headset"], headsets = search.headset()
+            priors[HEADSET], headsets = search.headset()
     return CohortResult(
         index=index,
         priors=priors,
@@ -67,11 +68,11 @@ class _Search:
         self.rows: list[dict[str, Any]] = []
 
     def pooled(self) -> Prior:
-        setting = self._refined("pooled", pooled_settings(self._cohort))
+        setting = self._refined(POOLED, pooled_settings(self._cohort))
         # It takes less to change the share, since a poor own search must not drag the rest down.
         joined = (replace(setting, own_share=share) for share in self._cohort.space.own_share)
         scores = {each: self._validation.scores(each) for each in joined}
-        return self._prior(self._winner("pooled", scores, errors=1))
+        return self._prior(self._winner(POOLED, scores, errors=1))
 
     def headset(self) -> tuple[Prior, dict[int, bytes]]:
         cohort, size = self._cohort, self._cohort.headset_size
@@ -84,10 +85,8 @@ class _Search:
         ]
         scores = {textbook: self._validation.scores(textbook)}
         scores[agreed] = self._validation.scores_by_fold(in_folds)
-        setting = self._winner("headset", scores)
-        setting = self._refined(
-            "headset", [setting, *setting.varied(cohort, "window", "shrinkage")]
-        )
+        setting = self._winner(HEADSET, scores)
+        setting = self._refined(HEADSET, [setting, *setting.varied(cohort, "window", "shrinkage")])
         prior, extra = self._prior(setting), len(cohort.reference)
         sets = {n + extra: _first(orders, setting.cap, n)[1] for n in cohort.headset_sizes}
         return prior, {n: self._decoder(replace(setting, electrodes=s)) for n, s in sets.items()}

@@ -12,9 +12,10 @@ from scipy import signal
 
 from sweep.runtime.arrays import Floats
 from sweep.runtime.vote import class_pairs, class_scores, tanh_margin
-from sweep.search.fitting.refitting import apply_decoder, refit_decoder
+from sweep.search.fitting.refitting import decoder_margins, refit_decoder
 from sweep.search.fitting.scoring import NUMERICAL_FAULTS
-from sweep.search.results import PICKS, Controls, Pick
+from sweep.search.picks import PICKS
+from sweep.search.results import Controls, Pick
 from sweep.search.studies.plan import Study
 from sweep.steps.classifiers.lda import Lda
 from sweep.steps.features import LogEnergy
@@ -117,5 +118,6 @@ def _before_cue(trials: Trials, study: Study, best: Point) -> list[list[float]] 
     candidate = space.candidate(best | {"window": early.window, "alpha": 1.0})
     with suppress(*NUMERICAL_FAULTS):
         decoder = refit_decoder(early, study.cache(early, study.fold.train), [candidate])
-        return apply_decoder(decoder, early.channels, early.signals, study.fold.test)[0].tolist()
+        margins, _ = decoder_margins(decoder, early.channels, early.signals, study.fold.test)
+        return class_scores(margins, len(trials.classes)).tolist()
     return None

@@ -6,7 +6,8 @@ import numpy as np
 
 from sweep.runtime.wording import counted, first_few, listed
 from sweep.search.fitting.cache import WHOLE, FitCache
-from sweep.search.results import PICKS, AccuracyWarning, Pick
+from sweep.search.picks import PICKS
+from sweep.search.results import AccuracyWarning, Pick
 from sweep.search.space.space import Space
 from sweep.search.validation.folds import Fold
 from sweep.steps.band_pass import BandPass

@@ -10,12 +10,12 @@ from threadpoolctl import threadpool_limits
 from sweep.search.fitting.cache import FitCache
 from sweep.search.fitting.refitting import electrodes_of, fitted
 from sweep.search.fitting.scoring import NUMERICAL_FAULTS, held_out_margins, search_scores
+from sweep.search.ranking import best_of, rank
 from sweep.search.results import GroupResult, SliceResult, StudyResult
 from sweep.search.space.candidate import CandidateGroup
 from sweep.search.space.space import finer
 from sweep.search.studies.picking import select_and_test
 from sweep.search.studies.plan import Progress, Study
-from sweep.search.studies.ranking import best_of, rank
 from sweep.search.studies.sampling import propose
 from sweep.steps.classifiers.base import Classifier
 from sweep.trials import Trials
@@ -113,7 +113,8 @@ def _score(cache: FitCache, study: Study, group: CandidateGroup) -> GroupResult:
                 result.settings.extend(each.setting() for each in fine)
                 add(fine)
     except NUMERICAL_FAULTS as error:
-        outcome: dict[str, object] = {"error": str(error), "scores": [], "margins": []}
+        cause = str(error).strip() or type(error).__name__
+        outcome: dict[str, object] = {"error": cause, "scores": [], "margins": []}
     else:
         pairs = zip(*(band.spatial.filters for band in bands), strict=True)
         penalties = (each.penalty for pair in pairs for band in pair for each in band)

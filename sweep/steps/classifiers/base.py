@@ -10,7 +10,8 @@ from typing import ClassVar, Self
 import numpy as np
 
 from sweep.runtime.arrays import Floats, Mask
-from sweep.runtime.classifiers import FittedClassifier, LinearClassifier
+from sweep.runtime.classifiers import FittedClassifier
+from sweep.runtime.classifiers.linear import LinearClassifier
 from sweep.steps.features import Features
 from sweep.steps.step import Key, Point, Positive, Step
 
@@ -23,6 +24,8 @@ COST = Key(Positive, (1.0, 10.0), grid=1.0, coarse=SHIN_C)
 class Classifier(Step):
     own_features: ClassVar[tuple[str, ...]] = ()
     """Its features where ``search.features`` is left out, if not the default's."""
+    fitted_as: ClassVar[type[FittedClassifier]]
+    """The class that ``fit`` returns. A decoder file must be able to hold it."""
     balanced: bool = field(default=False, kw_only=True)
     """Whether the two classes weigh the same, however many trials each has."""
 

@@ -3,12 +3,13 @@
 import numpy as np
 
 from sweep.runtime.arrays import Floats, Mask
-from sweep.runtime.classifiers import LinearClassifier
+from sweep.runtime.classifiers.linear import LinearClassifier
 from sweep.steps.classifiers.base import Classifier, linear
 
 
 class Lda(Classifier):
     word, phrase = "lda", "linear discriminant analysis (LDA) with Ledoit–Wolf shrinkage"
+    fitted_as = LinearClassifier
 
     def fit(self, features: Floats, is_second: Mask) -> LinearClassifier:
         count, size = features.shape

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 from sweep.runtime.arrays import Floats, Mask
-from sweep.runtime.classifiers import LinearClassifier
+from sweep.runtime.classifiers.linear import LinearClassifier
 from sweep.steps.classifiers.base import COST, Classifier, linear
 
 
 @dataclass(frozen=True)
 class Logistic(Classifier):
     word, phrase = "logistic", "logistic regression with an ℓ2 penalty"
+    fitted_as = LinearClassifier
     C: float = COST.field()
 
     def fit(self, features: Floats, is_second: Mask) -> LinearClassifier:

@@ -11,12 +11,8 @@ from typing import Any
 import numpy as np
 
 from sweep.runtime.arrays import Floats, Mask
-from sweep.runtime.classifiers import (
-    FittedClassifier,
-    ForeignClassifier,
-    KernelClassifier,
-    ProductKernelClassifier,
-)
+from sweep.runtime.classifiers import FittedClassifier, ForeignClassifier
+from sweep.runtime.classifiers.kernel import KernelClassifier, ProductKernelClassifier
 from sweep.runtime.errors import SweepError
 from sweep.steps.classifiers.base import Classifier, linear, typical
 from sweep.steps.step import Point

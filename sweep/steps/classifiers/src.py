@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from sweep.runtime.algebra import unit_rows
 from sweep.runtime.arrays import Floats, Mask
-from sweep.runtime.classifiers import DictionaryClassifier, unit_rows
+from sweep.runtime.classifiers.dictionary import DictionaryClassifier
 from sweep.steps.classifiers.base import Classifier
 from sweep.steps.features import Features
 
 
 class SparseRepresentation(Classifier):
     word, phrase, own_features = "src", "a sparse representation classifier", ("power",)
+    fitted_as = DictionaryClassifier
 
     def fit(self, features: Floats, is_second: Mask) -> DictionaryClassifier:
         return DictionaryClassifier(unit_rows(features), is_second.astype(np.int64))

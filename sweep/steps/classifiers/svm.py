@@ -3,12 +3,15 @@ a warm start."""
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
+from sweep.runtime.algebra import squared_distances
 from sweep.runtime.arrays import Floats, Indices, Mask
-from sweep.runtime.classifiers import FittedClassifier, KernelClassifier, squared_distances
+from sweep.runtime.classifiers import FittedClassifier
+from sweep.runtime.classifiers.kernel import KernelClassifier
+from sweep.runtime.classifiers.linear import LinearClassifier
 from sweep.solvers.svm import solve_path
 from sweep.steps.classifiers.base import COST, SHIN_C, Classifier, linear, typical
 from sweep.steps.step import Key, Positive
@@ -19,6 +22,7 @@ _SHIN_GAMMA = tuple(1 / (2 * sigma**2) for sigma in reversed(SHIN_C))
 @dataclass(frozen=True)
 class LinearSvm(Classifier):
     word, phrase = "svm-linear", "a linear support vector machine"
+    fitted_as: ClassVar[type[FittedClassifier]] = LinearClassifier
     C: float = COST.field()
 
     def fit(self, features: Floats, is_second: Mask) -> FittedClassifier:
@@ -57,6 +61,7 @@ class LinearSvm(Classifier):
 @dataclass(frozen=True)
 class RbfSvm(LinearSvm):
     word, phrase = "svm-rbf", "an RBF support vector machine"
+    fitted_as = KernelClassifier
     gamma: float = Key(Positive, (0.02, 0.1), grid=0.25, coarse=_SHIN_GAMMA).field()
 
     def fit(self, features: Floats, is_second: Mask) -> FittedClassifier:

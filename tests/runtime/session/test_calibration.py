@@ -1,17 +1,17 @@
 """A decoder in a later session. The recordings are simulated, unless a test says otherwise."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 
 from sweep import SweepError, load_decoder
-from sweep.runtime.decoder import decoder_from_bytes
+from sweep.runtime.decoder import Decoder
+from sweep.runtime.file.archive import decoder_from_bytes
 from sweep.runtime.session.reshaping import joined
 from sweep.serving.stream_units import Scaling
 from tests.cohorts import Pooled, cohort_config, person
-from tests.sweeps import GRID, decoder_of, final_study, own_channels, simulated, trials_of
+from tests.sweeps import GRID, decoder_of, final_study, notes, own_channels, simulated, trials_of
 
 KINDS = {
     "sparse": {"classifier": "lda"},
@@ -37,7 +37,7 @@ def later(kind):
             decoder_from_bytes(cohort().result("P000").final.picks[name].decoder)
             for name in ("pooled", "ensemble")
         )
-        decoder, trials = joined(*parts, 0.5, own.trials.channels), own.trials
+        decoder, trials = Decoder(joined(*parts, 0.5, own.trials.channels)), own.trials
     else:
         decoder = decoder_of(final_study(simulated(GRID | KINDS[kind])), "ensemble")
         trials = trials_of(simulated(simulate={"trials": 21}))
@@ -66,7 +66,7 @@ def test_no_electrodes_gain_matters_once_it_is_calibrated_without_labels(kind, t
         accuracy(new, louder[20:], names[20:]) >= accuracy(decoder, signals[20:], names[20:]) - 0.07
     )
     assert new.channels == decoder.channels
-    assert not any(note for _, note in new._judged(louder))
+    assert not any(notes(new, louder))
 
 
 @pytest.mark.parametrize("kind", ["sparse", "tangent"])
@@ -131,7 +131,7 @@ def test_hum_changes_no_unit():
     hum = 5e-3 * np.sin(2 * np.pi * 50 / decoder.sfreq * np.arange(decoder.n_samples))
     assert decoder.calibrated(signals + hum).unit == "V"
     said, samples = [], signals[0] + hum
-    scaling = Scaling(decoder, [None] * len(samples), said.append)
+    scaling = Scaling(decoder._core, [None] * len(samples), said.append)
     chunks = np.array_split(np.arange(decoder.n_samples), 30)
     given = [scaling.applied(1e6 * samples[:, own], own / decoder.sfreq)[0] for own in chunks]
     np.testing.assert_allclose(np.hstack(given), samples)
@@ -143,8 +143,8 @@ def test_adapting_to_growing_noise_does_not_silence_its_note():
     signals = np.concatenate([signals, signals])
     sizes = np.minimum(np.geomspace(1e-6, 2e-3, len(signals)), 3e-4)[:, None]
     signals[:, 0] += sizes * np.random.default_rng(0).standard_normal(signals[:, 0].shape)
-    notes = [note for _, note in decoder._judged(signals, adapt=True)]
-    assert not any(notes[:10]) and all(decoder.channels[0] in (note or "") for note in notes[-20:])
+    found = notes(decoder, signals, adapt=True)
+    assert not any(found[:10]) and all(decoder.channels[0] in note for note in found[-20:])
 
 
 def test_it_records_its_parent_and_its_new_unit_and_leaves_the_parent_alone(tmp_path):
@@ -182,7 +182,8 @@ def test_misuse_is_named(misuse, cause):
 
 
 def test_a_cohorts_decoder_says_what_it_needs_and_takes_what_there_is(tmp_path):
-    decoder = decoder_from_bytes(cohort().learnt().priors["pooled"].decoder)
+    decoder = Decoder(decoder_from_bytes(cohort().learnt().priors["pooled"].decoder))
+    assert not decoder.is_calibrated
     new = person(9, gain=1.2, config=cohort_config(sfreq=250))
     for use in (lambda: decoder.predict(np.ones((1, 13, 200))), decoder.stream):
         with pytest.raises(SweepError, match="sweep calibrate"):
@@ -190,9 +191,9 @@ def test_a_cohorts_decoder_says_what_it_needs_and_takes_what_there_is(tmp_path):
     names = [name.lower() for name in new.channels[:9]]
     decoder.calibrated(new.signals[:, :9], None, names, np.int64(250)).save(tmp_path / "d.sweep")
     calibrated = load_decoder(tmp_path / "d.sweep")
-    assert (calibrated.channels, calibrated.sfreq) == (names, 250)
+    assert (calibrated.channels, calibrated.sfreq, calibrated.is_calibrated) == (names, 250, True)
     assert accuracy(calibrated, new.signals[:, :9], np.array(new.classes)[new.labels]) > 0.85
     with pytest.raises(SweepError, match="missing electrodes"):
         decoder.calibrated(new.signals[:, :6], None, names[:6], 250)
     with pytest.raises(SweepError, match="sampling rate of 62 Hz"):
-        replace(decoder).calibrated(new.signals, None, new.channels, 50)
+        decoder.calibrated(new.signals, None, new.channels, 50)

@@ -6,13 +6,15 @@ import numpy as np
 import pytest
 
 from sweep import SweepError
-from sweep.runtime.decoder import decoder_from_bytes
-from sweep.runtime.file import decoder_to_bytes
+from sweep.runtime.decoder import Decoder
+from sweep.runtime.file.archive import decoder_from_bytes, decoder_to_bytes
 from sweep.search.fitting.refitting import refit_decoder
 from tests.sweeps import (
     GRID,
+    decided,
     decoder_of,
     final_study,
+    notes,
     own_channels,
     physionet_trials,
     simulated,
@@ -40,12 +42,8 @@ def real(recordings, subject):
     decoder = refit_decoder(
         trials, study.cache(trials, study.fold.train), [study.space.candidate(keys)]
     )
-    decoder = decoder_from_bytes(decoder_to_bytes(decoder))
+    decoder = Decoder(decoder_from_bytes(decoder_to_bytes(decoder)))
     return decoder, own_channels(decoder, trials)[study.fold.test], trials.labels[study.fold.test]
-
-
-def notes(decoder, signals):
-    return [note or "" for _, note in decoder._judged(signals)]
 
 
 def streamed(decoder, signals, **options):
@@ -130,7 +128,7 @@ def test_adaptation_follows_drift_and_then_stays_quiet():
     assert np.mean(labels_of(decoder, fixed)[42:] == labels[42:]) < 0.75
     assert np.mean(labels_of(decoder, adapting)[42:] == labels[42:]) > 0.85
     assert fixed[-1].note and not adapting[-1].note
-    trialwise = [scores for scores, _ in decoder._judged(drifted(signals), adapt=True)]
+    trialwise = [each.scores for each in decided(decoder, drifted(signals), adapt=True)]
     np.testing.assert_allclose(trialwise, [each.scores for each in adapting], atol=1e-9)
 
 
@@ -182,3 +180,17 @@ def test_a_threshold_abstains_below_it_and_nowhere_else():
     assert all(bool(each.reason) == (each.label is None) for each in decisions)
     with pytest.raises(SweepError, match="from 0 to 1"):
         decoder.stream(threshold=80)
+
+
+@pytest.mark.parametrize("samples", [40, 48, 120])
+def test_a_stream_adapts_to_each_stretch_of_signal_once_however_often_it_decides(samples):
+    """The window is 240 samples, after a lead-in of 80. So these streams all learn from the
+    windows that a stream with a step of 240 sees, and decide as it does when it does."""
+    decoder, signals, _ = later()
+    signal = np.hstack(drifted(signals[:8]))
+    apart = decoder.stream(240 / 160, adapt=True).push(signal)
+    often = decoder.stream(samples / 160, adapt=True).push(signal)[:: 240 // samples]
+    assert [each.sample for each in often] == [each.sample for each in apart]
+    np.testing.assert_array_equal([d.scores for d in often], [d.scores for d in apart])
+    fixed = decoder.stream(240 / 160).push(signal)
+    assert np.abs(apart[1].scores - fixed[1].scores).max() > 0

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -11,13 +11,13 @@ from scipy import signal
 from sklearn.linear_model import Ridge
 
 from sweep.results.grading import evaluate_subject
-from sweep.runtime.decoder import decoder_from_bytes
-from sweep.runtime.file import decoder_to_bytes
+from sweep.runtime.decoder import Decoder
+from sweep.runtime.file.archive import decoder_from_bytes, decoder_to_bytes
 from sweep.runtime.session.reshaping import joined
 from sweep.search.fitting.refitting import refit_decoder
-from sweep.search.results import POOLED_PICKS
+from sweep.search.picks import POOLED_PICKS
 from tests.cohorts import Pooled, Searched, cohort_config, mean_accuracy, person, without
-from tests.sweeps import own_channels
+from tests.sweeps import decoder_of, margins_of, own_channels
 
 CONFIG = cohort_config(preprocess={"notch": "none"})
 THREE = ("C4", "C3", "Cz")
@@ -87,13 +87,13 @@ def test_a_pick_is_the_plain_pipeline_on_everyone_else(name, sources):
     pooled = alike(sources)
     own, *others = (each.trials for each in pooled.own.values())
     result, right_without = pooled.result(own.subject), []
-    prior = decoder_from_bytes(pooled.learnt(own.subject).priors[name].decoder)
+    prior = Decoder(decoder_from_bytes(pooled.learnt(own.subject).priors[name].decoder))
     for study, found in zip(pooled.own[own.subject].plan.studies, result.outer, strict=False):
         pick, fold = found.picks[name], study.fold
         assert pick.params["window"] == [[0.5, 2.0]] and pick.params["people"] == 4
         labelled, unlabelled = plain_decisions(own, others, fold, prior.channels, pick.params)
         calibrated = prior.calibrated(own_channels(prior, own)[fold.train])
-        margins = calibrated._model.margins(own_channels(prior, own)[fold.test])
+        margins = margins_of(calibrated, own_channels(prior, own)[fold.test])
         np.testing.assert_allclose(margins, np.tanh(2 * unlabelled), atol=2e-3)
         predicted = calibrated.predict(own_channels(prior, own)[fold.test])
         right_without += list(predicted == np.array(own.classes)[own.labels[fold.test]])
@@ -104,7 +104,7 @@ def test_a_pick_is_the_plain_pipeline_on_everyone_else(name, sources):
         else:
             names = np.array(own.classes)[own.labels[fold.train]]
             calibrated = prior.calibrated(own_channels(prior, own)[fold.train], names)
-            margins = calibrated._model.margins(own_channels(prior, own)[fold.test])
+            margins = margins_of(calibrated, own_channels(prior, own)[fold.test])
             np.testing.assert_allclose(margins, np.tanh(2 * labelled), atol=2e-3)
     assert result.pooled.by_labels[name]["0"] == np.mean(right_without)
 
@@ -120,7 +120,7 @@ def test_what_is_scored_is_what_calibration_and_joining_deploy(reference):
     result = own.pooled(learnt.model_copy(update={"priors": {"pooled": prior}}))
     trials, study, found = own.trials, own.plan.studies[0], result.outer[0].picks
 
-    cohort = decoder_from_bytes(prior.decoder)
+    cohort = Decoder(decoder_from_bytes(prior.decoder))
     if learnt.reference:
         referred = [trials.channels.index(name) for name in learnt.reference]
         signals = trials.signals - trials.signals[:, referred].mean(axis=1, keepdims=True)
@@ -131,7 +131,8 @@ def test_what_is_scored_is_what_calibration_and_joining_deploy(reference):
     groups = [each for each in own.studies[0].groups if not each.error]
     members = [study.space.candidate(each.proposal | each.settings[0]) for each in groups]
     vote = refit_decoder(trials, study.cache(trials, study.fold.train), members)
-    deployed = decoder_from_bytes(decoder_to_bytes(joined(calibrated, vote, 0.3, trials.channels)))
+    both = joined(calibrated._core, vote, 0.3, trials.channels)
+    deployed = Decoder(decoder_from_bytes(decoder_to_bytes(both)))
 
     assert deployed.channels == found["pooled"].electrodes
     assert deployed.window == (0.5, 2.0)
@@ -150,6 +151,27 @@ def test_nothing_of_a_subject_enters_the_prior_that_is_scored_on_them():
     untimed = [each.learnt("P000").model_dump(exclude={"seconds"}) for each in (before, after)]
     assert untimed[0] == untimed[1]
     assert before.learnt("P001").priors["pooled"] != after.learnt("P001").priors["pooled"]
+
+
+def test_the_curve_of_labels_sees_no_label_beyond_its_count():
+    """The classes are unequal and far apart, so centring by their labels would move the origin."""
+    trials = person(0, gain=1.6)
+    kept = np.flatnonzero((trials.labels == 0) | (np.arange(len(trials)) % 3 == 0))
+    names = ("signals", "labels", "runs", "groups", "onsets", "spans")
+    unequal = replace(trials, **{name: getattr(trials, name)[kept] for name in names})
+    config = cohort_config(preprocess={"notch": "none"}, validation={"inner": 2})
+    searched, learnt = Searched.of(config, unequal), alike().learnt("P000")
+    curves = searched.pooled(learnt).pooled.by_labels
+    for name in POOLED_PICKS:
+        cohort, right = Decoder(decoder_from_bytes(learnt.priors[name].decoder)), {0: [], 5: []}
+        signals, truth = own_channels(cohort, unequal), np.array(trials.classes)[unequal.labels]
+        for study, count in product(searched.plan.studies[:-1], right):
+            train, test = study.fold.train, study.fold.test
+            known = np.where(np.arange(len(train)) < count, truth[train], "")
+            calibrated = cohort.calibrated(signals[train], known)
+            right[count] += list(calibrated.predict(signals[test]) == truth[test])
+        assert (curves[name]["0"], curves[name]["5"]) == (np.mean(right[0]), np.mean(right[5]))
+    assert curves["pooled"]["0"] != curves["pooled"]["all"]
 
 
 def test_held_out_trials_change_nothing_but_their_own_scores():
@@ -234,7 +256,7 @@ def test_other_rates_and_missing_electrodes_take_part():
     for trials in odd:
         result = pooled.result(trials.subject)
         assert evaluate_subject(result).by_labels["pooled"]["0"] > 0.75
-        decoder = decoder_from_bytes(result.final.picks["headset"].decoder)
+        decoder = decoder_of(result.final, "headset")
         assert decoder.sfreq == trials.sfreq and {*decoder.channels} <= {*trials.channels}
         predicted = decoder.predict(trials.signals, trials.channels)
         assert (predicted == np.array(trials.classes)[trials.labels]).mean() > 0.9

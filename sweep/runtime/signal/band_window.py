@@ -1,11 +1,11 @@
-"""From raw trials to covariances. The search and the exported decoder both use this code."""
+"""Band-passing raw trials, cutting a window from them, and taking its covariance."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import signal
 
-from .arrays import Floats
+from ..arrays import Floats
 from .block_filter import filtered
 from .mains import Mains
 
@@ -16,27 +16,28 @@ ORDER = 4
 
 @dataclass(frozen=True)
 class BandWindow:
-    """One band and one stretch of a trial. ``start`` and ``stop`` count the lead-in's samples."""
+    """A frequency band in hertz, and a window from the sample ``start`` to ``stop`` of a trial."""
 
     band: Band
     start: int
     stop: int
     delay: int = 0
-    """CSSP: stack the channels on a copy of themselves from this many samples before."""
+    """For CSSP, each channel gets a copy that is delayed by this many samples."""
     causal: bool = True
     mains: Mains | None = None
 
     def samples(self, trials: Floats, sections: Floats) -> Floats:
-        """(trials, rows, samples) of raw trials. Each is filtered by itself."""
+        """Band-pass each raw trial by itself, and return the window as (trials, rows, samples)."""
         return self.band_passed(self.cleaned(trials), sections)
 
     def cleaned(self, trials: Floats) -> Floats:
-        """Without offset and hum. It is the same for every band of one ``cleaning``."""
+        """Return raw (trials, channels, samples) without their DC offset and mains hum."""
         trials = without_offset(trials[..., : self.stop] if self.causal else trials)
         return without_offset(self.mains.removed(trials)) if self.mains else trials
 
     @property
     def cleaning(self) -> tuple[int | None, Mains | None]:
+        """A key that is equal for the bands and windows whose ``cleaned`` trials are equal."""
         return self.stop if self.causal else None, self.mains
 
     def band_passed(self, cleaned: Floats, sections: Floats) -> Floats:
@@ -53,7 +54,7 @@ class BandWindow:
 
 
 def design_band_pass(band: Band, sfreq: float) -> Floats:
-    """A Butterworth band-pass as second-order sections."""
+    """Design a Butterworth band-pass, and return its second-order sections, (sections, 6)."""
     return signal.butter(ORDER, band, btype="bandpass", fs=sfreq, output="sos")
 
 
@@ -63,5 +64,5 @@ def without_offset(trials: Floats) -> Floats:
 
 
 def covariances(samples: Floats) -> Floats:
-    """(trials, rows, rows) of band-passed samples, whose mean is zero."""
+    """Return the covariances (trials, rows, rows) of band-passed (trials, rows, samples)."""
     return samples @ samples.swapaxes(-1, -2) / samples.shape[-1]

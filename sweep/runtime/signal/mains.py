@@ -9,22 +9,22 @@ from functools import lru_cache
 
 import numpy as np
 
-from .arrays import Floats
+from ..arrays import Floats
 
 MOST_LINES = 32
 
 _DRIFTS = 3
-"""Polynomials that the amplitude of a wave follows, at most: constant, linear and quadratic."""
+"""The most terms by which the hum's amplitude may drift: constant, linear and quadratic."""
 _LONG_CYCLES = 75
-"""A shorter stretch gets no quadratic."""
+"""A stretch with fewer cycles of the hum than this gets no quadratic term."""
 
 
 @dataclass(frozen=True)
 class Mains:
     frequencies: tuple[float, ...]
-    """In cycles for each sample."""
+    """The hum's frequencies, each divided by the sampling rate."""
     lead_in: int
-    """It is fitted by itself, because one that was made by reflection has another phase."""
+    """The lead-in's samples. They are fitted apart, since a reflected lead-in has another phase."""
 
     def removed(self, trials: Floats) -> Floats:
         analysis, waves = _regression(self, trials.shape[-1])
@@ -34,7 +34,7 @@ class Mains:
 
 @lru_cache(maxsize=32)
 def _regression(mains: Mains, length: int) -> tuple[Floats, Floats]:
-    """(samples, waves) that gives each wave's coefficient, and (waves, samples) themselves."""
+    """Return the (samples, waves) matrix that fits sine waves to a trial, and the waves."""
     analyses, waves = [np.empty((length, 0))], [np.empty((0, length))]
     for start, stop in ((0, min(mains.lead_in, length)), (mains.lead_in, length)):
         count = stop - start
@@ -44,10 +44,10 @@ def _regression(mains: Mains, length: int) -> tuple[Floats, Floats]:
             continue
         slow = np.polynomial.legendre.legvander(np.linspace(-1, 1, count), _DRIFTS).T
         phases = 2 * np.pi * np.outer(mains.frequencies, np.arange(count))
-        own = np.concatenate([np.sin(phases), np.cos(phases)])[:, None] * slow[:drifts]
-        own = own.reshape(-1, count)
+        basis = np.concatenate([np.sin(phases), np.cos(phases)])[:, None] * slow[:drifts]
+        basis = basis.reshape(-1, count)
         # An offset or a drift takes part in the fit, so that none of it passes for hum.
-        analysis = np.linalg.pinv(np.concatenate([own, slow]), 1e-6)[:, : len(own)]
+        analysis = np.linalg.pinv(np.concatenate([basis, slow]), 1e-6)[:, : len(basis)]
         analyses.append(np.pad(analysis, ((start, length - stop), (0, 0))))
-        waves.append(np.pad(own, ((0, 0), (start, length - stop))))
+        waves.append(np.pad(basis, ((0, 0), (start, length - stop))))
     return np.concatenate(analyses, axis=1), np.concatenate(waves)

@@ -9,16 +9,17 @@ from functools import lru_cache
 import numpy as np
 from scipy.signal import sosfilt
 
-from .arrays import Floats
+from ..arrays import Floats
 
 _BLOCK = 40
 _LONGEST = 30 * _BLOCK
-"""The states' matrix grows with the square of the length."""
+"""Longer signals are left to SciPy, since the matrices grow with the square of the length."""
 
 
 def filtered(signals: Floats, sections: Floats) -> Floats:
-    """Along the last axis, from rest."""
-    if (length := signals.shape[-1]) > _LONGEST:
+    """Filter along the last axis by second-order ``sections``, which start at rest."""
+    length = signals.shape[-1]
+    if length > _LONGEST:
         return sosfilt(sections, signals)
     count, late = -(-length // _BLOCK), -length % _BLOCK
     direct, into_state, onward, from_state = _matrices(sections.tobytes(), count)
@@ -33,7 +34,11 @@ def filtered(signals: Floats, sections: Floats) -> Floats:
 
 @lru_cache(maxsize=64)
 def _matrices(coefficients: bytes, count: int) -> tuple[Floats, Floats, Floats, Floats]:
-    """They are read off the filter's responses to each unit input and to each unit state."""
+    """Return the four linear maps for ``count`` blocks, from the filter's unit responses.
+
+    They take a block's input to its output, its input to its last state, those states to later
+    blocks' first states, and a first state to the block's output.
+    """
     sections = np.frombuffer(coefficients).reshape(-1, 6).copy()
     size = 2 * len(sections)
     units = np.eye(_BLOCK + size)

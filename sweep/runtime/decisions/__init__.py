@@ -1,0 +1,1 @@
+"""From scores to decisions: one policy, and its use on cut trials and on streams."""

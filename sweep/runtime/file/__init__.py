@@ -1,0 +1,1 @@
+"""The decoder file. docs/decoders.md describes its format."""
