@@ -50,18 +50,15 @@ OPERATORS = re.compile(
 )
 """The slips that a person could make. Others, such as << for +, only raise the share caught."""
 
-PLANTED = {
+AGAINST_PLAIN = {
     "alpha is ignored": ("steps/contrasts.py", "rest, self.how.alpha,", "rest, 1,"),
     "mean is ignored": ("steps/class_means.py", 'self._mean == "geometric"', "False"),
     "causal is ignored": ("search/space/space.py", '"causal": self.causal', '"causal": True'),
     "window is ignored": ("steps/band_pass.py", "in self.window", "in (signals.start, 1e6)"),
     "delay is ignored": ("steps/band_pass.py", "1) if self.delay else 0", "1) if False else 0"),
-    "the ensemble takes the worst": (
-        "search/studies/ranking.py",
-        "in ranking:",
-        "in ranking[::-1]:",
-    ),
-    "significance is inverted": ("report/prose.py", "if p < LEVEL else", "if p > LEVEL else"),
+    "the ensemble takes the worst": ("search/picks.py", "in ranking:", "in ranking[::-1]:"),
+}
+LEAKING = {
     **{
         f"{name} sees the inner test trials": (
             "search/fitting/cache.py",
@@ -76,7 +73,7 @@ PLANTED = {
     },
     "the loudness threshold sees the inner test trials": (
         "steps/rejection.py",
-        "        return quiet_trials(powers, before.labels)",
+        "        return clean_trials(powers, before.labels)",
         "        usual = np.einsum('nii->ni', judged.output(BandPass).matrices).mean(axis=0) / 2\n"
         "        return (powers / usual).mean(axis=1) <= 10",
     ),
@@ -92,6 +89,67 @@ PLANTED = {
         "[replace(before, _output=lambda s: before._output.func(s, 0)).varied(BandPass, band=band)",
     ),
 }
+PLANTED = {
+    PLAIN: AGAINST_PLAIN,
+    LEAKS: LEAKING,
+    "tests/report/test_prose.py": {
+        "significance is inverted": ("report/prose.py", "if p < LEVEL else", "if p > LEVEL else"),
+    },
+    "tests/search/pooling/test_pooled_picks.py": {
+        "the accuracy without labels uses them": (
+            "search/pooling/applying.py",
+            "labellings[0]",
+            "study.relabelled(self._trials).labels[study.fold.train]",
+        ),
+    },
+    "tests/runtime/test_classifiers.py": {
+        "an update favours the common class": (
+            "runtime/classifiers/correction.py",
+            "/ class_weights(",
+            "* class_weights(",
+        ),
+        "an update leaves the old SVM's scale": (
+            "runtime/classifiers/kernel.py",
+            "scale * self.coefficients",
+            "self.coefficients",
+        ),
+    },
+    "tests/runtime/session/test_watching.py": {
+        "a stream adapts to overlapping windows": (
+            "runtime/decisions/stream.py",
+            "+ decoder.n_samples - decoder.lead_in",
+            "+ decoder.lead_in",
+        ),
+    },
+    "tests/runtime/test_one_way.py": {
+        "a deployed tangent vector loses its loading": (
+            "runtime/features/base.py",
+            "else loading.real()",
+            "else 0.0",
+        ),
+    },
+    "tests/search/test_controls.py": {
+        "the control reads signal after the cue": (
+            "search/studies/controls.py",
+            "min(trials.window[0], 0)",
+            "trials.window[0]",
+        ),
+        "the control reads the window": (
+            "search/studies/controls.py",
+            "min(trials.window[0], 0)",
+            "0",
+        ),
+    },
+    "tests/serving/test_prediction.py": {
+        "a sliding row's onset is its window's start": (
+            "serving/prediction.py",
+            "decoder.window[1]",
+            "decoder.n_samples / decoder.sfreq",
+        ),
+        "the server ignores its threshold": ("runtime/pyfunc.py", 'params.get("threshold")', ""),
+    },
+}
+"""For each file of tests, the mistakes that it must catch, as (file, old text, new text)."""
 _SLOW_IMPORTS = (
     "mne",
     "numba",
@@ -125,10 +183,12 @@ def sampled(count, seed):
 
 
 def planted():
-    for name, (file, old, new) in PLANTED.items():
-        path = ROOT / "sweep" / file
-        assert path.read_text().count(old) == 1, f"{file} has changed: plant {name!r} anew"
-        yield name, path, path.read_text().replace(old, new), None
+    """(name, file, mutated text, file of tests) of each planted mistake."""
+    for tests, mistakes in PLANTED.items():
+        for name, (file, old, new) in mistakes.items():
+            path = ROOT / "sweep" / file
+            assert path.read_text().count(old) == 1, f"{file} has changed: plant {name!r} anew"
+            yield name, path, path.read_text().replace(old, new), tests
 
 
 class Tracer:
@@ -224,23 +284,24 @@ def main():
         for name in ("sweep", "tests", "benchmarks"):
             shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("*.pyc"))
         shutil.copy(ROOT / "pyproject.toml", copy)
-        files = [LEAKS, PLAIN, "tests/report/test_prose.py"] if options.planted else TESTS
-        if broken := failure(copy, files, Tracer, None):
+        files, plugin = (list(PLANTED), object) if options.planted else (TESTS, Tracer)
+        if broken := failure(copy, files, plugin, None):
             raise SystemExit(f"{broken} fails without any mutant.")
-        for name, path, text, line in mutants:
+        for name, path, text, where in mutants:
             own = copy / path.relative_to(ROOT)
             original = own.read_text()
             own.write_text(text)
-            if line:
-                tests = tests_of(copy, own, line)
+            if not options.planted:
+                tests = tests_of(copy, own, where)
                 own_files = sorted({test.partition("::")[0] for test in tests})
                 test = failure(copy, own_files, partial(Chooser, tests))
             else:
-                test = failure(copy, files[0 if "sees" in name else 1 :])
+                test = failure(copy, [where])
             own.write_text(original)
             caught += bool(test)
             print(f"caught   {name}  ({test})" if test else f"SURVIVED {name}", flush=True)
     print(f"{caught} of {len(mutants)} mutants were caught.")
+    sys.exit(options.planted and caught < len(mutants))
 
 
 if __name__ == "__main__":

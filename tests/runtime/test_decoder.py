@@ -1,5 +1,6 @@
 import tracemalloc
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from sweep.search.studies.study import run_study
 from sweep.steps.table import CLASSIFIERS, METHODS
 from tests.sweeps import GRID, decoder_of, final_study, own_channels, simulated, trials_of
 
+EEG = {"window": [0.3, 1.7]}
 ECOG = {"modality": "ecog", "window": [0, 1], "baseline": [-0.5, 0]}
 KINDS = [
     *({"method": method, "manual": ["C3", "C4", "Cz"]} for method in METHODS),
@@ -29,11 +31,20 @@ def streamed(decoder, samples, cuts, interval=0.1, **options):
     return [each for chunk in np.split(samples, cuts, axis=1) for each in stream.push(chunk)]
 
 
-def check_export(config):
+@cache
+def irregular(modality):
+    """Unequal classes, in a window that starts at 0.3 s."""
+    if modality == "ecog":
+        return trials_of(simulated(simulate={"trials": 3}, data=ECOG))
+    trials = trials_of(simulated(simulate={"channels": 6, "trials": 5, "strength": 0.5}, data=EEG))
+    return replace(trials, labels=np.where(np.arange(len(trials)) % 7 == 0, 0, trials.labels))
+
+
+def check_export(search, data):
     """What an outer study scored is what the file gives, in one call or as a stream.
     tests/search/test_against_plain.py holds the values themselves."""
-    trials = trials_of(config)
-    study = plan_subject(config, trials).studies[0]
+    trials = irregular(data.get("modality"))
+    study = plan_subject(simulated(search, data=data, validation={"inner": 2}), trials).studies[0]
     scored = run_study(trials, study)
     exported = run_study(trials, replace(study, fold=replace(study.fold, test=study.fold.test[:0])))
     for pick in (pick for pick in OWN_PICKS if scored.picks[pick]):
@@ -49,13 +60,13 @@ def check_export(config):
 @pytest.mark.parametrize("kind", KINDS, ids=str)
 def test_every_method_and_classifier_exports_and_streams(kind, classifier):
     search = GRID | {"cardinality": [2, 4], "classifier": classifier} | kind
-    check_export(simulated(search, {"strength": 0.5}))
+    check_export(search, EEG)
 
 
 @pytest.mark.parametrize("classifier", ["svm-rbf", "lda", "src"])
 def test_five_classes_export_and_stream(classifier):
     search = GRID | {"cardinality": [1, 2], "alpha": 0.5, "classifier": classifier}
-    check_export(simulated(search | {"electrodes": [6, "all"]}, {"trials": 4}, ECOG))
+    check_export(search | {"electrodes": [6, "all"]}, ECOG)
 
 
 @pytest.fixture(scope="module")

@@ -10,11 +10,8 @@ import numpy as np
 import pytest
 
 from sweep import SweepError, load_decoder
-from sweep.runtime.decisions.policy import Policy
-from sweep.runtime.decisions.trials import decide_trials
-from sweep.runtime.decoder import Decoder
 from sweep.runtime.file.archive import decoder_from_bytes, decoder_to_bytes, write_decoder
-from tests.decoder_files import places, rewritten
+from tests.decoder_files import rewritten
 from tests.sweeps import GRID, final_study, simulated
 
 ROOT = Path(__file__).parents[2]
@@ -64,48 +61,9 @@ def test_an_edited_number_fails_the_checksum(content):
         decoder_from_bytes(edited.getvalue(), "file")
 
 
-def fuzz(content):
-    """Prints how many damaged files were refused, and how many gave a decoder that predicts."""
-    random, original = np.random.default_rng(0), decoder_from_bytes(content, "file")
-    trials = random.standard_normal((1, len(original.channels), original.n_samples))
-    trials *= original.amplitudes[:, None]
-    strange = [None, -1, 0, 1, 3, 2**62, 1e308, "x", [], {}, [2**31, 2**31], True, float("nan")]
-
-    def mutate(description):
-        found = list(places(description))
-        holder, key = found[random.integers(len(found))]
-        if random.random() < 0.2:
-            del holder[key]
-        else:
-            holder[key] = strange[random.integers(len(strange))]
-
-    refused = loaded = 0
-    for turn in range(3000):
-        damaged = bytearray(content)
-        if turn % 2:
-            damaged = rewritten(content, mutate)
-        else:
-            edge = random.integers(-250, 60) if turn % 4 else random.integers(len(content))
-            damaged[edge] ^= int(random.integers(1, 256))
-        try:
-            decoder = decoder_from_bytes(bytes(damaged), "file")
-        except SweepError:
-            refused += 1
-            continue
-        loaded += 1
-        assert turn % 2 or decoder_to_bytes(decoder) == content
-        try:
-            scores = Decoder(decoder).scores(trials)
-        except SweepError:
-            continue
-        assert scores.shape == (1, 2) and np.isfinite(scores).all()
-        decide_trials(decoder, trials, Policy())
-    print(refused, loaded)
-
-
 def test_fuzzed_files_end_in_a_decoder_or_a_named_error_within_a_memory_cap(content):
     script = (
-        "import resource, sys; from tests.runtime.test_file import fuzz; import psutil\n"
+        "import resource, sys; from tests.decoder_files import fuzz; import psutil\n"
         "cap = psutil.Process().memory_info().vms + (300 << 20)\n"
         "resource.setrlimit(resource.RLIMIT_AS, (cap, cap)); fuzz(sys.stdin.buffer.read())"
     )
