@@ -1,4 +1,5 @@
-"""Which code this is. The build runs this file too, so it needs the standard library alone."""
+"""Computes the package's version. The build runs this file too, so it imports only the standard
+library."""
 
 import hashlib
 import subprocess
@@ -8,15 +9,15 @@ from pathlib import Path
 RELEASE = "0.2.0"
 PACKAGE = Path(__file__).parent
 STAMP = "built.txt"
-"""Holds the version of a package that was built or copied out of a checkout."""
+"""The name of the file that holds the version of a package built or copied out of a checkout."""
 
 NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "scikit-learn", "optuna")
-"""Those that decide results, as the package itself does."""
+"""The libraries whose releases can change a sweep's results."""
 
 
 @cache
 def version() -> str:
-    """``RELEASE+gCOMMIT.sSOURCES``, without the commit for a copy that has no history."""
+    """Return ``RELEASE+gCOMMIT.sDIGEST``, or ``RELEASE+sDIGEST`` where no commit is known."""
     sources = f"s{source_digest(PACKAGE)[:8]}"
     if commit := _commit():
         return f"{RELEASE}+g{commit}.{sources}"
@@ -26,6 +27,7 @@ def version() -> str:
 
 
 def source_digest(package: Path) -> str:
+    """Return the SHA-256 of the names and contents of a package's Python files."""
     digest = hashlib.sha256()
     for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("*.py")):
         digest.update(name.encode() + hashlib.sha256((package / name).read_bytes()).digest())
@@ -33,7 +35,8 @@ def source_digest(package: Path) -> str:
 
 
 def _commit() -> str | None:
-    """Of the package's own checkout, and never of a project that it was installed into."""
+    """Return the short commit of the package's own git checkout, or None. A project that the
+    package was installed into does not count."""
     history = PACKAGE.parent / ".git"
     if not history.exists():
         return None

@@ -1,1 +1,1 @@
-"""The validated schema of a sweep."""
+"""A sweep's config: its schema and defaults, and how it is read from YAML and validated."""

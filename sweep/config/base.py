@@ -1,4 +1,4 @@
-"""What every section of the config shares."""
+"""The base class of the config's sections, and the check of an interval that they share."""
 
 from pydantic import BaseModel, ConfigDict
 

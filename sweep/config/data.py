@@ -54,10 +54,12 @@ Classes = Annotated[
     AfterValidator(_one_class_a_marker),
     BeforeValidator(_named_after_markers),
 ]
-"""Each class's name, and the markers that stand for it."""
+"""A mapping from each class's name to the event markers that stand for it."""
 
 
 class FileEntry(Reading):
+    """One entry of ``data.files``: a file pattern, with its own classes and reader keys."""
+
     pattern: Pattern
     classes: Classes | None = None
     group: Name | None = None
@@ -69,22 +71,24 @@ class FileEntry(Reading):
 
 
 class Simulation(Section):
-    """Left out, ``channels``, ``trials`` and ``sfreq`` take the modality's own values."""
+    """``data.simulate``. Left out, ``channels``, ``trials`` and ``sfreq`` follow the modality."""
 
     subjects: int = Field(3, ge=1, le=10_000)
     channels: int | None = Field(None, ge=3, le=256)
     runs: int = Field(3, ge=1, le=100)
     trials: int | None = Field(None, ge=1, le=10_000)
-    """For each class, in each run."""
+    """The number of trials of each class in each run."""
     sfreq: float | None = Field(None, ge=64, le=20_000)
     seed: int = Field(0, ge=0, lt=2**32)
     strength: float = Field(1.0, ge=0, le=100)
-    """How far the classes differ; at 0 they do not."""
+    """How strongly the simulated classes differ in band power; at 0 they do not differ."""
     cap_shift: float = Field(0.0, ge=0, le=5)
     """Centimetres by which each subject's EEG cap lies off its place, in a direction of its own."""
 
 
 class Data(Reading):
+    """The config's ``data`` section. ``window`` and ``baseline`` are seconds from the marker."""
+
     root: Path = Path()
     files: Several[FileEntry] | None = None
     subjects: Several[Name] | None = None
@@ -94,18 +98,18 @@ class Data(Reading):
     baseline: Interval | None = None
     rest: Pattern | None = None
     channels: Several[Name] | None = None
-    """Read these alone, whatever their type."""
+    """The only channels to read, whatever type the file gives them."""
     exclude: Several[Name] | None = None
     resample: Rate | None = None
     dataset: Name | None = None
-    """``physionet``, ``bids``, or the name of a MOABB data set."""
+    """A public data set or layout: ``physionet``, ``bids``, or the name of a MOABB data set."""
     simulate: Simulation | None = None
     in_memory: bool = False
-    """The trials were given in Python, as Epochs."""
+    """Whether the trials were given in Python as ``mne.Epochs``, and not as files."""
 
     @property
     def entries(self) -> tuple[FileEntry, ...]:
-        """``files``, or else the layout that ``dataset`` implies."""
+        """The file patterns to read: ``files``, or else the layout that ``dataset`` implies."""
         if self.files or not self.dataset:
             return self.files or ()
         if self.dataset.lower() == "bids":
@@ -149,7 +153,7 @@ class Data(Reading):
 
     @field_validator("subjects")
     @classmethod
-    def _each_once(cls, subjects: tuple[str, ...] | None) -> tuple[str, ...] | None:
+    def _without_repeats(cls, subjects: tuple[str, ...] | None) -> tuple[str, ...] | None:
         names = (unicodedata.normalize("NFC", name) for name in subjects or ())
         return tuple(dict.fromkeys(names)) or None
 

@@ -13,7 +13,8 @@ from sweep.steps.table import KEYS
 
 
 class PoolingSpace(Section):
-    """The values of each key of the pooled model. The first stands unless another beats it."""
+    """The values to try for each hyperparameter of the model that is pooled across subjects. The
+    first value of each is kept unless another beats it."""
 
     band: tuple[tuple[Band, ...], ...]
     window: tuple[tuple[Literal["whole", "early", "late"], ...], ...]
@@ -22,35 +23,40 @@ class PoolingSpace(Section):
     own_penalty: tuple[float, ...]
     own_share: tuple[float, ...]
     headset_sizes: tuple[int, ...]
-    """Beside the budget itself, they trace out accuracy against electrodes."""
+    """The numbers of electrodes, beside ``selection.max_electrodes``, at which the headset is
+    scored, for the curve of accuracy against electrodes."""
 
 
 class Defaults(Section):
+    """All the defaults of one release. An output folder stores them, and resumes under them."""
+
     keys: dict[str, Any]
-    """Values in place of the schema's own defaults, in the config's sections."""
+    """Default values of config keys, nested by section, which replace the schema's defaults."""
     spaces: dict[str, Search]
-    """For each modality."""
+    """The default search space for each modality, ``eeg`` and ``ecog``."""
     grid: Search
-    """What differs under the sampler ``grid``."""
+    """The default values that replace those of ``spaces`` when the sampler is ``grid``."""
     broad_bands: dict[str, Band]
-    """For each modality: the reference decoder's band, and a grid's."""
+    """For each modality, the band in hertz of the reference decoder and of a grid by default."""
     budget: int
     elbow: tuple[int, ...]
-    """The cardinalities among which it chooses."""
+    """The cardinalities (channels in a filter) among which ``cardinality: elbow`` chooses."""
     shared_sizes: tuple[int, ...]
-    """Shared sets of these sizes, beside the budget of the compact pick, trace out the front."""
+    """The sizes of the electrode set shared by all filters that are searched beside
+    ``selection.max_electrodes``, for the curve of accuracy against electrodes."""
     widest_tangent: int
-    """The most electrodes for tangent features, unless the config asks for those."""
+    """The most electrodes for tangent features, unless the config sets features or pairs."""
     avoids_eyes: bool
     """Whether a search that names no channels stays off the electrodes beside the eyes."""
     screens_runs: bool
-    """Whether reading leaves out loud channels, those off the cap, and trials with a brief gap."""
+    """Whether reading drops artefact channels, those off the cap, and trials with a brief gap."""
     pooling: PoolingSpace | None = None
-    """Format 1 had none."""
+    """The search space of pooling; None in a folder of format 1, which had no pooling."""
 
     @model_validator(mode="after")
     def _name_no_code(self) -> Self:
-        """They may come from someone else's folder."""
+        """Refuse defaults that name a Python class, since they may come from a stranger's
+        folder."""
         searches = *self.spaces.values(), self.grid, Search(**self.keys.get("search", {}))
         if any(search.own_classifiers() for search in searches):
             raise ValueError("the defaults name a class")

@@ -1,11 +1,13 @@
-"""YAML, read as its author meant it and within limits.
+"""Reads a config's YAML as its author meant it, within limits on size and depth.
 
 A scalar becomes a number only where nothing of its spelling is lost. ``007``, ``no`` and ``1e-3``
 stay text, and the schema makes of each what its key calls for.
 """
 
+import itertools
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +20,20 @@ from sweep.runtime.errors import SweepError
 MAX_BYTES = 256_000
 MAX_DEPTH = 20
 MAX_VALUES = 50_000
-"""With every alias expanded."""
+"""The most values in a config, counted with every YAML alias expanded."""
 
 _QUOTED = re.compile(r'"([^"\n]*)"')
 _MEANT_ESCAPE = re.compile(r"\\([\\/ ]|$|x[0-9A-F]{2}|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})")
 _TYPOGRAPHIC_QUOTES = re.compile(r"(?m)(^|[\s\[{,])[“„‘]([^“”‘’\"\n]*)[”“’](?=$|[\s\]},:])")
-_TOO_DEEP = f"it is nested more than {MAX_DEPTH} deep, or holds itself. Flatten it."
-_TOO_MANY = f"it holds more than {MAX_VALUES:,} values. Use ranges in place of long lists."
+
+
+def _check_limits(depth: int, count: int, most: int = MAX_VALUES) -> None:
+    if depth > MAX_DEPTH:
+        raise SweepError(f"it is nested more than {MAX_DEPTH} deep, or holds itself. Flatten it.")
+    if count > most:
+        raise SweepError(
+            f"it holds more than {MAX_VALUES:,} values. Use ranges in place of long lists."
+        )
 
 
 class _Loader(yaml.SafeLoader):
@@ -34,8 +43,7 @@ class _Loader(yaml.SafeLoader):
     def compose_node(self, parent: Any, index: Any) -> Any:
         self.depth += 1
         self.count += 1
-        if self.depth > MAX_DEPTH or self.count > 2 * MAX_VALUES:
-            raise SweepError(_TOO_DEEP if self.depth > MAX_DEPTH else _TOO_MANY)
+        _check_limits(self.depth, self.count, 2 * MAX_VALUES)
         node = super().compose_node(parent, index)
         self.depth -= 1
         return node
@@ -57,24 +65,20 @@ def _scalar(node: yaml.ScalarNode) -> Any:
     if node.tag.endswith(":null"):
         return None
     for kind in (int, float):
-        try:
+        with suppress(ValueError):
             if repr(kind(text)) == text:
                 return kind(text)
-        except ValueError:
-            continue
     return text
 
 
 class _Builder:
-    """Turns nodes into plain values, and counts them as aliases multiply."""
+    """Turns YAML nodes into plain values, and counts them, since aliases can multiply them."""
 
-    def __init__(self) -> None:
-        self.count = 0
+    count = 0
 
     def build(self, node: yaml.Node, depth: int = 1) -> Any:
         self.count += 1
-        if depth > MAX_DEPTH or self.count > MAX_VALUES:
-            raise SweepError(_TOO_DEEP if depth > MAX_DEPTH else _TOO_MANY)
+        _check_limits(depth, self.count)
         if not re.fullmatch(r"tag:yaml\.org,2002:\w+", node.tag):
             raise SweepError(f"line {_line(node)} has the tag {node.tag}. Write a plain value.")
         if isinstance(node, yaml.ScalarNode):
@@ -110,7 +114,7 @@ def _line(node: yaml.Node) -> int:
 
 
 def _syntax_fault(error: yaml.YAMLError, text: str) -> str:
-    """The line itself is never quoted, since it may hold a password."""
+    """Describe a YAML error and its remedy. The line is not quoted: it may hold a password."""
     if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
         number = text.count("\n", 0, getattr(error, "position", 0)) + 1
         return f"line {number} holds a character that is not text. Save the file as UTF-8."
@@ -126,7 +130,7 @@ def _syntax_fault(error: yaml.YAMLError, text: str) -> str:
 
 
 def parse(text: str) -> Any:
-    """The value of a YAML text. The caller adds the place to a fault's message."""
+    """Return the value of a YAML text. The caller adds the text's source to any error."""
     if len(text) > MAX_BYTES:
         raise SweepError(f"it is longer than {MAX_BYTES:,} characters. Shorten it.")
     try:
@@ -148,7 +152,8 @@ def _retyped(text: str) -> str:
 
 
 def read_document(path: Path) -> Any:
-    """The value of a YAML file. The caller adds the place to a fault's message."""
+    """Return the value of a YAML file, in any Unicode encoding. The caller adds the path to any
+    error."""
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
@@ -172,14 +177,11 @@ def read_document(path: Path) -> Any:
 
 
 def plain_copy(value: Any) -> Any:
-    """A config from Python as dicts and lists of our own, under the same limits as a file."""
-    count = 0
+    """Copy a config given in Python into plain dicts and lists, under the same limits as a file."""
+    counter = itertools.count(1)
 
     def copy(item: Any, depth: int) -> Any:
-        nonlocal count
-        count += 1
-        if depth > MAX_DEPTH or count > MAX_VALUES:
-            raise SweepError(_TOO_DEEP if depth > MAX_DEPTH else _TOO_MANY)
+        _check_limits(depth, next(counter))
         if isinstance(item, np.ndarray | np.generic):
             item = item.tolist()
         if isinstance(item, Mapping):

@@ -1,4 +1,4 @@
-"""Validation whose faults name the key, the cause and the way out."""
+"""Validates a config, with error messages that name the key, the cause and the remedy."""
 
 import difflib
 import re
@@ -36,7 +36,7 @@ def _keys_at(model: type[BaseModel], location: Location) -> list[str]:
 
 
 def _dotted_keys(model: type[BaseModel]) -> list[str]:
-    """Every key of the schema, the shallowest first."""
+    """Return every key of the schema, as in ``search.budget``, the shallowest first."""
     keys = list(_keys(model))
     for key, sections in _keys(model).items():
         keys += [f"{key}.{inner}" for section in sections for inner in _dotted_keys(section)]
@@ -48,7 +48,8 @@ def _location(fault: ErrorDetails) -> list[str | int]:
 
 
 def _dotted(location: Location) -> str:
-    """Positions are left out: a single value is validated as a list of one."""
+    """Return an error's location as a dotted key, without list positions: a single value is
+    validated as a list of one, so a position could mislead."""
     return ".".join(step[:80] for step in location if isinstance(step, str))
 
 
@@ -117,7 +118,7 @@ def _cause(model: type[BaseModel], fault: ErrorDetails) -> str:
 
 
 def _as_meant(fault: ErrorDetails) -> Any:
-    """The one value that a refused one can mean (``EEG``, or ``1e3`` for a count), or None."""
+    """Return the valid value that a refused one must mean (``eeg`` for ``EEG``), or None."""
     value = fault["input"]
     if fault["type"] == "literal_error" and isinstance(value, str):
         return {choice.lower(): choice for choice in _choices(fault)}.get(value.strip().lower())
@@ -127,7 +128,8 @@ def _as_meant(fault: ErrorDetails) -> Any:
 
 
 def _mend(model: type[BaseModel], keys: Any, fault: ErrorDetails) -> bool:
-    """Put right, in place, a key or value that can mean only one thing."""
+    """Correct, in ``keys``, a refused key or value that can mean only one thing. Return whether it
+    did."""
     location = _location(fault)
     holder, step, value = None, None, keys
     for part in location:
@@ -156,7 +158,10 @@ def without_passwords(text: str) -> str:
 
 
 def validate(model: type[Model], keys: dict[str, Any]) -> Model:
-    """The validated model, or a SweepError with a line for each fault. ``keys`` may change."""
+    """Return ``keys`` as a ``model``, or raise a SweepError with a line for each fault.
+
+    Unambiguous slips, such as a key's capitals, are corrected in ``keys`` itself.
+    """
     while True:
         try:
             return model.model_validate(keys)

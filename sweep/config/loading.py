@@ -1,4 +1,4 @@
-"""From a YAML file or a dict, and overrides, to a validated config."""
+"""Loads a validated config from a YAML file or a dict, with ``key=value`` overrides."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -19,11 +19,11 @@ def load_config(
     overrides: Sequence[str] = (),
     of_epochs: Mapping[str, Any] | None = None,
 ) -> Config:
-    """Read and validate a config, and make ``data.root`` absolute.
+    """Return the validated config of a YAML file or a dict, with ``overrides`` applied.
 
-    A relative root starts from the config file's folder, or from the current folder where it is
-    given in a dict or an override. With ``of_epochs``, the defaults of ``data`` for Epochs in
-    memory, the keys that name files are dropped.
+    ``data.root`` is made absolute. A relative one starts from the config file's folder, or from the
+    current folder where it is given in a dict or an override. For Epochs in memory, ``of_epochs``
+    holds the defaults of ``data``, and the keys that name files are dropped.
     """
     path = None if isinstance(source, Mapping) else Path(source)
     try:
@@ -34,7 +34,8 @@ def load_config(
         raise SweepError(f"{path or 'The config'}: {error}") from None
     for override in overrides:
         apply_override(keys, override)
-    if of_epochs is not None and isinstance(data := keys.get("data") or {}, dict):
+    data = keys.get("data") or {}
+    if of_epochs is not None and isinstance(data, dict):
         kept = {key: value for key, value in data.items() if key not in _FINDING_FILES}
         keys["data"] = {**of_epochs, **kept, "in_memory": True}
     try:
@@ -42,8 +43,8 @@ def load_config(
     except SweepError as error:
         lines = str(error).splitlines()
         raise SweepError("\n".join(f"{path}: {line}" if path else line for line in lines)) from None
-    from_here = path is None or any(map(_sets_root, overrides))
-    return _anchored(config, Path() if from_here or path is None else path.parent)
+    folder = Path() if path is None or any(map(_sets_root, overrides)) else path.parent
+    return _anchored(config, folder)
 
 
 def _sets_root(override: str) -> bool:
@@ -58,7 +59,6 @@ def _anchored(config: Config, folder: Path) -> Config:
     if PureWindowsPath(root).drive[1:] == ":" and os.name != "nt":
         return config
     try:
-        root = (folder / root.expanduser()).resolve()
+        return config.with_root((folder / root.expanduser()).resolve())
     except (OSError, RuntimeError, ValueError) as error:
         raise SweepError(f"data.root: {root} leads nowhere ({error}). Give a folder.") from None
-    return config.model_copy(update={"data": config.data.model_copy(update={"root": root})})

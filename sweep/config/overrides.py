@@ -11,7 +11,8 @@ _TEXT_KEYS = ("name", "root", "rest", "uri", "experiment", "pattern", "file", "l
 
 
 def _value(key: str, text: str) -> Any:
-    """A shell has already taken the quotes off a path or a pattern, so it is no YAML any more."""
+    """Parse an override's value as YAML. A path or a file pattern stays text, since the shell has
+    taken off the quotes that YAML would need."""
     is_text = key.rpartition(".")[2] in _TEXT_KEYS and text not in ("", "null", "~")
     is_pattern = re.match(r"\*|\{(subject|stem)\}", text)
     if is_pattern or (is_text and text[0] not in "'\""):
@@ -23,7 +24,7 @@ def _value(key: str, text: str) -> Any:
 
 
 def apply_override(keys: dict[str, Any], override: str) -> None:
-    """Set one key in place. A number steps into a list, as in ``data.files.0.group=a``."""
+    """Apply one ``key=value`` to ``keys``. A number indexes a list: ``data.files.0.group=a``."""
     key, equals, text = (part.strip() for part in override.partition("="))
     steps = key.split(".")
     if not equals or not all(steps) or len(steps) > MAX_DEPTH or "://" in key:

@@ -1,4 +1,4 @@
-"""The keys that say how one file is read. They stand in ``data``, or in an entry of its files."""
+"""The config keys that say how a recording is read, in ``data`` or in one of ``data.files``."""
 
 import codecs
 from typing import Annotated, Any, Literal, TypeVar
@@ -8,25 +8,25 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 from sweep.config.base import Section
 
 
-def _listed(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def _filled(values: tuple[Any, ...]) -> tuple[Any, ...]:
+def not_empty(values: tuple[Any, ...]) -> tuple[Any, ...]:
     if not values:
         raise ValueError("the list is empty; give a value, or leave the key out")
     return values
 
 
 def with_slashes(path: str) -> str:
-    """A path as Windows spells it, in the spelling that every system reads."""
+    """Return a path with Windows' backslashes as forward slashes, which every system reads."""
     if "\0" in path:
         raise ValueError("a path cannot hold a null character; type it again")
     return path.replace("\\", "/")
 
 
 T = TypeVar("T")
-Several = Annotated[tuple[T, ...], AfterValidator(_filled), BeforeValidator(_listed)]
+Several = Annotated[tuple[T, ...], AfterValidator(not_empty), BeforeValidator(as_list)]
 Name = Annotated[str, Field(min_length=1, max_length=1000)]
 PathText = Annotated[Name, AfterValidator(with_slashes)]
 Rate = Annotated[float, Field(ge=1, le=1e6)]
@@ -52,10 +52,11 @@ Format = Literal[
 
 
 class EventTable(Section):
-    """A CSV or TSV table of markers. Whatever is left out is taken from the table itself."""
+    """A CSV or TSV file of event markers. Keys that are left out are inferred from the file."""
 
     file: PathText | None = None
-    """From the recording's folder; ``{stem}`` is its name without the extension."""
+    """The table's path from the recording's folder. ``{stem}`` stands for the recording's name
+    without its extension."""
     onset: Name | None = None
     marker: Name | None = None
     unit: TimeUnit | None = None
@@ -74,7 +75,7 @@ class EventTable(Section):
 
 
 class Variables(Section):
-    """Where a NumPy or MATLAB file keeps each thing. ``a.b`` is the field b of the struct a."""
+    """The names of the variables in a NumPy or MATLAB file. ``a.b`` is field b of the struct a."""
 
     signals: Name | None = None
     labels: Name | None = None
@@ -85,25 +86,28 @@ class Variables(Section):
 
 
 class Reading(Section):
+    """The config keys that say how a recording's signals and markers are read."""
+
     format: Format | None = None
-    """Left out: by the file's extension and contents."""
+    """The file's format; by default it is told from the extension and the contents."""
     events: EventTable | None = None
     stim: Name | None = None
-    """The channel, or the BCI2000 state, whose steps are the markers."""
+    """The trigger channel, or the BCI2000 state, whose changes of value are the markers."""
     stream: Name | None = None
     marker_stream: Name | None = None
     labels: PathText | None = None
-    """A file with the classes that the recording itself withholds."""
+    """The path of a file with the trials' true classes, where the recording lacks them."""
     variables: Variables = Variables()
     axes: Several[Axis] | None = None
     sfreq: Rate | None = None
     tmin: Seconds = 0.0
-    """Where trials that come already cut begin, in seconds from their marker."""
+    """The start of trials that are stored already cut, in seconds from their marker."""
     blocks: bool | None = None
-    """Whether a file whose name gives its class holds many trials. Left out: if they are few."""
+    """Whether a file that is named after its class is a long block to cut into many trials, and not
+    one trial. By default it is, if there are few such files."""
     onset_unit: TimeUnit | None = None
     first_sample: int | None = Field(None, ge=0, le=1)
-    """Left out: 1 in a MATLAB file, 0 in a NumPy file."""
+    """The number of the first sample in onsets; by default 1 for MATLAB and 0 for NumPy."""
     channel_names: Several[Name] | None = None
     scale: float | None = Field(None, ge=1e-30, le=1e30)
     """Volts for one unit of the signal as it is read."""
@@ -130,5 +134,5 @@ class Reading(Section):
         return axes
 
     def reader_keys(self) -> dict[str, Any]:
-        """The keys of this class that were given, as plain values."""
+        """Return the reader's keys that the config gave, as plain JSON values."""
         return self.model_dump(mode="json", exclude_unset=True, include=set(Reading.model_fields))

@@ -1,5 +1,6 @@
-"""The whole config of a sweep."""
+"""The schema of a sweep's whole config, and its smaller sections."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field, field_validator, model_validator
@@ -19,7 +20,7 @@ class HeldOutGroup(Section):
 class Preprocess(Section):
     notch: Literal["auto", "50", "60", "none"] = "auto"
     reference: Choices[str] = ("none",)
-    """``none``, ``average``, or the channels whose mean is the reference."""
+    """The EEG reference: ``none``, ``average``, or the channels whose mean is subtracted."""
     reject: Literal["auto", "none"] = "auto"
 
     @field_validator("notch", mode="before")
@@ -29,14 +30,15 @@ class Preprocess(Section):
 
     @property
     def reference_word(self) -> str | None:
-        """None for a list of channels."""
+        """The reference as ``"none"`` or ``"average"``; None if it is a list of channels."""
         word = " ".join(self.reference).lower()
         return word if word in ("none", "average") else None
 
 
 class Validation(Section):
     outer: Literal["runs", "leave-one-out", "none"] | int | HeldOutGroup | None = None
-    """Left out: ``runs``, or 5 folds for a single run."""
+    """How trials are held out to measure accuracy. By default each run is in turn; a single run is
+    split into 5 folds."""
     repeats: int = Field(1, ge=1, le=100)
     inner: int = Field(5, ge=2, le=1000)
     permutations: int = Field(0, ge=0, le=10_000)
@@ -76,22 +78,22 @@ class Selection(Section):
 
 class Tracking(Section):
     uri: str | None = None
-    """Left out: a SQLite store in the output folder."""
+    """The MLflow server or database; by default a SQLite store in the output folder."""
     experiment: str | None = None
-    """Left out: the sweep's name."""
+    """The name of the MLflow experiment; by default the sweep's name."""
     figures: bool = True
-    """Whether a subject's run gets figures, which take the driver's machine seconds to draw."""
+    """Whether each subject's MLflow run gets figures, which take seconds to draw."""
 
 
 class Resources(Section):
-    """What one study needs. It changes no result."""
+    """The cores and the memory that Ray reserves for one study. They change no result."""
 
     cpus: float = Field(1, gt=0)
     memory_gb: float | None = Field(None, gt=0)
 
 
 class Procedure(Section):
-    """All that decides what comes of a subject's trials."""
+    """The config's sections that decide the result, once a subject's trials are given."""
 
     seed: int = Field(0, ge=0, lt=2**32)
     preprocess: Preprocess = Preprocess()
@@ -102,7 +104,7 @@ class Procedure(Section):
 
     @property
     def needed_channels(self) -> tuple[str, ...]:
-        """Those that it cannot do without."""
+        """The channels that must be kept: those of ``search.manual`` and of the reference."""
         reference = () if self.preprocess.reference_word else self.preprocess.reference
         return (*(self.search.manual or ()), *reference)
 
@@ -114,7 +116,8 @@ class Procedure(Section):
         return TODAY.model_copy(update={"keys": keys})
 
     def under(self, defaults: Defaults) -> Self:
-        """The same keys, with other defaults for those that are left out."""
+        """Return a copy in which the keys that were left out take their values from
+        ``defaults``."""
         filled = _filled(self, Procedure.model_validate(defaults.keys))
         filled._defaults = defaults
         return filled
@@ -126,13 +129,16 @@ class Config(Procedure):
     tracking: Tracking = Tracking()
     resources: Resources = Resources()
 
+    def with_root(self, root: Path) -> Self:
+        return self.model_copy(update={"data": self.data.model_copy(update={"root": root})})
+
 
 def _filled(section: S, defaults: Section) -> S:
     values = dict(section)
     for name in defaults.model_fields_set:
-        own, default = values[name], getattr(defaults, name)
-        if isinstance(own, Section) and isinstance(default, Section):
-            values[name] = _filled(own, default)
+        given, default = values[name], getattr(defaults, name)
+        if isinstance(given, Section) and isinstance(default, Section):
+            values[name] = _filled(given, default)
         elif name not in section.model_fields_set:
             values[name] = default
     kind: Any = type(section)

@@ -4,7 +4,7 @@ import inspect
 import json
 import math
 from contextlib import suppress
-from itertools import product
+from itertools import chain, product
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
@@ -23,17 +23,20 @@ from pydantic import (
 
 from sweep.config.base import Section, rising
 from sweep.config.document import plain_copy
+from sweep.config.reading import as_list, not_empty
 from sweep.steps.classifiers.scikit_learn import ScikitLearn
 from sweep.steps.step import BOUNDS, Count, Key, Positive
 from sweep.steps.table import KEYS, spelling
 
 MAX_PROPOSALS = 100_000
 MAX_CANDIDATES = 1_000_000
-"""For one study."""
+"""The most candidate decoders that one study may score."""
 _MAX_SETTINGS = 1000
 
 
 class Range(Section):
+    """A hyperparameter's range, from ``low`` to ``high``. A grid takes ``steps`` values of it."""
+
     low: float
     high: float
     log: bool = False
@@ -53,11 +56,11 @@ class Range(Section):
 
 
 class OwnClassifier(Section):
-    """A scikit-learn classifier by name. Reading this imports nothing."""
+    """A user's scikit-learn classifier, named by its import path. Validating it imports nothing."""
 
     path: str = Field(alias="class", pattern=r"^\w+(\.\w+)+$")
     params: dict[str, JsonValue] = Field(default_factory=dict)
-    """A list is a grid."""
+    """The classifier's constructor arguments. Each value in a list is tried, as in a grid."""
 
     def __hash__(self) -> int:
         return hash(self.model_dump_json())
@@ -70,43 +73,41 @@ class OwnClassifier(Section):
     @field_validator("params")
     @classmethod
     def _check_grid(cls, params: dict[str, Any]) -> dict[str, Any]:
-        size = math.prod(len(each) for each in params.values() if isinstance(each, list))
+        size = math.prod(len(as_list(values)) for values in params.values())
         if not 0 < size <= _MAX_SETTINGS:
             raise ValueError(f"the grid has {size:,} settings; give 1 to {_MAX_SETTINGS:,}")
         return params
 
     def settings(self) -> list[ScikitLearn]:
-        grid = {n: v if isinstance(v, list) else [v] for n, v in sorted(self.params.items())}
-        points = (dict(zip(grid, each, strict=True)) for each in product(*grid.values()))
+        grid = {name: as_list(values) for name, values in sorted(self.params.items())}
+        points = (dict(zip(grid, values, strict=True)) for values in product(*grid.values()))
         return [ScikitLearn(self.path, json.dumps(_typed(point))) for point in points]
 
 
-def _entries(value: Any) -> list[Any]:
-    """In Python, an estimator stands for its class with the parameters that it was given."""
-
-    def entry(model: Any) -> Any:
-        if isinstance(model, type):
-            return {"class": model}
-        if not hasattr(model, "get_params"):
-            return model
-        usual = inspect.signature(type(model)).parameters
-        given = {n: v for n, v in model.get_params(deep=False).items() if v is not usual[n].default}
-        return {"class": type(model), "params": plain_copy({n: [v] for n, v in given.items()})}
-
-    return list(map(entry, value if isinstance(value, list | tuple) else [value]))
+def _classifier_entry(model: Any) -> Any:
+    """Turn a scikit-learn class or estimator, given in Python, into ``{class, params}``."""
+    if isinstance(model, type):
+        return {"class": model}
+    if not hasattr(model, "get_params"):
+        return model
+    signature = inspect.signature(type(model)).parameters
+    params = model.get_params(deep=False).items()
+    given = {name: [value] for name, value in params if value is not signature[name].default}
+    return {"class": type(model), "params": plain_copy(given)}
 
 
 def _typed(value: Any) -> Any:
-    """A config's numbers may have been read as text."""
+    """Turn text such as ``"1e-3"`` or ``"true"`` into the number, bool or None that it spells."""
     if isinstance(value, dict):
-        return {name: _typed(each) for name, each in value.items()}
+        return {name: _typed(item) for name, item in value.items()}
     if isinstance(value, list):
         return list(map(_typed, value))
-    for kind in (int, float) if isinstance(value, str) else ():
+    if not isinstance(value, str):
+        return value
+    for kind in (int, float):
         with suppress(ValueError):
             return kind(value)
-    words = {"true": True, "false": False, "none": None}
-    return words.get(value.lower(), value) if isinstance(value, str) else value
+    return {"true": True, "false": False, "none": None}.get(value.lower(), value)
 
 
 def _depth(value: Any) -> int:
@@ -114,7 +115,7 @@ def _depth(value: Any) -> int:
 
 
 def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple | dict | Range) else [value]
+    return value if isinstance(value, dict | Range) else as_list(value)
 
 
 def _listed_intervals(value: Any) -> Any:
@@ -122,17 +123,11 @@ def _listed_intervals(value: Any) -> Any:
 
 
 def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
-    if not values:
-        raise ValueError("the list is empty; give a value, or leave the key out")
-    return tuple(dict.fromkeys(values))
+    return tuple(dict.fromkeys(not_empty(values)))
 
 
 def _form(value: Any) -> str:
     return "<range>" if isinstance(value, dict | Section) else "<list>"
-
-
-def _all_as_none(value: Any) -> Any:
-    return None if value == "all" else value
 
 
 T = TypeVar("T")
@@ -142,11 +137,12 @@ Numbers = Annotated[
 ]
 Band = Annotated[tuple[Positive, Positive], AfterValidator(rising)]
 Bank = Annotated[Choices[Band], BeforeValidator(_listed_intervals), Field(max_length=32)]
+CountOrAll = Annotated[Count | None, BeforeValidator(lambda size: None if size == "all" else size)]
 Window = Annotated[tuple[float, float], AfterValidator(rising)]
 
 
 class _Options(Section):
-    """The keys that are no step's hyperparameter, or that have a form of their own."""
+    """The ``search`` keys that are written out here; the table of steps generates the others."""
 
     model_config = ConfigDict(populate_by_name=True)
 
@@ -157,7 +153,7 @@ class _Options(Section):
     causal: bool = True
     channels: Choices[str] | None = None
     """The channels that any method may choose from."""
-    electrodes: Choices[Annotated[Count | None, BeforeValidator(_all_as_none)]] | None = None
+    electrodes: Choices[CountOrAll] | None = None
     manual: Choices[str] | None = None
     cardinality_by: Literal["cross-validation", "elbow"] = "cross-validation"
     coarse_to_fine: bool = False
@@ -165,7 +161,8 @@ class _Options(Section):
     @model_validator(mode="before")
     @classmethod
     def _read_elbow(cls, keys: Any) -> Any:
-        """``cardinality: elbow`` is short for the elbow among the default cardinalities."""
+        """Expand ``cardinality: elbow`` to ``cardinality_by: elbow`` on the default
+        cardinalities."""
         if isinstance(keys, dict) and keys.get("cardinality") in ("elbow", ["elbow"]):
             return {**keys, "cardinality": None, "cardinality_by": "elbow"}
         return keys
@@ -185,13 +182,14 @@ class _Options(Section):
         return self
 
     def given(self) -> dict[str, Any]:
-        """The values or the range of each key of the steps that is not left out."""
+        """Return the values or the range of each hyperparameter that the config sets."""
         return {name: value for name in KEYS if (value := getattr(self, name)) is not None}
 
     def own_classifiers(self) -> list[ScikitLearn]:
-        """Each setting of each."""
-        own = (e for e in self.given().get("classifier", ()) if isinstance(e, OwnClassifier))
-        return list(dict.fromkeys(setting for each in own for setting in each.settings()))
+        """Return a step for every combination of parameters of the user's own classifiers."""
+        entries = self.given().get("classifier", ())
+        grids = (entry.settings() for entry in entries if isinstance(entry, OwnClassifier))
+        return list(dict.fromkeys(chain(*grids)))
 
 
 def _field(key: Key) -> Any:
@@ -208,5 +206,6 @@ else:
         Annotated[_BuiltIn, Tag("<list>")] | Annotated[OwnClassifier, Tag("<range>")],
         Discriminator(_form),
     ]
-    _fields["classifier"] = Annotated[Choices[_Classifier], BeforeValidator(_entries)] | None, None
+    _entries = BeforeValidator(lambda value: list(map(_classifier_entry, as_list(value))))
+    _fields["classifier"] = Annotated[Choices[_Classifier], _entries] | None, None
     Search = create_model("Search", __base__=_Options, __module__=__name__, **_fields)

@@ -1,1 +1,1 @@
-"""A sweep from start to end."""
+"""Runs a sweep from start to end: reads the subjects, hands out studies, and records results."""

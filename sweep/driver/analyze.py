@@ -1,4 +1,4 @@
-"""``sweep analyze``: the experiments of each outer fold on a pool, then their curves."""
+"""``sweep analyze``: runs the papers' experiments on each outer fold, and writes their curves."""
 
 import hashlib
 import logging
@@ -31,10 +31,12 @@ logger = logging.getLogger("sweep")
 
 @dataclass
 class Analysis:
+    """What ``sweep analyze`` wrote, with a sentence for each omission and each failure."""
+
+    left_out: list[str]
+    failures: list[str]
     curves: list[tuple[str, int, Path]] = field(default_factory=list)
-    """Each curve's name, its subjects, and its figure."""
-    left_out: list[str] = field(default_factory=list)
-    failures: list[str] = field(default_factory=list)
+    """Each curve's name, the number of subjects in it, and the path of its figure."""
 
 
 def analyze_folder(
@@ -45,6 +47,11 @@ def analyze_folder(
     root: Path | None,
     show: ShowStage,
 ) -> Analysis:
+    """Run the experiments on the sweep at ``path``, and write their curves to its ``analysis/``.
+
+    ``subjects`` and ``only`` name the subjects and the experiments; empty means all. ``root`` is
+    the recordings' folder, if they have moved.
+    """
     folder = Folder.open(path)
     if named := folder.config.search.own_classifiers():
         raise SweepError(
@@ -57,41 +64,36 @@ def analyze_folder(
     work = _Work(folder, names, list(dict.fromkeys(only)) or list(EXPERIMENTS), root)
     with locked(folder.path):
         points = work.run(placement, show)
+        analysis = Analysis(work.left_out(), work.failures)
         if not points:
-            raise SweepError(
-                "\n".join(["Nothing could be analysed.", *work.remarks().left_out, *work.failures])
-            )
-        analysis, means = work.remarks(), across_subjects(list(points.values()))
-        files: dict[str, bytes | str] = {
-            "left_out.txt": "".join(f"{s}\n" for s in analysis.left_out)
-        }
+            lines = ["Nothing could be analysed.", *analysis.left_out, *analysis.failures]
+            raise SweepError("\n".join(lines))
+        means = across_subjects(list(points.values()))
+        simulated = folder.config.data.simulate is not None
+        out = folder.path / "analysis"
+        left_out = "".join(f"{line}\n" for line in analysis.left_out)
+        files: dict[str, bytes | str] = {"left_out.txt": left_out}
         for curve in dict.fromkeys(point.curve for point in means):
-            own = [point for point in means if point.curve == curve]
-            simulated = folder.config.data.simulate is not None
-            files[f"{curve.name}.png"] = curve_figure(curve, own, simulated)
-            files[f"{curve.name}.csv"] = curve_table(curve, own, points)
-            count = round(max(point.weight for point in own))
-            analysis.curves.append(
-                (curve.name, count, folder.path / "analysis" / f"{curve.name}.png")
-            )
+            on_curve = [point for point in means if point.curve == curve]
+            files[f"{curve.name}.png"] = curve_figure(curve, on_curve, simulated)
+            files[f"{curve.name}.csv"] = curve_table(curve, on_curve, points)
+            n_subjects = round(max(point.weight for point in on_curve))
+            analysis.curves.append((curve.name, n_subjects, out / f"{curve.name}.png"))
         for name, content in files.items():
-            write_whole(
-                folder.path / "analysis" / name,
-                content.encode() if isinstance(content, str) else content,
-            )
+            write_whole(out / name, content.encode() if isinstance(content, str) else content)
         show("Recording in MLflow", 0, 0)
         _record(folder, repr((sorted(subjects), sorted(only))), means, files)
     return analysis
 
 
 class _Work:
+    """The experiments of one ``sweep analyze``, as a task for each outer fold of each subject."""
+
     def __init__(
         self, folder: Folder, names: list[str], wanted: list[str], root: Path | None
     ) -> None:
-        self._folder, self._wanted, self._config = folder, wanted, folder.config
-        if root:
-            data = folder.config.data.model_copy(update={"root": root.resolve()})
-            self._config = folder.config.model_copy(update={"data": data})
+        self._folder, self._wanted = folder, wanted
+        self._config = folder.config.with_root(root.resolve()) if root else folder.config
         self._names = [name for name in names if folder.journal[name].status == "ok"]
         self._left_out: dict[str, list[str]] = defaultdict(list)
         for name in (name for name in names if name not in self._names):
@@ -101,12 +103,13 @@ class _Work:
             cause = "validation.outer is none" if self._names else "no subject has finished"
             raise SweepError(f"{folder.path}: there are no held-out trials to analyse: {cause}.")
         try:
-            self._subjects = {each.name: each for each in find_subjects(self._config.data)}
+            self._subjects = {subject.name: subject for subject in find_subjects(self._config.data)}
         except SweepError as error:
             raise SweepError(f"{error} If the recordings have moved, give --root.") from error
 
     def run(self, placement: Placement, show: ShowStage) -> dict[str, list[CurvePoint]]:
-        """Each subject's points, pooled over its folds. One with a failed fold gives none."""
+        """Return each subject's curve points, pooled over folds. A failed fold drops its
+        subject."""
         rounds = 1 + self._config.validation.permutations
         total = sum((self._folder.journal[name].n_studies - 1) // rounds for name in self._names)
         folds: dict[str, dict[int, list[CurvePoint]]] = {name: {} for name in self._names}
@@ -132,9 +135,8 @@ class _Work:
             if found
         }
 
-    def remarks(self) -> Analysis:
-        left_out = [f"{why} ({', '.join(names)})." for why, names in self._left_out.items()]
-        return Analysis(left_out=left_out, failures=self.failures)
+    def left_out(self) -> list[str]:
+        return [f"{why} ({', '.join(names)})." for why, names in self._left_out.items()]
 
     def _tasks(self) -> Iterator[Task]:
         journal, is_first = self._folder.journal, True
@@ -145,15 +147,14 @@ class _Work:
             except SweepError as error:
                 self.failures.append(f"{name} could not be analysed. {error}")
                 continue
-            material, studies = Material(prepared.trials, None), prepared.plan.studies
+            trials, studies = prepared.trials, prepared.plan.studies
+            material = Material(trials, None)
             try:
-                material = Material(
-                    prepared.trials, load_rest(self._config.data, subject, prepared.trials)
-                )
+                material = Material(trials, load_rest(self._config.data, subject, trials))
             except SweepError as error:
                 logger.warning("%s Baseline periods stand in for it.", error)
             if "replay" in self._wanted:
-                runs = load_whole_runs(self._config.data, subject, prepared.trials)
+                runs = load_whole_runs(self._config.data, subject, trials)
                 material = replace(material, runs=runs)
             allowed, whole = [], journal.result(name)
             for experiment in self._wanted:
@@ -162,33 +163,24 @@ class _Work:
                 else:
                     allowed.append(experiment)
             for study, result in zip(studies, whole.outer, strict=False):
-                chosen = [each for each in allowed if is_first or not EXPERIMENTS[each].once]
+                chosen = [kind for kind in allowed if is_first or not EXPERIMENTS[kind].once]
                 arguments = study, contenders(study, result.groups), chosen, picks_of(study, whole)
                 is_first = False
                 if chosen:
-                    yield Task(
-                        (name, study.index),
-                        name,
-                        partial(_given, material),
-                        run_experiments,
-                        arguments,
-                    )
-
-
-def _given(material: Material) -> Material:
-    return material
+                    load = partial(lambda given: given, material)
+                    yield Task((name, study.index), name, load, run_experiments, arguments)
 
 
 def _record(
     folder: Folder, selection: str, means: Sequence[CurvePoint], files: dict[str, bytes | str]
 ) -> None:
+    """Log the curves in MLflow, in a run keyed by ``selection``. A fault is only a warning."""
     from sweep.tracking.analysis import log_analysis
 
     key = "analysis-" + hashlib.sha256(selection.encode()).hexdigest()[:16]
     try:
-        uri = folder.config.tracking.uri and store_uri(
-            None, folder.path, folder.config.tracking.uri
-        )
+        recorded_at = folder.config.tracking.uri
+        uri = recorded_at and store_uri(None, folder.path, recorded_at)
         log_analysis(folder.path, uri, folder.config, folder.manifest.id, key, means, files)
     except SweepError as error:
         logger.warning("The curves are not recorded. %s They are in the output folder.", error)

@@ -1,4 +1,4 @@
-"""What keeps a config from resuming a folder: any change that could change a result."""
+"""Refuses to resume an output folder after any change that could alter its results."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -10,22 +10,22 @@ from sweep.results.folder import Folder
 from sweep.runtime.errors import SweepError
 from sweep.runtime.wording import first_few
 
-_FREE: dict[str, Any] = {
+_MAY_CHANGE: dict[str, Any] = {
     "tracking": True,
     "resources": True,
     "selection": {"pooling"},
     "data": {"root": True, "subjects": True, "rest": True, "simulate": {"subjects"}},
 }
-"""The recordings' fingerprints stand in for their root."""
+"""The config keys that may change when a sweep is resumed. ``data.root`` may, because the
+recordings are compared by their fingerprints."""
 
 _SHOWN = 10
 
 
 def refuse_changes(folder: Folder, config: Config, subjects: Sequence[Subject]) -> None:
-    before, now = (
-        each.model_dump(mode="json", by_alias=True, exclude=_FREE)
-        for each in (folder.config, config)
-    )
+    """Raise a SweepError that lists how the config or the recordings differ from the folder's."""
+    before = folder.config.model_dump(mode="json", by_alias=True, exclude=_MAY_CHANGE)
+    now = config.model_dump(mode="json", by_alias=True, exclude=_MAY_CHANGE)
     changes = list(_differences(before, now, ""))
     if not changes and folder.config.data.class_names != config.data.class_names:
         changes = ["data.classes are in another order"]
@@ -62,8 +62,7 @@ def _changed_recordings(
             continue
         before, now = admission.fingerprint, fingerprint(config.data, present[name])
         for file in before | now:
-            if before.get(file) != now.get(file):
-                change = (
-                    "is gone" if file not in now else "has changed" if file in before else "is new"
-                )
-                yield f"{file} {change}"
+            if file not in now:
+                yield f"{file} is gone"
+            elif before.get(file) != now[file]:
+                yield f"{file} has changed" if file in before else f"{file} is new"

@@ -1,5 +1,5 @@
-"""The process that hosts MLflow's client: it follows the journal, and records each subject as it
-finishes. Every step can be repeated, so after any fault it simply tries again."""
+"""The child process that runs MLflow's client. It follows the journal, and records each subject as
+it finishes. Every step can be repeated, so after any fault it tries again."""
 
 import contextlib
 import logging
@@ -31,6 +31,8 @@ _LAST_SECONDS = 5.0
 
 
 class _Relay(logging.Handler):
+    """Sends this process's log messages to the driver, which shows them to the user."""
+
     def __init__(self, connection: Connection) -> None:
         super().__init__()
         self._connection = connection
@@ -40,13 +42,15 @@ class _Relay(logging.Handler):
 
 
 class JournalFollower:
+    """Copies an output folder's results into MLflow until the driver says to finish."""
+
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         path, self._uri = connection.recv()
         self._folder = Folder.open(path)
         self._finishing = threading.Event()
         self._recorded: dict[str, str | None] = {}
-        """For each subject, the round of pooling that its run holds."""
+        """The subjects recorded so far, each with the key of the pooling round in its run."""
         self._record: SweepRecord | None = None
         self._shortfall: TrackingFault | None = None
         logging.getLogger("sweep").addHandler(_Relay(connection))
@@ -57,14 +61,14 @@ class JournalFollower:
             has_told = False
             while not self._finishing.is_set():
                 fault = self._catch_up(is_last=False)
-                if (trouble := fault or self._shortfall) and not has_told:
-                    self._connection.send(("trouble", trouble))
+                if (fault or self._shortfall) and not has_told:
+                    self._connection.send(("fault", fault or self._shortfall))
                     has_told = True
                 self._finishing.wait(_RETRY_SECONDS if fault else _POLL_SECONDS)
             self._connection.send(("finished", self._conclude()))
 
     def _conclude(self) -> TrackingFault | None:
-        """Gives up once it has recorded nothing for a while."""
+        """Finish the record, and return any fault. Retry until nothing is gained for a while."""
         before, since = dict(self._recorded), time.monotonic()
         while fault := self._catch_up(is_last=True):
             if self._recorded != before:
@@ -75,7 +79,7 @@ class JournalFollower:
         return fault or self._shortfall
 
     def _catch_up(self, is_last: bool) -> TrackingFault | None:
-        """What went wrong, if anything did."""
+        """Record whatever is new in the journal. Return the fault that prevented it, or None."""
         try:
             self._log(is_last)
         except Exception as error:
@@ -132,8 +136,8 @@ class JournalFollower:
 
     def _conclude_record(self, record: SweepRecord) -> None:
         folder, journal = self._folder, self._folder.journal
-        admissions = ((name, journal.admission(name)) for name in folder.subjects)
-        fingerprints = {name: each.fingerprint for name, each in admissions if each}
+        admitted = ((name, journal.admission(name)) for name in folder.subjects)
+        fingerprints = {name: manifest.fingerprint for name, manifest in admitted if manifest}
         if (review := folder.evaluate()).pooling and not review.awaits_pooling:
             made = {p: each for p in POOLED_PICKS if (each := cohort_decoder(folder, review, p))}
             studies = list(map(journal.cohort_study, journal.cohort_indices))
@@ -141,7 +145,7 @@ class JournalFollower:
         record.conclude(review, fingerprints)
 
     def _listen(self) -> NoReturn:
-        """When the driver goes, mark the runs that are open as killed, if that is quick."""
+        """Wait for the driver's "finish". If it exits, mark open runs as killed, within 2 s."""
         with contextlib.suppress(EOFError, OSError):
             while self._connection.recv() == "finish":
                 self._finishing.set()

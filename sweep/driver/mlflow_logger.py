@@ -1,7 +1,6 @@
-"""The driver's side of the record in MLflow. ``mlflow_host`` is the other side.
+"""The driver's handle on the child process, ``mlflow_host``, that records a sweep in MLflow.
 
-The record follows the journal from a process of its own, so a slow or absent server never holds
-up a study.
+The child follows the journal by itself, so a slow or absent server never holds up a study.
 """
 
 import contextlib
@@ -9,7 +8,6 @@ import hashlib
 import logging
 import os
 from collections.abc import Callable
-from typing import Self
 
 from sweep.driver.processes import Host
 from sweep.results.folder import Folder
@@ -24,13 +22,12 @@ _RECEIPT = ".recorded"
 _SILENT_SECONDS = 300
 
 
-class MlflowLogger:
+class MlflowLogger(contextlib.AbstractContextManager):
+    """Starts the process that records a sweep in MLflow, relays its warnings, and waits for it."""
+
     def __init__(self, folder: Folder, uri: str | None) -> None:
         self._folder, self._uri = folder, uri
         self._host: Host | None = None
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         if self._host:
@@ -44,21 +41,22 @@ class MlflowLogger:
                 self._host.connection.send((self._folder.path, self._uri))
         return self._host
 
-    def warn_of_trouble(self) -> None:
-        """Tell of the first fault at once: a wrong password is best learnt before the end."""
+    def relay_warnings(self) -> None:
+        """Log the recorder's next warning, if one waits, so that a wrong password shows early."""
         with contextlib.suppress(EOFError, OSError):
             match self._host and self._host.connection.poll() and self._host.connection.recv():
                 case ("notice", text):
                     logger.warning("%s", text)
-                case ("trouble", fault):
+                case ("fault", fault):
                     outlook = "" if fault.is_lasting else ", and the record catches up when it can"
                     logger.warning(
                         "MLflow: %s. The sweep goes on%s.", fault.text.rstrip("."), outlook
                     )
 
     def finish(self, show: Callable[[float, int], object]) -> None:
-        """Wait until the record is whole, or say how to catch up later."""
-        receipt, state = self._folder.path / _RECEIPT, self._state()
+        """Wait until MLflow holds every result, or warn and say how to catch up later."""
+        receipt = self._folder.path / _RECEIPT
+        state = self._state()
         has_store = self._uri or (self._folder.path / LOCAL_STORE).exists()
         if not self._host and has_store and receipt.exists() and receipt.read_bytes() == state:
             return
@@ -94,6 +92,7 @@ class MlflowLogger:
         return TrackingFault("it does not answer")
 
     def _state(self) -> bytes:
+        """Return a digest of what there is to record and where, to tell if that is done already."""
         folder = self._folder
         uri = without_password(self._uri or "")
         state = (uri, folder.config.tracking.experiment, folder.subjects, folder.journal.size)

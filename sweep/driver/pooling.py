@@ -1,4 +1,5 @@
-"""Pooling the finished subjects: a study for each fold of people, then a task for each subject."""
+"""Pools the finished subjects: a study for each fold of people learns from the rest of the cohort,
+and a task for each subject then applies what was learnt."""
 
 import hashlib
 import logging
@@ -28,16 +29,16 @@ from sweep.search.results import PooledResult
 logger = logging.getLogger("sweep")
 
 _EVERYONE = ""
-"""In place of a subject's name, for the value that the cohort's studies share."""
+"""The ``Task.subject`` of the cohort's studies, which share all subjects' data."""
 
 
 class Pooling:
-    """It does whatever the journal lacks, so a round that was cut short goes on where it was."""
+    """Runs the pooling that the journal still lacks, so an interrupted round resumes."""
 
     def __init__(
-        self, config: Config, reader: SubjectLoader, subjects: Sequence[Subject], journal: Journal
+        self, config: Config, loader: SubjectLoader, subjects: Sequence[Subject], journal: Journal
     ) -> None:
-        self._reader, self._journal = reader, journal
+        self._loader, self._journal = loader, journal
         self._subjects = {s.name: s for s in subjects if journal[s.name].status == "ok"}
         digest, overviews = hashlib.sha256(), {}
         for name in sorted(self._subjects):
@@ -52,24 +53,25 @@ class Pooling:
 
     @property
     def is_due(self) -> bool:
+        """Whether ``run`` has anything to add to the journal."""
         if self._key == OFF:
             return self._journal.round_key not in (None, OFF)
-        return bool(self._subjects) and (self._journal.round_key != self._key or bool(self._left()))
+        return bool(self._subjects) and (
+            self._journal.round_key != self._key or bool(self._unpooled())
+        )
 
     def run(self, open_pool: Callable[[], Pool], show: ShowProgress) -> None:
-        """``open_pool`` is called only if there is a cohort."""
+        """Pool the subjects into the journal. ``open_pool`` is called only if there are enough."""
         self._show = show
         try:
-            round_ = (
-                self._journal.round() if self._journal.round_key == self._key else self._begin()
-            )
+            round_ = self._round()
         except SweepError as error:
-            _complain("the cohort", str(error))
+            _log_failure("the cohort", str(error))
             return
         if self._key == OFF or round_ is None:
             return
         members = {name for fold in round_.folds for name in fold}
-        for name in (name for name in self._left() if name not in members):
+        for name in (name for name in self._unpooled() if name not in members):
             cause = self._causes.get(name) or _too_few_people(round_)
             note = f"There are no picks pooled and headset: {cause}."
             self._journal.add_pooled(name, PooledResult(notes=[note]))
@@ -81,17 +83,21 @@ class Pooling:
         for outcome in open_pool().run(self._supply, lambda *_: None):
             self._record(round_, outcome)
 
-    def _begin(self) -> Round:
+    def _round(self) -> Round | None:
+        """Return the journal's round of pooling, or begin a new one if the subjects changed."""
+        if self._journal.round_key == self._key:
+            return self._journal.round()
         people = people_of(self._sources) if self._cohort and self._key != OFF else []
         folds = outer_folds(people) if len(people) >= LEAST_PEOPLE else []
-        self._journal.begin_round(round_ := Round(key=self._key, people=people, folds=folds))
+        round_ = Round(key=self._key, people=people, folds=folds)
+        self._journal.begin_round(round_)
         return round_
 
-    def _left(self) -> list[str]:
+    def _unpooled(self) -> list[str]:
         return [name for name in self._subjects if self._journal[name].pooled is None]
 
     def _prepared(self, name: str) -> Prepared:
-        return self._reader.again(self._subjects[name], self._journal.admission(name))
+        return self._loader.again(self._subjects[name], self._journal.admission(name))
 
     @cached_property
     def _sources(self) -> list[SourceSubject]:
@@ -123,46 +129,47 @@ class Pooling:
                 try:
                     yield self._application(name, learnt)
                 except SweepError as error:
-                    _complain(name, str(error))
+                    _log_failure(name, str(error))
 
     def _application(self, name: str, learnt: CohortResult) -> Task:
         prepared, result = self._prepared(name), self._journal.result(name)
         votes = (study.picks[ENSEMBLE] for study in (*result.studies, *result.shuffles))
-        ensembles = [own and own.model_copy(update={"decoder": None}) for own in votes]
+        ensembles = [pick and pick.model_copy(update={"decoder": None}) for pick in votes]
         arguments = [*prepared.plan.studies, *prepared.plan.shuffles], ensembles, learnt
         return Task(name, name, lambda: prepared.trials, apply_priors, arguments)
 
     def _record(self, round_: Round, outcome: Outcome) -> None:
         if outcome.error is not None:
-            _complain(outcome.key if isinstance(outcome.key, str) else "the cohort", outcome.error)
+            _log_failure(
+                outcome.key if isinstance(outcome.key, str) else "the cohort", outcome.error
+            )
         elif isinstance(outcome.value, CohortResult):
             self._journal.add_cohort_study(outcome.value)
             self._ready.append(self._applications(round_, outcome.value.index))
         else:
             name, result = str(outcome.key), outcome.value
-            notes = [*result.notes, *_one_person(round_, name)]
+            notes = [*result.notes, *_same_person_notes(round_, name)]
             self._journal.add_pooled(name, result.model_copy(update={"notes": notes}))
         total = len(round_.folds) + len(self._subjects)
-        self._show(
-            len(self._journal.cohort_indices) + len(self._subjects) - len(self._left()), total
-        )
+        done = len(self._journal.cohort_indices) + len(self._subjects) - len(self._unpooled())
+        self._show(done, total)
 
 
-def _one_person(round_: Round, name: str) -> list[str]:
+def _same_person_notes(round_: Round, name: str) -> list[str]:
     return [
-        f"{listed(own)} are taken for one person, by their names or the likeness of their signals, "
-        "so none of them learns from another."
-        for own in round_.people
-        if name in own and len(own) > 1
+        f"{listed(subjects)} are taken for one person, by their names or the likeness of their "
+        "signals, so none of them learns from another."
+        for subjects in round_.people
+        if name in subjects and len(subjects) > 1
     ]
 
 
 def _too_few_people(round_: Round) -> str:
-    twins = "; ".join(listed(own) for own in round_.people if len(own) > 1)
+    twins = "; ".join(listed(subjects) for subjects in round_.people if len(subjects) > 1)
     return f"{too_few(len(round_.people), 'distinct one')}, since {twins} seem to be one"
 
 
-def _complain(whose: str, error: str) -> None:
+def _log_failure(whose: str, error: str) -> None:
     logger.error(
         "Pooling failed for %s: %s. Run the sweep again to retry.", whose, error.rstrip(".")
     )

@@ -1,4 +1,4 @@
-"""Reading one subject and planning its studies."""
+"""Reads one subject's trials and plans its studies."""
 
 import hashlib
 from dataclasses import dataclass
@@ -16,16 +16,20 @@ from sweep.search.studies.plan import Plan, plan_subject
 from sweep.trials import Trials
 
 KEPT_BYTES = 256 << 20
+"""The most bytes of trials that the driver keeps in memory between uses."""
 
 
 @dataclass(frozen=True)
 class Prepared:
+    """A subject's trials, the plan of its studies, and the journal's description of both."""
+
     trials: Trials
     plan: Plan
     admission: SubjectManifest
 
 
 def prepare(config: Config, subject: Subject) -> Prepared:
+    """Read a subject's recordings, cut and screen its trials, and plan its studies."""
     files = fingerprint(config.data, subject)
     with threadpool_limits(1):  # idle BLAS threads spin, and take cores from the workers
         trials = load_trials(config.data, subject, Screening.of(config))
@@ -41,7 +45,8 @@ def prepare(config: Config, subject: Subject) -> Prepared:
 
 
 def continues(journal: Journal, prepared: Prepared) -> bool:
-    """Whether the subject's finished studies belong to this plan. Those of two plans never mix."""
+    """Return whether the subject's studies in the journal were run on the same trials and folds as
+    ``prepared`` has. If not, they cannot be mixed with new ones."""
     name, now = prepared.trials.subject, prepared.admission
     before = journal.admission(name)
     if not before or (before.fingerprint, before.n_studies) != (now.fingerprint, now.n_studies):
@@ -58,27 +63,29 @@ def continues(journal: Journal, prepared: Prepared) -> bool:
 
 
 class SubjectLoader:
-    """Trials are read when they are needed. Those of the first few subjects are kept, as far as
-    they fit within a fixed size, since a sweep needs each subject's several times."""
+    """Reads a subject's trials when they are needed. A sweep needs them several times, so it keeps
+    those that fit within ``KEPT_BYTES``."""
 
     def __init__(self, config: Config) -> None:
         self._config, self._room = config, KEPT_BYTES
         self._kept: dict[str, Prepared] = {}
 
     def first(self, subject: Subject) -> Prepared:
+        """Read and plan a subject, and keep the result if there is room."""
         prepared = prepare(self._config, subject)
         trials = prepared.trials
-        size = sum(
-            a.nbytes for a in (trials.signals, trials.baselines, trials.eog) if a is not None
-        )
+        arrays = trials.signals, trials.baselines, trials.eog
+        size = sum(array.nbytes for array in arrays if array is not None)
         if subject.name not in self._kept and size <= self._room:
-            self._kept[subject.name], self._room = prepared, self._room - size
+            self._kept[subject.name] = prepared
+            self._room -= size
         return prepared
 
     def again(self, subject: Subject, admitted: SubjectManifest | None) -> Prepared:
-        """The recordings must be the ones admitted."""
+        """Return a subject's trials and plan; refuse if its files differ from ``admitted``."""
         kept = self._kept.get(subject.name)
-        prepared, before = kept or self.first(subject), admitted.fingerprint if admitted else {}
+        prepared = kept or self.first(subject)
+        before = admitted.fingerprint if admitted else {}
         now = fingerprint(self._config.data, subject) if kept else prepared.admission.fingerprint
         if changed := [file for file in before | now if before.get(file) != now.get(file)]:
             raise SweepError(

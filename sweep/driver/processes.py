@@ -1,4 +1,4 @@
-"""Processes of our own that host Ray and MLflow.
+"""Starts and ends the child processes that run Ray and MLflow.
 
 Both libraries read their settings at import, keep global state, and print freely. In a process of
 its own each gets safe settings whatever the caller has imported, and leaves the caller's
@@ -26,16 +26,16 @@ SINGLE_THREADED = dict.fromkeys(_ONE_THREAD, "1")
 
 
 class Host:
-    """``python -m MODULE`` in a session of its own, with a connection to it.
+    """A child process, ``python -m MODULE``, in a Unix session of its own and connected to ours.
 
-    The module must end its session when the connection closes, which happens however this
-    process ends.
+    The module must end its session when the connection closes, which happens however this process
+    ends.
     """
 
     def __init__(self, module: str, environment: Mapping[str, str], log: Path) -> None:
         self.log = log
         ours, theirs = socket.socketpair()
-        search_path = os.pathsep.join(str(Path(each).absolute()) for each in sys.path)
+        search_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
         with theirs, _open_log(log) as output:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", module, str(theirs.fileno())],
@@ -53,7 +53,7 @@ class Host:
         return self._process.poll() is None
 
     def close(self, patience: float = 0.0) -> None:
-        """Give it ``patience`` seconds to end by itself, then end every process of its session."""
+        """Give the child ``patience`` seconds to exit, then kill every process of its session."""
         self.connection.close()
         try:
             with contextlib.suppress(subprocess.TimeoutExpired):
@@ -75,7 +75,7 @@ def _open_log(log: Path) -> BinaryIO:
 
 
 def connect_to_driver() -> Connection:
-    """In a host: its end of the connection."""
+    """Return the connection to the parent, in a child process that ``Host`` started."""
     descriptor = int(sys.argv[1])
     os.set_inheritable(descriptor, False)
     return Connection(descriptor)

@@ -1,4 +1,4 @@
-"""A sweep from start to end."""
+"""Runs or resumes one sweep: ``run_sweep``, and the stages that it goes through."""
 
 import contextlib
 import logging
@@ -32,11 +32,13 @@ from sweep.steps.classifiers.scikit_learn import try_out
 logger = logging.getLogger("sweep")
 
 ShowStage = Callable[[str, float, int], object]
-"""Takes what is going on, how much of it is done, and its total."""
+"""A progress callback, which takes a stage's name, the amount done, and the total amount."""
 
 
 @dataclass(frozen=True)
 class Finished:
+    """A sweep that has ended: its folder, its evaluated results, and its ``summary.json``."""
+
     folder: Folder
     review: SweepResults
     summary: dict[str, Any]
@@ -52,30 +54,42 @@ def run_sweep(
     address: str | None = None,
     in_process: bool = False,
 ) -> dict[str, Any]:
-    """Run a sweep, or resume the one in ``out``, and return what ``summary.json`` holds.
+    """Run a sweep, or resume the one in ``out``, and return its summary.
 
     Parameters
     ----------
-    config : path or dict
-        A YAML file, or its keys.
-    out : path
+    config : path-like or dict
+        A YAML config file, or the keys that it would hold.
+    out : path-like, optional
         The output folder; ``sweeps/NAME`` by default.
-    subjects : dict
-        Each subject's unfiltered ``mne.Epochs`` in place of files, or a list with one for each
-        run. By default every event is a class, and the window is all that follows the cue.
-    overrides : list of str
-        ``key=value`` texts, as on the command line.
-    workers : int
-        The most studies at once; by default, as many as there are cores.
-    address : str
-        A running Ray cluster to join, in place of a local one.
-    in_process : bool
-        Run the same studies without Ray.
+    subjects : dict, optional
+        Maps each subject's name to their unfiltered ``mne.Epochs``, or to a list with one for each
+        run, in place of files. By default every event is a class, and the window is all that
+        follows the cue.
+    overrides : sequence of str, optional
+        ``key=value`` texts that change the config, as on the command line.
+    workers : int, optional
+        The most studies to run at once; by default, as many as the cores and the memory allow.
+    address : str, optional
+        ``HOST:PORT`` or ``auto``: a running Ray cluster to join, in place of a local one.
+    in_process : bool, default False
+        Run the same studies one by one in this process, without Ray.
+
+    Returns
+    -------
+    summary : dict
+        What ``summary.json`` in the output folder holds. ``summary["subjects"][NAME]`` has that
+        subject's ``status``, and the ``picks`` with their held-out accuracies and electrodes.
+
+    Raises
+    ------
+    SweepError
+        If nothing could run, or the sweep had to stop. A subject that fails raises nothing, and
+        is marked as failed in the summary.
 
     Notes
     -----
-    A subject that fails is marked so in the summary. ``SweepError`` means that nothing could run,
-    or that the sweep had to stop. Warnings go to the logger ``sweep``.
+    Warnings go to the logger ``sweep``.
     """
     if subjects is None:
         loaded, given = load_config(config, overrides), None
@@ -91,6 +105,7 @@ def run_sweep(
 
 
 def output_path(config: Config, out: str | os.PathLike[str] | None) -> Path:
+    """Return the absolute output folder: ``out``, or else ``sweeps/NAME``."""
     name = re.sub(r"[^\w.-]+", "-", config.name).strip(".-") or "sweep"
     return Path(Path("sweeps", name) if out is None else out).expanduser().absolute()
 
@@ -102,6 +117,11 @@ def run_pending(
     show: ShowStage = lambda *_: None,
     subjects: list[Subject] | None = None,
 ) -> Finished:
+    """Run whatever the output folder at ``path`` still lacks, and return the finished sweep.
+
+    ``placement`` says where studies run. ``subjects`` holds trials in memory; without it the
+    subjects are found from ``config.data``. An interrupted sweep keeps its finished studies.
+    """
     if uri := config.tracking.uri or os.environ.get("MLFLOW_TRACKING_URI"):
         tracking = config.tracking.model_copy(update={"uri": checked_uri(uri)})
         config = config.model_copy(update={"tracking": tracking})
@@ -113,39 +133,44 @@ def run_pending(
     with locked(path), contextlib.ExitStack() as stack:
         if earlier := existing_folder(path):
             config = config.under(earlier.config.defaults)
-        services, reader = _Services(stack, config, placement), SubjectLoader(config)
-        folder = _admit(config, reader, subjects, path, earlier, services, show)
-        recorder = services.recorder(folder)
+        driver = _Driver(config, subjects, placement, show, stack)
+        folder = driver.admit(path, earlier)
         try:
-            _search(config, reader, subjects, folder, services, show)
+            with driver.pool_lifetime:
+                driver.search(folder)
         except BaseException:
-            services.stop_pool()
             with contextlib.suppress(SweepError):
                 folder.write_summary(folder.evaluate())
             raise
-        services.stop_pool()
         review = folder.evaluate()
         summary = folder.write_summary(review)
         for line in review.note_lines():
             logger.warning("%s", line)
-        recorder.finish(lambda *counts: show("Recording in MLflow", *counts))
+        driver.recorder(folder).finish(partial(show, "Recording in MLflow"))
     return Finished(folder, review, summary)
 
 
-class _Services:
-    """Ray and MLflow's recorder. They start at the first sign of work for them, in the background,
-    while the driver reads on."""
+@dataclass
+class _Driver:
+    """Runs the stages of one sweep. Ray and MLflow's recorder start in the background at the first
+    sign of work for them, while the driver reads on, and ``stack`` ends them."""
 
-    def __init__(self, stack: contextlib.ExitStack, config: Config, placement: Placement) -> None:
-        self._stack, self._config, self.placement = stack, config, placement
-        self._pool_stack = contextlib.ExitStack()
+    config: Config
+    subjects: list[Subject]
+    placement: Placement
+    show: ShowStage
+    stack: contextlib.ExitStack
+
+    def __post_init__(self) -> None:
+        self.pool_lifetime = contextlib.ExitStack()
+        self._loader = SubjectLoader(self.config)
         self._pool: Pool | None = None
         self._recorder: MlflowLogger | None = None
 
     def recorder(self, folder: Folder) -> MlflowLogger:
         if self._recorder is None:
-            self._recorder = MlflowLogger(folder, self._config.tracking.uri)
-            self._stack.enter_context(self._recorder)
+            self._recorder = MlflowLogger(folder, self.config.tracking.uri)
+            self.stack.enter_context(self._recorder)
         return self._recorder
 
     def pool(self, folder: Folder) -> Pool:
@@ -156,84 +181,70 @@ class _Services:
                     ", ".join(upgrades),
                 )
             self.recorder(folder).start()
-            opening = open_pool(self.placement, self._config.resources, folder.path / "logs")
-            self._pool = self._stack.enter_context(self._pool_stack).enter_context(opening)
+            opening = open_pool(self.placement, self.config.resources, folder.path / "logs")
+            self._pool = self.stack.enter_context(self.pool_lifetime).enter_context(opening)
         return self._pool
 
-    def stop_pool(self) -> None:
-        self._pool_stack.close()
+    def search(self, folder: Folder) -> None:
+        """Run every unfinished study of each subject, and then the pooling."""
 
+        def advance(stage: str, done: float, total: int) -> None:
+            self.recorder(folder).relay_warnings()
+            self.show(stage, done, total)
 
-def _search(
-    config: Config,
-    reader: SubjectLoader,
-    subjects: list[Subject],
-    folder: Folder,
-    services: _Services,
-    show: ShowStage,
-) -> None:
-    """Each subject's own studies, and then the pooling."""
+        journal = folder.journal
+        pending = [
+            subject for subject in self.subjects if journal[subject.name].status == "pending"
+        ]
+        if pending:
+            folder.write_summary(folder.evaluate())
+            self.show("Starting" if self.placement.in_process else "Starting Ray", 0, 0)
+            schedule = Schedule(self._loader, pending, journal, partial(advance, "Searching"))
+            schedule.run(self.pool(folder))
+        pooling = Pooling(self.config, self._loader, self.subjects, journal)
+        if pooling.is_due:
+            pooling.run(partial(self.pool, folder), partial(advance, "Pooling"))
 
-    def advance(stage: str, done: float, total: int) -> None:
-        services.recorder(folder).warn_of_trouble()
-        show(stage, done, total)
+    def admit(self, path: Path, earlier: Folder | None) -> Folder:
+        """Read and plan every unfinished subject, and return the output folder at ``path``.
 
-    journal = folder.journal
-    if pending := [each for each in subjects if journal[each.name].status == "pending"]:
-        folder.write_summary(folder.evaluate())
-        show("Starting" if services.placement.in_process else "Starting Ray", 0, 0)
-        schedule = Schedule(reader, pending, journal, partial(advance, "Searching"))
-        schedule.run(services.pool(folder))
-    if (pooling := Pooling(config, reader, subjects, journal)).is_due:
-        pooling.run(partial(services.pool, folder), partial(advance, "Pooling"))
-
-
-def _admit(
-    config: Config,
-    reader: SubjectLoader,
-    subjects: list[Subject],
-    path: Path,
-    earlier: Folder | None,
-    services: _Services,
-    show: ShowStage,
-) -> Folder:
-    """Read and plan every unfinished subject, so that each fault is named before any study starts.
-
-    A new folder is written only once some subject can run: until then, any config may have it.
-    """
-    names, folder = [subject.name for subject in subjects], None
-    if earlier:
-        refuse_changes(earlier, config, subjects)
-        folder = Folder.write(path, config, names, earlier)
-        folder.discard_drafts()
-    errors: dict[str, str] = {}
-    for count, subject in enumerate(subjects):
-        show("Reading recordings", count, len(subjects))
-        if folder and folder.journal[subject.name].status == "ok":
-            continue
-        try:
-            prepared = reader.first(subject)
-        except SweepError as error:
-            errors[subject.name] = str(error)
-            continue
-        folder = folder or Folder.write(path, config, names, None)
-        entry = folder.journal[subject.name]
-        if not continues(folder.journal, prepared):
-            if entry.studies:
-                logger.warning(
-                    "%s starts again, because this release reads or splits its trials otherwise "
-                    "than the one that began it.",
-                    subject.name,
-                )
-            folder.journal.admit(subject.name, prepared.admission)
-        elif entry.failure and not entry.failure.is_final:
-            folder.journal.retry(subject.name)
-        if folder.journal[subject.name].status == "pending":
-            services.pool(folder)
-        del prepared  # so that two large subjects are never held at once
-    if folder is None or len(errors) == len(subjects):
-        raise SweepError("\n".join(dict.fromkeys(errors.values())))
-    for name, error_text in errors.items():
-        logger.error("%s cannot run. %s", name, error_text)
-        folder.journal.fail(name, Failure(error=error_text))
-    return folder
+        Each fault is thus named before any study starts. ``earlier`` is the folder being resumed.
+        A new one is written only once some subject can run: until then, any config may have it.
+        """
+        names = [subject.name for subject in self.subjects]
+        folder = None
+        if earlier:
+            refuse_changes(earlier, self.config, self.subjects)
+            folder = Folder.write(path, self.config, names, earlier)
+            folder.discard_drafts()
+        errors: dict[str, str] = {}
+        for count, subject in enumerate(self.subjects):
+            self.show("Reading recordings", count, len(names))
+            if folder and folder.journal[subject.name].status == "ok":
+                continue
+            try:
+                prepared = self._loader.first(subject)
+            except SweepError as error:
+                errors[subject.name] = str(error)
+                continue
+            folder = folder or Folder.write(path, self.config, names, None)
+            entry = folder.journal[subject.name]
+            if not continues(folder.journal, prepared):
+                if entry.studies:
+                    logger.warning(
+                        "%s starts again, because this release reads or splits its trials "
+                        "otherwise than the one that began it.",
+                        subject.name,
+                    )
+                folder.journal.admit(subject.name, prepared.admission)
+            elif entry.failure and not entry.failure.is_final:
+                folder.journal.retry(subject.name)
+            if folder.journal[subject.name].status == "pending":
+                self.pool(folder)
+            del prepared  # so that two large subjects are never held at once
+        if folder is None or len(errors) == len(names):
+            raise SweepError("\n".join(dict.fromkeys(errors.values())))
+        for name, error_text in errors.items():
+            logger.error("%s cannot run. %s", name, error_text)
+            folder.journal.fail(name, Failure(error=error_text))
+        return folder

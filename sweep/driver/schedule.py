@@ -1,10 +1,10 @@
-"""Feeding a sweep's unfinished studies to a pool, and their results to the journal."""
+"""Feeds a sweep's unfinished studies to a pool of workers, and their results to the journal."""
 
 import logging
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import cast
+from typing import Any, cast
 
 from sweep.data.discovery.subjects import Subject
 from sweep.driver.preparation import Prepared, SubjectLoader
@@ -14,19 +14,19 @@ from sweep.runtime.errors import SweepError
 from sweep.search.results import SliceResult, StudyResult
 from sweep.search.studies.plan import Study
 from sweep.search.studies.study import join_slices, run_slice, run_study
-from sweep.trials import Trials
 
 logger = logging.getLogger("sweep")
 
 _LEAST_PROPOSALS_IN_A_SLICE = 8
 
 ShowProgress = Callable[[float, int], object]
-"""Takes the studies done, counting shares of those under way, and their total."""
+"""A progress callback, which takes the number of studies done (running ones count in part) and
+their total."""
 
 
 @dataclass(frozen=True)
 class WorkItem:
-    """A study, one of its slices, or the joining of them."""
+    """Identifies a task: a subject's whole study, or slice ``part`` of its ``parts``."""
 
     subject: str
     study: int
@@ -35,16 +35,17 @@ class WorkItem:
 
 
 class Schedule:
-    """Reads a subject's trials only when the pool has room for its studies."""
+    """Runs the subjects' unfinished studies on a pool. It reads a subject's trials only when the
+    pool has room, and splits a grid or a random search into slices if workers would be idle."""
 
     def __init__(
         self,
-        reader: SubjectLoader,
+        loader: SubjectLoader,
         subjects: Sequence[Subject],
         journal: Journal,
         show: ShowProgress,
     ) -> None:
-        self._reader, self._journal, self._show = reader, journal, show
+        self._loader, self._journal, self._show = loader, journal, show
         self._subjects = {subject.name: subject for subject in subjects}
         self._left = {name: len(journal[name].unfinished) for name in self._subjects}
         self._total = sum(self._left.values())
@@ -54,6 +55,7 @@ class Schedule:
         self._current: Prepared | None = None
 
     def run(self, pool: Pool) -> None:
+        """Run every study, and write each result or failure to the journal as it arrives."""
         fresh = self._tasks(pool)
 
         def supply() -> Task | None:
@@ -61,7 +63,7 @@ class Schedule:
 
         for outcome in pool.run(supply, self._advance):
             self._record(outcome)
-            self._tell()
+            self._show_progress()
 
     def _tasks(self, pool: Pool) -> Iterator[Task]:
         for name in self._subjects:
@@ -75,30 +77,26 @@ class Schedule:
             for index in sorted(unfinished, key=lambda index: abs(index - len(plan.studies) + 1)):
                 if not self._left[name]:
                     break
-                study, most = plan.study(index), plan.proposals // _LEAST_PROPOSALS_IN_A_SLICE
-                spare = pool.capacity // max(sum(self._left.values()), 1)
-                if (parts := min(spare, most) if study.can_be_sliced else 1) <= 1:
+                study = plan.study(index)
+                spare_workers = pool.capacity // max(sum(self._left.values()), 1)
+                parts = min(spare_workers, plan.proposals // _LEAST_PROPOSALS_IN_A_SLICE)
+                if parts <= 1 or not study.can_be_sliced:
                     yield self._task(WorkItem(name, index), run_study, study)
                     continue
                 self._slices[name, index] = (study, {})
                 for part in range(parts):
-                    yield self._task(
-                        WorkItem(name, index, part, parts), run_slice, study, part, parts
-                    )
+                    item = WorkItem(name, index, part, parts)
+                    yield self._task(item, run_slice, study, part, parts)
 
-    def _task(
-        self, item: WorkItem, function: Callable[..., SliceResult], *arguments: object
-    ) -> Task:
-        def trials() -> Trials:
-            return self._prepared(item.subject).trials
-
-        return Task(item, item.subject, trials, function, arguments)
+    def _task(self, item: WorkItem, function: Callable[..., SliceResult], *arguments: Any) -> Task:
+        name = item.subject
+        return Task(item, name, lambda: self._prepared(name).trials, function, arguments)
 
     def _prepared(self, name: str) -> Prepared:
         if self._current is None or self._current.trials.subject != name:
             self._current = None  # so that two large subjects are never held at once
             admission = self._journal.admission(name)
-            self._current = self._reader.again(self._subjects[name], admission)
+            self._current = self._loader.again(self._subjects[name], admission)
         return self._current
 
     def _record(self, outcome: Outcome) -> None:
@@ -108,9 +106,9 @@ class Schedule:
         if not self._left[name]:
             self._slices.pop(study, None)
         elif outcome.error is not None:
-            error = (
-                f"{name}: a study crashed: {outcome.error}." if outcome.crashed else outcome.error
-            )
+            error = outcome.error
+            if outcome.crashed:
+                error = f"{name}: a study crashed: {error}."
             self._fail(name, Failure(error=error, is_final=not (outcome.crashed or outcome.unread)))
         elif isinstance(outcome.value, StudyResult):
             self._journal.add(name, outcome.value)
@@ -135,10 +133,11 @@ class Schedule:
             del self._shares[item]
 
     def _advance(self, key: Hashable, done: float) -> None:
-        if self._left[(item := cast(WorkItem, key)).subject]:
+        item = cast(WorkItem, key)
+        if self._left[item.subject]:
             self._shares[item] = done
-            self._tell()
+            self._show_progress()
 
-    def _tell(self) -> None:
+    def _show_progress(self) -> None:
         under_way = sum(done / item.parts for item, done in self._shares.items())
         self._show(self._total - sum(self._left.values()) + under_way, self._total)

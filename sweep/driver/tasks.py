@@ -1,4 +1,4 @@
-"""Work for a pool, what comes back, and the pool that is this process itself."""
+"""The interface of a pool of workers, and the pool that runs tasks in this process."""
 
 import logging
 import re
@@ -13,29 +13,32 @@ logger = logging.getLogger("sweep")
 
 @dataclass(frozen=True)
 class Task:
-    """``function(shared, *arguments, progress)``, where tasks of one subject share a value."""
+    """One call for a worker: ``function(shared, *arguments, progress)``. All tasks of one subject
+    get the same ``shared`` value, such as its trials."""
 
     key: Hashable
     subject: str
     load_shared: Callable[[], Any]
-    """Called on the driver, and only if the pool does not hold the subject's value."""
+    """Loads the shared value. The driver calls it, and only if the pool does not hold that yet."""
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """The value that the task with this ``key`` returned, or else its error message."""
+
     key: Hashable
     value: Any = None
     error: str | None = None
     crashed: bool = False
-    """Whether the error was a crash, and not the function's own refusal."""
+    """Whether the error was unexpected, such as a bug or a dead worker, and not a SweepError."""
     unread: bool = False
     """Whether the error came from ``load_shared``, so that the function never ran."""
 
 
 Supply = Callable[[], Task | None]
-"""The next task, or None if there is none until some outcome arrives."""
+"""A callback that returns the next task, or None if there is none until an outcome arrives."""
 
 OnProgress = Callable[[Hashable, float], object]
 
@@ -46,12 +49,12 @@ class Pool(Protocol):
         """How many tasks can run at once, now."""
 
     def run(self, supply: Supply, on_progress: OnProgress) -> Iterator[Outcome]:
-        """Ends when nothing is running and ``supply`` has nothing."""
+        """Run the tasks that ``supply`` gives, and yield their outcomes until none is left."""
 
 
 @dataclass(frozen=True)
 class Placement:
-    """Where work runs. It changes no result."""
+    """Where studies run: on a local Ray, a cluster, or in this process. It changes no result."""
 
     workers: int | None = None
     address: str | None = None

@@ -12,8 +12,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class _Kernel:
-    """It stands for a compiled function until that is called, since most commands call none, and
-    Numba is slow to import."""
+    """A function that Numba compiles at its first call. Numba is slow to import, and most commands
+    call no kernel."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
@@ -38,7 +38,7 @@ def _compiled(stand_in: _Kernel) -> Any:
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first call, and keep the machine code on disk where a folder is writable.
+    """Decorate a function for Numba to compile on first call, cached on disk where possible.
 
     Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
     """
@@ -47,7 +47,7 @@ def kernel(function: Function) -> Function:
 
 @kernel
 def dot(left: Floats, right: Floats, size: int) -> float:
-    """The inner product of the first ``size`` entries."""
+    """Return the inner product of the first ``size`` entries of two vectors."""
     total = 0.0
     for i in range(size):
         total += left[i] * right[i]
@@ -56,7 +56,7 @@ def dot(left: Floats, right: Floats, size: int) -> float:
 
 @kernel
 def multiply(matrix: Floats, vector: Floats, size: int, product: Floats) -> None:
-    """``product = matrix @ vector``, on the leading ``size`` rows and columns."""
+    """Write ``matrix @ vector`` into ``product``, using the first ``size`` rows and columns."""
     for i in range(size):
         product[i] = dot(matrix[i], vector, size)
 

@@ -1,4 +1,5 @@
-"""Backward elimination, forward selection (Goksu et al.) and oscillating search."""
+"""Greedy channel selection for a sparse CSP filter: backward elimination, forward selection (Goksu
+et al.) and oscillating search. ρ is the filter's power ratio, wᵀAw / wᵀBw."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -15,12 +16,13 @@ _REAL_RISE = 1 + 1e-9
 
 
 class SupportSolver:
-    """Chooses channels, then solves exactly on them."""
+    """The base of solvers that first choose channels, and then solve dense CSP on those."""
 
     def __init__(self, pencil: Pencil) -> None:
         self.pencil = pencil
 
     def support(self, cardinality: int) -> Indices:
+        """Return the indices of the ``cardinality`` channels that the filter may use."""
         raise NotImplementedError
 
     def solve(self, sparsity: Sparsity) -> Filter:
@@ -32,7 +34,8 @@ class SupportSolver:
 
 
 class BackwardElimination(SupportSolver):
-    """Drop the channel whose removal leaves the largest ρ, and repeat. One decomposition."""
+    """Drops the channel whose removal leaves the largest power ratio ρ, and repeats. One
+    eigendecomposition is updated throughout."""
 
     @cached_property
     def _dropped(self) -> list[int]:
@@ -49,7 +52,7 @@ class BackwardElimination(SupportSolver):
 
 
 class ForwardSelection(SupportSolver):
-    """Add the channel that gives the largest ρ, and repeat."""
+    """Adds the channel that gives the largest power ratio ρ, and repeats."""
 
     def __init__(self, pencil: Pencil) -> None:
         super().__init__(pencil)
@@ -62,10 +65,8 @@ class ForwardSelection(SupportSolver):
 
 
 class OscillatingSearch(SupportSolver):
-    """Swing below and above the cardinality while ρ rises (Somol and Pudil, 2000).
-
-    It climbs from both greedy answers, so it is never below either.
-    """
+    """Removes and adds a few channels in turn while the power ratio ρ rises (Somol and Pudil,
+    2000). It starts from both backward and forward selection, so it is never worse than either."""
 
     def __init__(self, pencil: Pencil) -> None:
         super().__init__(pencil)
@@ -94,7 +95,8 @@ class OscillatingSearch(SupportSolver):
 
 
 def joint_elimination(pencils: Sequence[Pencil]) -> Indices:
-    """Channels in the order dropped, when each step costs all pencils the least share of ρ."""
+    """Return the channels in the order that backward elimination on several CSP problems at once
+    drops them. Each step drops the one whose relative losses of ρ have the least sum."""
     states = [pencil.decompose() for pencil in pencils]
     kept, dropped = list(range(len(pencils[0]))), []
     while len(kept) > 1:
@@ -112,21 +114,21 @@ def _cut(pencil: Pencil, support: Indices) -> Indices:
 
 
 def _grow(pencil: Pencil, support: Indices) -> Indices:
-    """``support``, followed by the channel that raises ρ most."""
-    own_a, own_b = pencil.numerator.diagonal(), pencil.denominator.diagonal()
+    """Return the channels ``support``, followed by the one that raises the power ratio ρ most."""
+    diagonal_a, diagonal_b = pencil.numerator.diagonal(), pencil.denominator.diagonal()
     if not len(support):
-        return np.array([np.argmax(own_a / own_b)])
+        return np.array([np.argmax(diagonal_a / diagonal_b)])
     values, vectors = pencil.on(support).decompose()
     # Make each channel B-orthonormal to the support: A then borders diag(μ) with one row.
     a, b = pencil.numerator[support].T @ vectors, pencil.denominator[support].T @ vectors
-    remainder = own_b - np.einsum("ji,ji->j", b, b)
-    usable = remainder > 1e-14 * own_b
+    remainder = diagonal_b - np.einsum("ji,ji->j", b, b)
+    usable = remainder > 1e-14 * diagonal_b
     usable[support] = False
     others = np.flatnonzero(usable)
     if not others.size:
         return np.append(support, np.setdiff1d(np.arange(len(pencil)), support)[0])
     borders = a - b * values
-    corners = own_a - np.einsum("ji,ji->j", a + borders, b)
+    corners = diagonal_a - np.einsum("ji,ji->j", a + borders, b)
     remainder = remainder[others]
     row = richest_addition(
         values, borders[others] / np.sqrt(remainder)[:, None], corners[others] / remainder

@@ -1,4 +1,4 @@
-"""The pair of matrices whose quotient ρ(w) = wᵀAw / wᵀBw a filter maximises."""
+"""The CSP problem: covariances A and B, and the power ratio ρ(w) = wᵀAw / wᵀBw to maximise."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -9,27 +9,28 @@ from scipy.linalg import lapack
 from sweep.runtime.arrays import Floats, Indices
 
 RIDGE = 1e-9
-"""Added to a singular B, as a share of each channel's variance. A direction that neither matrix
-spans then has ρ = 0 in place of 0/0."""
+"""The share of each channel's variance that is added to the diagonal of a singular B. A direction
+that neither matrix spans then has ρ = 0 in place of 0/0."""
 
 _EQUAL = 1e-11
 
 FLAT = 1e-20
-"""A channel whose variance is under this share of the median channel's carries nothing."""
+"""A channel counts as flat if its variance is under this share of the median channel's."""
 
 
 @dataclass(frozen=True)
 class Pencil:
-    """A and B, each (channels, channels), with B positive definite."""
+    """A CSP problem, to maximise ρ = wᵀAw / wᵀBw. The numerator A and the denominator B are
+    (channels, channels) covariances, and B is positive definite."""
 
     numerator: Floats
     denominator: Floats
     has_ties: bool = False
-    """Whether an eigenvalue repeats, or two channels may be twins."""
+    """Whether two eigenvalues, or two channels' variances, are equal up to rounding."""
 
     @classmethod
     def regularised(cls, numerator: Floats, denominator: Floats) -> Self:
-        """The pencil as given, unless B is singular or something is tied: then with a ridge."""
+        """Return the pencil of A and B, with a tiny ridge on B if B is singular or has ties."""
         numerator, denominator = map(np.ascontiguousarray, (numerator, denominator))
         variances, pencil = denominator.diagonal(), cls(numerator, denominator)
         if _is_singular(denominator):
@@ -42,8 +43,11 @@ class Pencil:
         return pencil
 
     def ridge(self, variances: Floats) -> Floats:
-        """With ties it rises along the channels. Their order then decides between equally good
-        filters or channels, where rounding, which differs between processors, would."""
+        """Return the diagonal matrix that regularises B, for channels of these variances.
+
+        With ties it rises along the channels. Their order then decides between equally good filters
+        or channels, and not rounding, which differs between processors.
+        """
         return np.diag(RIDGE * variances * np.linspace(1, 1 + self.has_ties, len(variances)))
 
     def __len__(self) -> int:
@@ -57,13 +61,14 @@ class Pencil:
         return Pencil(self.numerator[rows, support], self.denominator[rows, support])
 
     def decompose(self) -> tuple[Floats, Floats]:
-        """Rising μ and columns V, with VᵀBV = I and VᵀAV = diag(μ)."""
+        """Return the generalised eigenvalues μ, rising, and the eigenvectors as the columns of V,
+        with VᵀBV = I and VᵀAV = diag(μ)."""
         values, vectors, info = lapack.dsygvd(self.numerator, self.denominator)
         _check(info)
         return values, np.ascontiguousarray(vectors)
 
     def top(self, count: int = 1) -> Floats:
-        """The ``count`` dense filters of the largest ρ, as rows, best first."""
+        """Return the dense CSP filters of the largest ratio ρ, (count, channels), best first."""
         size = len(self)
         _, vectors, found, _, info = lapack.dsygvx(
             self.numerator, self.denominator, range="I", il=size - count + 1, iu=size
@@ -73,7 +78,8 @@ class Pencil:
         return np.ascontiguousarray(vectors[:, :count].T[::-1])
 
     def best_on(self, support: Indices) -> Floats:
-        """The best filter that is zero outside ``support``."""
+        """Return the filter, (channels,), of the largest ρ that uses only the channels
+        ``support``."""
         support = np.sort(support)
         weights = np.zeros(len(self))
         weights[support] = self.on(support).top()[0]
@@ -87,7 +93,7 @@ def deflate(covariance: Floats, weights: Floats) -> Floats:
 
 
 def shrink(covariance: Floats, shrinkage: float) -> Floats:
-    """Move toward the identity of the same trace."""
+    """Move a covariance toward the identity of the same trace, by a share from 0 to 1."""
     if not shrinkage:
         return covariance
     size = len(covariance)
@@ -97,17 +103,18 @@ def shrink(covariance: Floats, shrinkage: float) -> Floats:
 def mix_baseline(
     target: Floats, other: Floats, rest: Floats | None, alpha: float, mixing: str
 ) -> tuple[Floats, Floats]:
-    """A and B for the filter of the class ``target``, with rest mixed into the other class.
+    """Return the covariances A and B for the filter of the class ``target``.
 
-    In the denominator (Onaran) the filter finds power that rises with the target class, as ECoG's
-    gamma does. In the numerator it finds power that falls, as EEG's mu and beta do.
+    The other class is replaced by ``alpha * other + (1 - alpha) * rest``. With that mixture in the
+    denominator (Onaran) the filter finds power that rises with the target class, as ECoG's gamma
+    does. In the numerator it finds power that falls, as EEG's mu and beta do.
     """
     mixture = other if rest is None or alpha == 1 else alpha * other + (1 - alpha) * rest
     return (mixture, target) if mixing == "numerator" else (target, mixture)
 
 
 def live_channels(variances: Floats) -> Indices:
-    """The channels that are not flat."""
+    """Return the indices of the channels that are not flat, given each channel's variance."""
     positive = variances[variances > 0]
     if not positive.size:
         raise np.linalg.LinAlgError("every channel is flat")

@@ -9,10 +9,11 @@ _MOST_STEPS = 300
 
 
 def ridge(features: Floats, targets: Floats, weights: Floats, penalty: float) -> Floats:
-    """For each row v of ``weights``, the w of least Σ vᵢ (xᵢ·w − yᵢ)² + penalty ‖w‖².
+    """Fit several weighted ridge regressions, and return coefficients, (fits, outputs, size).
 
     ``features`` is (trials, size), ``targets`` (trials, outputs) and ``weights`` (fits, trials).
-    The result is (fits, outputs, size). All fits share each pass over the features.
+    For each row v of ``weights``, w minimises Σ vᵢ (xᵢ·w − yᵢ)² + penalty ‖w‖². All fits share each
+    pass over the features.
     """
     shape = len(weights), targets.shape[1], features.shape[1]
     weights = np.repeat(weights, shape[1], axis=0).astype(features.dtype)

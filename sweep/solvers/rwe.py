@@ -20,6 +20,8 @@ _MAX_SHIFTS = 12
 
 
 class RecursiveWeightElimination(SupportSolver):
+    """Solves CSP, drops the channel of the smallest absolute weight, and repeats."""
+
     @cached_property
     def _dropped(self) -> Indices:
         pencil = self.pencil
@@ -62,7 +64,8 @@ def _elimination_order(numerator: Floats, denominator: Floats, weights: Floats) 
 
 @kernel
 def _iterate(b: Floats, factor: Floats, w: Floats, size: int, work: Floats) -> bool:
-    """w ← (σB − A)⁻¹Bw at unit length; True once it stands still."""
+    """Refine the filter w in place by inverse iteration, w ← (σB − A)⁻¹Bw at unit length. Return
+    whether it converged."""
     for _ in range(_STEPS_FOR_ONE_SHIFT):
         multiply(b, w, size, work)
         solve_factored(factor, work, size)
@@ -96,7 +99,7 @@ def _factorise_above_ratio(
 
 @kernel
 def _delete(matrix: Floats, index: int, size: int) -> None:
-    """Close up a row and a column, leaving ``size`` of each."""
+    """Delete a row and a column in place, which leaves the leading (size, size) block in use."""
     for i in range(size):
         source, target = matrix[i + (i >= index)], matrix[i]
         if i >= index:
@@ -109,7 +112,8 @@ def _delete(matrix: Floats, index: int, size: int) -> None:
 
 @kernel
 def _delete_from_factor(factor: Floats, index: int, size: int) -> None:
-    """The Cholesky factor without a row and column: drop the row, and rotate back to a triangle."""
+    """Update a Cholesky factor in place for the deletion of its matrix's row and column
+    ``index``."""
     for i in range(index, size):
         source, target = factor[i + 1], factor[i]
         for j in range(i + 2):

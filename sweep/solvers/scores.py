@@ -13,7 +13,10 @@ _ELBOW_SLOPE = 0.1
 
 
 def r2_scores(first: Floats, second: Floats) -> Floats:
-    """γ² of each channel, from its ℓ2 norm in the trials of two classes, (trials, channels)."""
+    """Return each channel's squared correlation r² between its amplitude and the class.
+
+    ``first`` and ``second`` hold the ℓ2 norms of the two classes' trials, (trials, channels).
+    """
     balance = np.sqrt(len(first) * len(second)) / (len(first) + len(second))
     spread = np.concatenate([first, second]).std(axis=0)
     difference = first.mean(axis=0) - second.mean(axis=0)
@@ -21,20 +24,23 @@ def r2_scores(first: Floats, second: Floats) -> Floats:
 
 
 def l1_scores(filters: Floats) -> Floats:
-    """Each channel's share of the absolute weight of dense filters, (filters, channels)."""
+    """Return each channel's share of the absolute weight of dense filters, (filters, channels)."""
     sums = np.abs(filters).sum(axis=0)
     return sums / (sums.sum() or 1)
 
 
 def top_channels(scores: Floats, count: int) -> Indices:
-    """A tie goes to the earlier channel."""
+    """Return the sorted indices of the ``count`` best channels. A tie goes to the earlier one."""
     tilted = scores * np.linspace(1 + TIE, 1, len(scores))
     return np.sort(np.argsort(-tilted, kind="stable")[:count])
 
 
 def elbow(cardinalities: Sequence[int], ratios: Sequence[float]) -> int:
-    """The smallest of the rising ``cardinalities`` after which ρ's slope is under a tenth of its
-    steepest; the largest, if the curve never flattens."""
+    """Return the cardinality at which the power ratio ρ stops rising steeply.
+
+    That is the smallest of the rising ``cardinalities`` after which the slope of ``ratios`` is
+    under a tenth of its steepest; or the largest, if the curve never flattens.
+    """
     slopes = np.diff(ratios) / np.diff(cardinalities)
     if not slopes.size or slopes.max() <= 0:
         return cardinalities[0]

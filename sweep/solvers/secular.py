@@ -1,4 +1,4 @@
-"""What removing or adding one channel does to a decomposed pencil, without decomposing again.
+"""Updates a CSP problem's eigendecomposition when one channel is removed or added.
 
 Throughout, VᵀBV = I and VᵀAV = diag(μ), with μ rising and a row of V for each channel. Holding
 channel j's weight at zero moves the eigenvalues to the roots x of the secular equation
@@ -19,7 +19,7 @@ _MAX_STEPS = 100
 
 @kernel
 def _side(squares: Floats, poles: Floats, x: float) -> tuple[float, float]:
-    """Σ z² / (μ − x) and its derivative."""
+    """Return the secular sum Σ squares / (poles − x), and its derivative in x."""
     value, slope = 0.0, 0.0
     for i in range(len(poles)):
         inverse = 1.0 / (poles[i] - x)
@@ -31,10 +31,11 @@ def _side(squares: Floats, poles: Floats, x: float) -> tuple[float, float]:
 
 @kernel
 def _root(values: Floats, squares: Floats, below: int, poles: Floats) -> float:
-    """The root between ``values[below]`` and the next, measured from the nearer of the two.
+    """Return the secular equation's root between the eigenvalue ``values[below]`` and the next.
 
-    ``poles`` receives the values measured from there too, so that μᵢ − x keeps its precision.
-    Each step solves a model with one pole on either side (Li's middle way, 1993).
+    It is measured from the nearer of the two. ``poles`` receives the eigenvalues measured from
+    there too, so that μᵢ − x keeps its precision. Each step solves a model with one pole on either
+    side (Li's middle way, 1993).
     """
     split = below + 1
     gap = values[split] - values[below]
@@ -73,7 +74,7 @@ def _root(values: Floats, squares: Floats, below: int, poles: Floats) -> float:
 
 @kernel
 def _square(row: Floats, squares: Floats) -> None:
-    """Squares that are never quite zero, so that every root stays off its poles."""
+    """Write ``row``² into ``squares``, never quite zero, so that no root lies on an eigenvalue."""
     floor = 1e-60 * dot(row, row, len(row))
     for i in range(len(row)):
         squares[i] = row[i] * row[i] + floor
@@ -81,10 +82,10 @@ def _square(row: Floats, squares: Floats) -> None:
 
 @kernel
 def cheapest_removal(values: Floats, vectors: Floats) -> int:
-    """The row of V whose removal leaves the largest top eigenvalue.
+    """Return the channel (a row of ``vectors``) whose removal leaves the largest top eigenvalue.
 
-    The sign of the secular function at the best root so far tells whether a channel beats it,
-    so few roots are ever solved for.
+    The sign of the secular function at the best root so far tells whether a channel beats it, so
+    few roots are ever solved for.
     """
     size = len(values)
     top = size - 1
@@ -108,7 +109,7 @@ def cheapest_removal(values: Floats, vectors: Floats) -> int:
 
 @kernel
 def remove_channel(values: Floats, vectors: Floats, channel: int) -> tuple[Floats, Floats]:
-    """μ and V of the pencil without one channel. Overwrites ``vectors``."""
+    """Return the CSP eigenvalues and eigenvectors without one channel. Overwrites ``vectors``."""
     size = len(values)
     row = vectors[channel]
     # An eigenvector with no weight on the channel stays; so does one of two with equal μ, once
@@ -171,10 +172,11 @@ def remove_channel(values: Floats, vectors: Floats, channel: int) -> tuple[Float
 
 @kernel
 def richest_addition(values: Floats, borders: Floats, corners: Floats) -> int:
-    """The row whose border gives [[diag(μ), z], [zᵀ, d]] the largest top eigenvalue.
+    """Return the index of the candidate channel whose addition gives the largest top eigenvalue.
 
-    That eigenvalue is the root above max μ of x − d − Σᵢ zᵢ² / (x − μᵢ). It is sought as a gain
-    over max μ, and only for rows that beat the best gain so far.
+    Adding one borders the eigenvalues μ to [[diag(μ), z], [zᵀ, d]], with z its row of ``borders``
+    and d its entry of ``corners``. The top eigenvalue is the root above max μ of x − d − Σᵢ zᵢ² /
+    (x − μᵢ), and is sought only for candidates that beat the best so far.
     """
     size = len(values)
     poles, squares = np.empty(size), np.empty(size)
@@ -200,7 +202,7 @@ def richest_addition(values: Floats, borders: Floats, corners: Floats) -> int:
 
 @kernel
 def removal_losses(values: Floats, vectors: Floats) -> Floats:
-    """How far the top eigenvalue falls without each row of V."""
+    """Return, for each channel, how far the top CSP eigenvalue falls if it is removed."""
     size = len(values)
     losses, squares, poles = np.zeros(size), np.empty(size), np.empty(size)
     if values[-1] - values[-2] <= _NEGLIGIBLE * abs(values[-1]):

@@ -1,4 +1,4 @@
-"""Several filters for one contrast: each is solved on what the earlier ones left."""
+"""Finds several filters for one pair of classes, each after deflating by the earlier ones."""
 
 from dataclasses import dataclass, field, replace
 
@@ -21,11 +21,11 @@ SOLVERS: dict[str, SolverType] = {
 }
 
 _EXHAUSTED = 1e-12
-"""A filter that passes less than this share of its channels' power lies outside the rank."""
+"""A filter that passes less than this share of its channels' power is outside the data's rank."""
 
 
 @dataclass
-class _Chain:
+class _Deflation:
     """The filters found at one sparsity, with the A and B that each was solved for."""
 
     filters: list[Filter] = field(default_factory=list)
@@ -33,9 +33,10 @@ class _Chain:
 
 
 class FilterSequence:
-    """The filters that maximise wᵀAw / wᵀBw, by any method, found as they are asked for.
+    """Finds the filters that maximise wᵀAw / wᵀBw, by any method, as they are asked for.
 
-    A and B are rescaled by one factor, to a mean diagonal of 1. Flat channels get no weight.
+    A and B, (channels, channels), are rescaled by one factor, to a mean diagonal of 1. Flat
+    channels get no weight.
     """
 
     def __init__(self, numerator: Floats, denominator: Floats, shrinkage: float = 0.0) -> None:
@@ -50,29 +51,31 @@ class FilterSequence:
         self._variances = (self._a.diagonal() + self._b.diagonal()) / 2
         self._pencil = Pencil.regularised(self._a, self._b)
         self._first: dict[str, Solver] = {}
-        self._chains: dict[tuple[str, Sparsity], _Chain] = {}
+        self._deflations: dict[tuple[str, Sparsity], _Deflation] = {}
 
     def dense(self, count: int) -> list[Filter]:
-        """CSP: the top generalised eigenvectors."""
+        """Return the ``count`` best filters of plain CSP: the top generalised eigenvectors."""
         if count > len(self._live):
             raise np.linalg.LinAlgError(f"{count} filters need as many channels")
         return [self._finish(Filter(w, self._pencil.ratio(w))) for w in self._pencil.top(count)]
 
     def untied(self, count: int) -> list[Filter]:
-        """``dense``, without any filter whose ρ is also that of one left out: it is arbitrary."""
+        """Return the best CSP filters, less any whose ratio ρ equals that of a filter left out,
+        since the choice between those is arbitrary."""
         left_out = self._pencil.decompose()[0][:-count].max(initial=0)
-        return [each for each in self.dense(count) if each.ratio > left_out * (1 + TIE)]
+        return [found for found in self.dense(count) if found.ratio > left_out * (1 + TIE)]
 
     def sparse(self, method: str, sparsity: Sparsity, count: int) -> list[Filter]:
-        chain = self._chains.setdefault((method, sparsity), _Chain())
-        while len(chain.filters) < count:
-            self._extend(chain, method, sparsity)
-        return [self._finish(self._orthogonalised(chain, index)) for index in range(count)]
+        """Return ``count`` sparse filters, each solved after deflating by the ones before it."""
+        deflation = self._deflations.setdefault((method, sparsity), _Deflation())
+        while len(deflation.filters) < count:
+            self._extend(deflation, method, sparsity)
+        return [self._finish(self._orthogonalised(deflation, index)) for index in range(count)]
 
-    def _extend(self, chain: _Chain, method: str, sparsity: Sparsity) -> None:
-        if chain.filters:
-            weights = chain.filters[-1].weights
-            a, b = (deflate(matrix, weights) for matrix in chain.matrices[-1])
+    def _extend(self, deflation: _Deflation, method: str, sparsity: Sparsity) -> None:
+        if deflation.filters:
+            weights = deflation.filters[-1].weights
+            a, b = (deflate(matrix, weights) for matrix in deflation.matrices[-1])
             solver = SOLVERS[method](Pencil(a, b + self._pencil.ridge(self._variances)))
         else:
             a, b = self._a, self._b
@@ -83,27 +86,28 @@ class FilterSequence:
         self._check_rank(found.weights, a)
         if found.weights @ b @ found.weights < RIDGE * (found.weights**2 @ self._variances):
             b = b + self._pencil.ridge(self._variances)  # B is blind to it: deflation would be 0/0
-        chain.filters.append(found)
-        chain.matrices.append((a, b))
+        deflation.filters.append(found)
+        deflation.matrices.append((a, b))
 
     @staticmethod
-    def _orthogonalised(chain: _Chain, index: int) -> Filter:
-        """Deflation leaves a filter free along earlier ones. Make it B-orthogonal to those
-        whose channels it uses anyway."""
-        weights = chain.filters[index].weights
+    def _orthogonalised(deflation: _Deflation, index: int) -> Filter:
+        """Return filter ``index``, made B-orthogonal to the earlier filters whose channels it uses
+        anyway. Deflation leaves its part along those undetermined."""
+        weights = deflation.filters[index].weights
         used = weights != 0
         for earlier in reversed(range(index)):
-            w, b = chain.filters[earlier].weights, chain.matrices[earlier][1]
+            w, b = deflation.filters[earlier].weights, deflation.matrices[earlier][1]
             if not w[~used].any():
                 weights = weights - w * (w @ b @ weights) / (w @ b @ w)
-        return replace(chain.filters[index], weights=weights)
+        return replace(deflation.filters[index], weights=weights)
 
     def _check_rank(self, weights: Floats, numerator: Floats) -> None:
         if not weights @ numerator @ weights > _EXHAUSTED * (weights**2 @ self._a.diagonal()):
             raise np.linalg.LinAlgError("more filters were asked for than the rank allows")
 
     def _finish(self, found: Filter) -> Filter:
-        """On all channels, with wᵀ(A + B)w = 1 and the largest weight positive."""
+        """Return the filter on all channels, with wᵀ(A + B)w = 1 and its largest weight
+        positive."""
         w = found.weights
         self._check_rank(w, self._a)
         scale = np.sign(w[np.abs(w).argmax()]) * np.sqrt(w @ self._a @ w + w @ self._b @ w)

@@ -1,4 +1,4 @@
-"""The bare solver: two matrices in, one filter out."""
+"""``sparse_filter``, which finds one sparse filter from two covariances, and its input checks."""
 
 from numbers import Integral, Real
 
@@ -14,7 +14,7 @@ from sweep.solvers.sequence import SOLVERS, FilterSequence
 from sweep.solvers.solver import Sparsity
 
 _ROUNDING = 1e-5
-"""Covariances computed in single precision may be this far from symmetric or semi-definite."""
+"""The relative asymmetry or negative eigenvalue allowed in a single-precision covariance."""
 
 
 def sparse_filter(
@@ -27,23 +27,45 @@ def sparse_filter(
     shrinkage: float = 0.0,
     refit: bool = True,
 ) -> Floats:
-    """The filter w, of shape (K,), that maximises wᵀAw / wᵀBw on few channels.
+    """Find the spatial filter w on few channels that maximises the power ratio wᵀAw / wᵀBw.
 
     Parameters
     ----------
-    A, B : (K, K)
-        Covariances in one unit, whichever it is. They may be singular.
-    method : {"csp", "ssp", "rwe", "be", "fs", "os", "l1"}
-    cardinality : int
-        The most non-zero weights. ``csp`` ignores it.
-    penalty : float
-        λ for ``ssp``, in place of a cardinality.
-    shrinkage : float
-        Moves A and B toward the scaled identity, from 0 to 1.
-    refit : bool
+    A, B : array-like of shape (channels, channels)
+        The covariances of the class whose power the filter should pass, and of the class whose
+        power it should suppress. Both are in one unit, whichever it is. They may be singular.
+    method : {"csp", "ssp", "rwe", "be", "fs", "os", "l1"}, default "be"
+        Dense CSP, sparse spatial projection, recursive weight elimination, backward elimination,
+        forward selection, oscillating search, or CSP on the channels of the highest ℓ1 score.
+    cardinality : int, optional
+        The most non-zero weights. ``csp`` ignores it; every other method needs it, unless
+        ``penalty`` is given.
+    penalty : float, optional
+        The ℓ1 penalty λ for ``ssp``, in place of a cardinality.
+    shrinkage : float, default 0
+        How far A and B are each moved toward the identity of the same trace, from 0 to 1.
+    refit : bool, default True
         Whether ``ssp`` solves again, without the penalty, on the channels that it kept.
+
+    Returns
+    -------
+    weights : ndarray of shape (channels,)
+        The filter, which is zero on the channels left out. Its largest weight is positive, and
+        its scale is arbitrary.
+
+    Raises
+    ------
+    SweepError
+        If A or B is no covariance matrix, or an argument does not fit the method.
+
+    Examples
+    --------
+    >>> weights = sparse_filter(np.diag([1.0, 5.0, 2.0]), np.eye(3), "be", cardinality=1)
+    >>> np.flatnonzero(weights).tolist()
+    [1]
     """
-    if method not in (methods := ("csp", *SOLVERS, "l1")):
+    methods = ("csp", *SOLVERS, "l1")
+    if method not in methods:
         raise SweepError(
             f"method {method!r} is not one of {', '.join(methods)}. "
             "For r2 and manual, which need trials or a list of channels, use SparseCSP."
@@ -62,7 +84,7 @@ def sparse_filter(
         weights = sequence.dense(1)[0].weights
         if method == "l1":
             ends = (*sequence.untied(1), *FilterSequence(b, a, shrinkage).untied(1))
-            scores = l1_scores(np.reshape([each.weights for each in ends], (-1, len(a))))
+            scores = l1_scores(np.reshape([end.weights for end in ends], (-1, len(a))))
             live = live_channels(a.diagonal() + b.diagonal())
             support = live[top_channels(scores[live], sparsity.limit(len(a)))]
             kept, weights = np.ix_(support, support), np.zeros(len(a))
@@ -75,7 +97,7 @@ def sparse_filter(
 def checked_sparsity(
     method: str, channels: int, cardinality: int | None, penalty: float | None, refit: bool
 ) -> Sparsity:
-    """The sparsity that a caller's arguments mean for ``method``."""
+    """Validate a caller's cardinality or penalty for ``method``, and return it as a Sparsity."""
     if method in ("csp", "manual"):
         return Sparsity()
     if penalty is not None:
@@ -98,7 +120,8 @@ def check_share(name: str, value: float) -> None:
 
 
 def _without_rounding_noise(a: Floats, b: Floats) -> tuple[Floats, Floats]:
-    """Single precision leaves noise where a singular pair has nothing; its ρ can be anything."""
+    """Project out of A and B the directions in which both hold only single-precision rounding
+    noise. The power ratio there could be anything."""
     sizes = np.sqrt((a + b).diagonal())
     sizes[sizes == 0] = 1
     values, vectors = np.linalg.eigh((a + b) / np.outer(sizes, sizes))

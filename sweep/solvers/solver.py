@@ -10,7 +10,8 @@ from sweep.solvers.pencil import Pencil
 
 @dataclass(frozen=True)
 class Sparsity:
-    """At most ``cardinality`` weights, or, for ``ssp`` alone, the ℓ1 ``penalty`` λ."""
+    """How sparse a filter must be: at most ``cardinality`` non-zero weights, or, for ``ssp`` alone,
+    as sparse as the ℓ1 ``penalty`` λ makes it."""
 
     cardinality: int | None = None
     penalty: float | None = None
@@ -24,15 +25,15 @@ class Sparsity:
 @dataclass(frozen=True)
 class Filter:
     weights: Floats
-    """(channels,)."""
+    """The spatial filter's weight for each channel, (channels,)."""
     ratio: float
-    """ρ on the pencil that it was solved for."""
+    """The power ratio ρ = wᵀAw / wᵀBw that it reaches on the covariances it was solved for."""
     penalty: float | None = None
-    """The λ that ``ssp`` took."""
+    """The ℓ1 penalty λ with which ``ssp`` found it; None for other methods."""
 
 
 class Solver(Protocol):
-    """Solves one pencil, and keeps the work that other sparsities can share."""
+    """Finds sparse filters for one pair of covariances, and reuses its work between sparsities."""
 
     def solve(self, sparsity: Sparsity) -> Filter: ...
 

@@ -14,7 +14,7 @@ from sweep.solvers.solver import Filter, Sparsity
 
 EPSILON = 1e-6
 THRESHOLD = 1e-2
-"""Weights under this share of the largest become zero."""
+"""Filter weights under this share of the largest one are set to zero."""
 
 _MAX_DOUBLINGS = 10
 _MAX_HALVINGS = 14
@@ -22,7 +22,8 @@ _MAX_NEWTON_STEPS = 200
 
 
 class SparseSpatialProjection:
-    """Every λ starts from CSP's filter, so no answer depends on which were asked before."""
+    """Finds a sparse filter by an ℓ1 penalty λ on CSP's objective (Onaran and Ince). Every λ starts
+    from the dense CSP filter, so no answer depends on which were asked for before."""
 
     def __init__(self, pencil: Pencil) -> None:
         self.pencil = pencil
@@ -54,7 +55,8 @@ class SparseSpatialProjection:
         return int(np.count_nonzero(self._at(penalty)))
 
     def _bisect(self, cardinality: int) -> tuple[float, Floats]:
-        """The λ of the largest count reached that is at most ``cardinality``, and its filter."""
+        """Search for the penalty λ whose filter has the most non-zero weights that ``cardinality``
+        allows, and return both."""
         if self._count(0.0) <= cardinality:
             return 0.0, self._dense
         low, high = 0.0, float(2 / np.sqrt(self._ratio) / np.abs(self._dense).sum())
@@ -93,10 +95,11 @@ def _loss(w: Floats, aw: Floats, bw: Floats, penalty: float) -> float:
 
 @kernel
 def minimise(a: Floats, b: Floats, penalty: float, start: Floats) -> Floats:
-    """A local minimum of L, by primal-dual Newton steps (Chan, Golub and Mulet, 1999).
+    """Return a filter w that locally minimises wᵀBw + 1 / wᵀAw + penalty ‖w‖₁, smoothed at 0.
 
-    Plain Newton steps overshoot where a weight crosses zero. Carrying each weight's sign
-    wᵢ / √(wᵢ² + ε) as a variable of its own keeps the curvature that stops them there.
+    It takes primal-dual Newton steps from ``start`` (Chan, Golub and Mulet, 1999). Plain ones
+    overshoot where a weight crosses zero. Carrying each weight's sign wᵢ / √(wᵢ² + ε) as a variable
+    of its own keeps the curvature that stops them there.
     """
     size = len(start)
     w, signs, hessian = start.copy(), np.zeros(size), np.empty((size, size))

@@ -15,10 +15,11 @@ _MAX_STEPS = 1_000_000
 
 @kernel
 def solve_path(gram: Floats, limits: Floats, costs: Floats) -> tuple[Floats, Floats]:
-    """Coefficients yᵢαᵢ, (costs, trials), and biases, for rising ``costs`` C.
+    """Fit a two-class SVM for each of the rising ``costs`` C, on a (trials, trials) kernel matrix.
 
-    A trial's limit is its sign y times its weight, which multiplies C. Each C starts from the
-    last one's solution, scaled up where that is closer.
+    Return the dual coefficients yᵢαᵢ, (costs, trials), and the biases, (costs,). ``limits`` holds
+    each trial's sign y times its weight, which multiplies C. Each C starts from the last one's
+    solution, scaled up where that is closer.
     """
     size, signs = len(limits), np.sign(limits)
     coefficients, biases = np.empty((len(costs), size)), np.empty(len(costs))
@@ -49,7 +50,7 @@ def solve_path(gram: Floats, limits: Floats, costs: Floats) -> tuple[Floats, Flo
 def _ascend(
     gram: Floats, diagonal: Floats, low: Floats, high: Floats, beta: Floats, slack: Floats
 ) -> float:
-    """Move weight between two trials at a time until no pair gains; return the bias."""
+    """Maximise the SVM's dual in ``beta``, two trials at a time, in place; return the bias."""
     size = len(beta)
     highest, lowest = 0.0, 0.0
     for _ in range(_MAX_STEPS):

@@ -1,1 +1,1 @@
-"""All of Ray: Tune, clusters and jobs."""
+"""All the code that uses Ray: Tune's workers, clusters, and submitted jobs."""

@@ -1,4 +1,4 @@
-"""In the process that hosts Ray: starting or joining a cluster, and watching its nodes."""
+"""Starts or joins a Ray cluster and checks its nodes, within the child process that runs Ray."""
 
 import json
 import logging
@@ -16,14 +16,9 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from sweep.driver.processes import SINGLE_THREADED
 from sweep.driver.ray.settings import TOKEN_ADVICE, WORKER, Setup
-from sweep.driver.ray.shipping import (
-    PACKAGE,
-    Installation,
-    copy_package,
-    inspect_node,
-    installation,
-)
+from sweep.driver.ray.shipping import Installation, copy_package, inspect_node, installation
 from sweep.runtime.errors import SweepError
+from sweep.version import PACKAGE
 
 _GIGABYTE = 1 << 30
 _CONNECT_SECONDS = 5
@@ -33,9 +28,9 @@ _SILENT: dict[str, Any] = {"logging_level": logging.WARNING, "log_to_driver": Fa
 
 class Cluster:
     def __init__(self, setup: Setup) -> None:
-        memory = setup.memory_gb
         self.needs = {"CPU": setup.cpus}
-        self.needs |= {"memory": memory * _GIGABYTE} if memory else {}
+        if setup.memory_gb:
+            self.needs["memory"] = setup.memory_gb * _GIGABYTE
         self._inspected: set[str] = set()
         self._wanted: Installation | None = None
         # Ray puts this folder first on its workers' path, where no other `sweep` may lie.
@@ -46,7 +41,7 @@ class Cluster:
             _start(setup)
 
     def room(self) -> int:
-        """How many studies the nodes hold at once. A node that cannot run one is refused."""
+        """Return how many studies the nodes can run at once. Refuse a node with unfit software."""
         rooms = [(node, self._room_on(node)) for node in ray.nodes() if node["Alive"]]
         self._inspect([n for n, room in rooms if room and n["NodeID"] not in self._inspected])
         return sum(room for _, room in rooms)
@@ -103,7 +98,7 @@ def _start(setup: Setup) -> None:
 
 
 def _join(address: str, scratch: Path) -> Installation:
-    """Every node gets this copy of the package, whatever it has installed. Returns that copy."""
+    """Join a running cluster, send its nodes this copy of the package, and describe that copy."""
     _check_reach(address)
     environment: dict[str, Any] = {"env_vars": SINGLE_THREADED | WORKER}
     job = json.loads(os.environ.get("RAY_JOB_CONFIG_JSON_ENV_VAR", "{}"))
@@ -127,7 +122,7 @@ def _join(address: str, scratch: Path) -> Installation:
 
 
 def _check_reach(address: str) -> None:
-    """Ray itself would try for minutes."""
+    """Refuse at once an address that cannot be joined, which Ray would try for minutes."""
     if address != "auto":
         parts = urlsplit(f"//{address}")
         try:
@@ -137,7 +132,7 @@ def _check_reach(address: str) -> None:
                 f"--address {address}: no Ray cluster answers there ({error}). "
                 "Check the address, and that the head is up."
             ) from None
-    if not any(each.info["name"] == "raylet" for each in psutil.process_iter(["name"])):
+    if not any(process.info["name"] == "raylet" for process in psutil.process_iter(["name"])):
         raise SweepError(
             f"--address {address}: no Ray node runs on this machine, and only a node can join a "
             "cluster. Run the command on the head, or use `sweep submit`."

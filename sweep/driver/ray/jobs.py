@@ -1,4 +1,4 @@
-"""A sweep as a Ray job. Its driver runs on the head node, from the submitter's copy of the code."""
+"""Submits a sweep as a Ray job, whose driver runs on the head node from the submitter's code."""
 
 import json
 import logging
@@ -40,22 +40,26 @@ _ENDINGS = {0: "finished", 1: "finished, but some subject failed", 130: "stopped
 
 @dataclass(frozen=True)
 class Job:
+    """A submitted sweep, as Ray's job server reports it. ``started`` is a Unix time."""
+
     id: str
     name: str
     state: str
     started: float
     exit_status: int | None
-    """That of ``sweep run``; None until the job has ended."""
+    """The exit status of the job's ``sweep run``; None until the job has ended."""
     fault: str | None
-    """Ray's own account of a job that ended without a word from the sweep."""
+    """Ray's error message, for a job that failed without an exit status from the sweep."""
 
     @classmethod
     def of(cls, details: Any) -> Self:
         status, code = details.status.value, details.driver_exit_code
+        if status == "STOPPED":
+            code = 130
         if status in ("PENDING", "RUNNING"):
             state, exit_status = status.lower(), None
         else:
-            exit_status = 130 if status == "STOPPED" else code if code in _ENDINGS else 2
+            exit_status = code if code in _ENDINGS else 2
             state = _ENDINGS.get(exit_status, "failed")
         fault = details.message if status == "FAILED" and code is None else None
         name, started = details.metadata[_NAME_KEY], (details.start_time or 0) / 1000
@@ -63,7 +67,10 @@ class Job:
 
 
 def job_keys(path: Path, overrides: Sequence[str]) -> dict[str, Any]:
-    """A checked config as the head should read it. Whoever lists the jobs can read it too."""
+    """Validate a config, and return its keys as the head node should read them.
+
+    A password in ``tracking.uri`` is refused, since whoever lists the jobs can read the keys.
+    """
     config = load_config(path, overrides)
     if (uri := config.tracking.uri) and without_password(uri) != uri:
         raise SweepError(
@@ -76,13 +83,14 @@ def job_keys(path: Path, overrides: Sequence[str]) -> dict[str, Any]:
     for override in overrides:
         apply_override(written, override)
     # This machine's links and home folder mean nothing on the head.
-    if (root := validate(Config, written).data.root.as_posix()).startswith(("/", "~")):
+    root = validate(Config, written).data.root.as_posix()
+    if root.startswith(("/", "~")):
         keys["data"]["root"] = root
     return keys
 
 
 class Jobs:
-    """The sweeps of one cluster's job server."""
+    """A client of one cluster's job server, which submits, lists, follows and stops sweeps."""
 
     def __init__(self, address: str) -> None:
         self.address = _checked_address(address)
@@ -94,7 +102,7 @@ class Jobs:
             self._client = _patient_client(self.address)
 
     def submit(self, keys: dict[str, Any], out: str | None, workers: int | None) -> str:
-        """Uploads the package and the config's keys, and nothing else."""
+        """Upload the package and the config's keys, start the sweep, and return the job's id."""
         Placement(workers)
         command = ["python", "-P", "-m", "sweep.cli.job_entry", out or "", str(workers or "")]
         text = json.dumps(keys, ensure_ascii=False).replace("$", r"\u0024")  # Ray would expand it
@@ -110,14 +118,14 @@ class Jobs:
         return job_id
 
     def all(self) -> list[Job]:
-        """Oldest first."""
+        """Return every sweep that was submitted to this server, oldest first."""
         with self._asking():
             found = self._client.list_jobs()
-        ours = (each for each in found if each.submission_id and _NAME_KEY in (each.metadata or {}))
+        ours = (job for job in found if job.submission_id and _NAME_KEY in (job.metadata or {}))
         return sorted(map(Job.of, ours), key=lambda job: job.started)
 
     def find(self, job_id: str | None) -> Job:
-        """The latest, if none is named."""
+        """Return the job with this id, or the latest job if the id is None."""
         if jobs := [job for job in self.all() if job_id in (None, job.id)]:
             return jobs[-1]
         raise SweepError(
@@ -127,14 +135,14 @@ class Jobs:
         )
 
     def log(self, job: Job) -> list[str]:
-        """The whole lines that the sweep has printed."""
+        """Return the complete lines that the job has printed, without Ray's own."""
         with self._asking():
             lines = self._client.get_job_logs(job.id).split("\n")[:-1]
         ours = re.compile(r"(?!Running entrypoint for job |\S+ \S+\s+INFO job_manager\.py)")
         return [line for line in lines if ours.match(line)]
 
     def follow(self, job: Job) -> Iterator[str]:
-        """The log's lines as they come, until the job ends."""
+        """Yield the lines of the job's log as they come, until the job ends."""
         count = 0
         while True:
             job = self.find(job.id)
@@ -146,7 +154,7 @@ class Jobs:
             time.sleep(_POLL_SECONDS)
 
     def stop(self, job: Job) -> Job:
-        """Returns once the job has ended, or has had its time to."""
+        """Stop the job, wait up to a minute for it to end, and return its state then."""
         with self._asking():
             self._client.stop_job(job.id)
         deadline = time.monotonic() + 2 * _STOP_SECONDS
@@ -176,7 +184,7 @@ class Jobs:
 
 
 def _patient_client(address: str) -> Any:
-    """Ray's own waits for ever, and asks once. Only a question can safely be repeated."""
+    """Return a client of Ray's job server that has timeouts, and retries a failed GET request."""
     from ray.job_submission import JobSubmissionClient
 
     class Client(JobSubmissionClient):
@@ -201,7 +209,7 @@ def _checked_address(address: str) -> str:
 
 
 def _check_answer(address: str) -> None:
-    """Ray's client would wait for ever. Any answer in HTTP will do."""
+    """Refuse an address at which no HTTP server answers, where Ray's client would wait for ever."""
     try:
         urllib.request.urlopen(f"{address}/api/version", timeout=_ANSWER_SECONDS).close()
     except urllib.error.HTTPError as answer:

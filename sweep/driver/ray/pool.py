@@ -1,11 +1,10 @@
-"""The driver's side of a pool on Ray Tune. ``tune_host`` is the other side."""
+"""The driver's handle on a pool of Ray Tune workers, which the child ``tune_host`` runs."""
 
 import logging
 import pickle
-import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -21,12 +20,13 @@ logger = logging.getLogger("sweep")
 
 _LEAST_WAITING = 8
 _LONGEST_SCRATCH_PARENT = 24
-"""Ray's sockets lie under the scratch folder, and their paths may have 107 bytes."""
+"""The longest usable path of a temporary folder, in characters. Ray's sockets lie under it, and a
+socket's path may have 107 bytes."""
 
 
 @contextmanager
 def open_pool(placement: Placement, resources: Resources, logs: Path) -> Iterator[Pool]:
-    """A local Ray lives only as long as this block."""
+    """Yield the pool of workers that ``placement`` asks for. A local Ray ends with the block."""
     if placement.in_process:
         yield InProcessPool()
         return
@@ -34,26 +34,18 @@ def open_pool(placement: Placement, resources: Resources, logs: Path) -> Iterato
     if not placement.address:
         workers = workers or room_for_workers(resources.cpus, resources.memory_gb)
     parent = tempfile.gettempdir()
-    scratch = tempfile.mkdtemp(
-        "", "sw", parent if len(parent) <= _LONGEST_SCRATCH_PARENT else "/tmp"
-    )
-    try:
-        environment = (
-            cluster_environment() if placement.address else local_environment(Path(scratch))
-        )
-        host = Host("sweep.driver.ray.tune_host", environment, logs / "ray.log")
-        try:
-            yield RayPool(
-                host,
-                Setup(placement.address, workers, resources.cpus, resources.memory_gb, scratch),
-            )
-        finally:
-            host.close()
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+    if len(parent) > _LONGEST_SCRATCH_PARENT:
+        parent = "/tmp"
+    with tempfile.TemporaryDirectory("", "sw", parent, ignore_cleanup_errors=True) as scratch:
+        setup = Setup(placement.address, workers, resources.cpus, resources.memory_gb, scratch)
+        environment = cluster_environment() if setup.address else local_environment(Path(scratch))
+        with closing(Host("sweep.driver.ray.tune_host", environment, logs / "ray.log")) as host:
+            yield RayPool(host, setup)
 
 
 class RayPool:
+    """A ``Pool`` that sends its tasks to the child process that runs Ray."""
+
     def __init__(self, host: Host, setup: Setup) -> None:
         self._host, self._setup = host, setup
         self._numbers = count()
@@ -64,9 +56,9 @@ class RayPool:
 
     @property
     def capacity(self) -> int:
-        """On a cluster ``--workers`` counts in full, since an autoscaler may yet provide them.
+        """How many tasks can run at once. The first call waits for Ray to start.
 
-        The first call waits for Ray to start, so that the driver can work until then.
+        On a cluster ``--workers`` counts in full, since an autoscaler may yet provide them.
         """
         if self._room is None:
             self._note_room(self._receive()[1])
@@ -103,14 +95,15 @@ class RayPool:
             )
 
     def _most_in_flight(self) -> int:
-        """Tune ends a worker for which no task waits, and an autoscaler counts those that do."""
+        """Return how many tasks may be running or queued. Some should queue, since Tune ends a
+        worker for which no task waits, and an autoscaler counts those that do."""
         capacity = self.capacity
         if self._setup.address and self._setup.workers:
             return capacity
         return capacity + max(capacity, _LEAST_WAITING)
 
     def _submit(self, task: Task) -> Outcome | None:
-        """An outcome at once, if the task's shared value cannot be loaded."""
+        """Send a task to Ray. If its shared value cannot be loaded, return that failure instead."""
         if task.subject not in self._held:
             try:
                 shared = task.load_shared()

@@ -1,4 +1,5 @@
-"""Settings that keep Ray from contacting anything, and a local Ray on loopback."""
+"""Environment variables that keep Ray from contacting outside hosts, and a local Ray on
+loopback."""
 
 import os
 import secrets
@@ -16,8 +17,8 @@ QUIET = {
 }
 
 WORKER = {"RAY_CHDIR_TO_TRIAL_DIR": "0", "MALLOC_ARENA_MAX": "1"}
-"""Tune runs each trial on a new thread, and glibc gives threads its arenas in turn. Each would
-keep what one study had used, and there are eight for every core."""
+"""Environment variables for every worker. They allow one malloc arena: Tune runs each trial on a
+new thread, and each of glibc's eight arenas a core would keep one study's memory."""
 
 TOKEN_ADVICE = "Set RAY_AUTH_TOKEN_PATH to the file that holds the cluster's, or RAY_AUTH_TOKEN."
 
@@ -30,33 +31,31 @@ _TUNE = {
 }
 
 _KEEP_LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
-"""Or Ray swaps loopback for the machine's address. A driver that joins takes its node's."""
-
-_IMPATIENT = {"RAY_NUM_REDIS_GET_RETRIES": "2"}
+"""The setting without which Ray replaces 127.0.0.1 by the machine's network address."""
 
 
 @dataclass(frozen=True)
 class Setup:
-    """The first message to the process that hosts Ray."""
+    """The cluster to join, or the size of a local one, as sent to the process that runs Ray."""
 
     address: str | None
     workers: int | None
     cpus: float
     memory_gb: float | None
-    """What one study needs."""
+    """The memory that one study needs, as ``cpus`` is its cores; None if it is not given."""
     scratch: str
 
 
 def cluster_environment() -> dict[str, str]:
-    """For a driver that joins a running cluster, with the user's own token."""
-    environment = {**_IMPATIENT, **_environment()}
+    """Return the environment for joining a running cluster, with the user's own Ray token."""
+    environment = {"RAY_NUM_REDIS_GET_RETRIES": "2", **_environment()}  # to give up soon
     if path := environment.get("RAY_AUTH_TOKEN_PATH"):
         environment["RAY_AUTH_TOKEN_PATH"] = str(Path(path).absolute())
     return environment
 
 
 def local_environment(home: Path) -> dict[str, str]:
-    """For a Ray of our own, whose processes get the empty folder ``home`` as theirs."""
+    """Return the environment for a private, local Ray, with the empty folder ``home`` as HOME."""
     # Unless it finds this file, Ray asks cloud metadata addresses which provider it runs on.
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")
     environment = _environment()

@@ -1,6 +1,6 @@
-"""Sending this copy of the package to a cluster, and asking a node what it has.
+"""Copies this package for a cluster, and finds out what software a node has.
 
-Nodes import this module before anything is known of them, so it needs the standard library alone.
+Nodes import this module before they are checked, so it imports only the standard library.
 """
 
 import importlib
@@ -16,27 +16,29 @@ _STUDY_MODULES = ("ray.tune", "optuna", "sweep.search.studies.study")
 
 @dataclass(frozen=True)
 class Installation:
+    """The software of one machine, as far as it can change a sweep's results."""
+
     sources: str
     """A digest of the package's code."""
     releases: dict[str, str]
-    """Of the libraries that decide results, as major.minor."""
+    """The version of each numerical library, as major.minor."""
     fault: str | None = None
-    """Why a study cannot be imported."""
+    """Why the machine cannot import the code of a study; None if it can."""
 
     def shortfall(self, wanted: "Installation") -> str | None:
-        """What keeps a node with this installation from giving the results of ``wanted``."""
+        """Return why this installation may not give the results of ``wanted``, or None."""
         if self.fault:
             return self.fault
         if self.sources != wanted.sources:
             return "runs other code of sweep than this copy"
         for name, release in wanted.releases.items():
-            if (own := self.releases[name]) != release:
-                return f"has {name} {own}, where this side has {release}"
+            if self.releases[name] != release:
+                return f"has {name} {self.releases[name]}, where this side has {release}"
         return None
 
 
 def copy_package(folder: Path) -> Path:
-    """A copy that edits made from now on do not reach."""
+    """Copy the package into ``folder``, out of the reach of later edits; return the copy's path."""
     copy = folder / "sweep"
     shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__", STAMP))
     (copy / STAMP).write_text(version(), encoding="utf-8")

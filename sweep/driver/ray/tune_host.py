@@ -11,6 +11,7 @@ import signal
 import threading
 import time
 import traceback
+from collections.abc import Callable
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -29,11 +30,12 @@ from sweep.runtime.errors import SweepError
 RETRIES = 3
 
 _MOST_REPORTS_A_SECOND = 20
-"""From all workers together: one thread takes them, and hands out the studies too."""
+"""The limit on progress reports from all workers together. The one thread that receives them also
+hands out the studies."""
 
 _ROUND_TRIALS_FOR_EACH_WORKER = 150
-"""Tune keeps every trial, and looks through them all at each step. So a long sweep is several
-Tune experiments in turn, each long enough that the lull between two costs little."""
+"""The Tune trials for each worker after which a new Tune experiment begins. Tune looks through all
+of an experiment's trials at each step, so a long one would grow slow."""
 
 
 class Link:
@@ -41,35 +43,25 @@ class Link:
     the other, and the driver's death is noticed at once."""
 
     def __init__(self, connection: Connection) -> None:
-        self._connection = connection
         self.setup: Setup = connection.recv()
         self.inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        for work in (self._listen, self._speak):
-            threading.Thread(target=work, daemon=True).start()
+        for ends in ((connection.recv, self.inbox.put), (self.outbox.get, connection.send)):
+            threading.Thread(target=self._forward, args=ends, daemon=True).start()
 
-    def _listen(self) -> None:
+    def _forward(self, take: Callable[[], Any], give: Callable[[Any], None]) -> None:
+        """Pass messages on until the connection closes, and then end Ray and this process."""
         try:
             while True:
-                self.inbox.put(self._connection.recv())
+                give(take())
         finally:
-            self._leave()
-
-    def _speak(self) -> None:
-        try:
-            while True:
-                self._connection.send(self.outbox.get())
-        finally:
-            self._leave()
-
-    def _leave(self) -> None:
-        end_session(os.getpid())
-        shutil.rmtree(self.setup.scratch, ignore_errors=True)
-        os.killpg(0, signal.SIGKILL)  # this process, and any that Ray has started meanwhile
+            end_session(os.getpid())
+            shutil.rmtree(self.setup.scratch, ignore_errors=True)
+            os.killpg(0, signal.SIGKILL)  # this process, and any that Ray has started meanwhile
 
 
 class Dispatcher:
-    """Turns the driver's messages into trials, and trials' results into messages."""
+    """Turns the driver's tasks into Tune trials, and their results into messages to the driver."""
 
     def __init__(self, link: Link, cluster: Cluster) -> None:
         self._link, self._cluster = link, cluster
@@ -79,12 +71,13 @@ class Dispatcher:
         here = pinned_to(ray.get_runtime_context().get_node_id())
         depot: Any = ray.remote(num_cpus=0, max_restarts=-1, max_task_retries=-1)(Depot)
         self.depot = depot.options(scheduling_strategy=here).remote()
-        self._tell_room()
+        self._report_room()
 
     def next_number(self) -> int | None:
-        """Waits for a task only while no trial needs Tune's attention."""
+        """Return the number of the driver's next task. If none has come, return None while trials
+        are running, since those need Tune's attention, and otherwise wait."""
         while True:
-            self._tell_room()
+            self._report_room()
             try:
                 message = self._link.inbox.get(block=not self._running, timeout=1)
             except queue.Empty:
@@ -103,7 +96,7 @@ class Dispatcher:
                     return int(number)
 
     def refill_depot(self) -> None:
-        """One that was killed comes back empty."""
+        """Put the running tasks back into the depot, which is empty if Ray had to restart it."""
         for number in self._running.keys() - ray.get(self.depot.numbers.remote()):
             self._deposit(number)
 
@@ -114,12 +107,12 @@ class Dispatcher:
         self._link.outbox.put(("progress", number, done))
 
     def finish(self, kind: str, number: int, content: bytes | str) -> None:
-        self._tell_room()  # a node that has just joined is inspected before its word is taken
+        self._report_room()  # a node that has just joined is inspected before its word is taken
         del self._running[number]
         self.depot.remove.remote(number)
         self._link.outbox.put((kind, number, content))
 
-    def _tell_room(self) -> None:
+    def _report_room(self) -> None:
         if time.monotonic() - self._measured < 1:
             return
         room, self._measured = self._cluster.room(), time.monotonic()
@@ -129,7 +122,7 @@ class Dispatcher:
 
 
 class TaskSearcher(Searcher):
-    """Tune asks a searcher for its next trial; this one hands out the driver's tasks."""
+    """The searcher that Tune asks for its next trial. It hands out the driver's tasks."""
 
     def __init__(self, dispatcher: Dispatcher) -> None:
         super().__init__()
@@ -154,6 +147,8 @@ class TaskSearcher(Searcher):
 
 
 class Reports(tune.Callback):
+    """Passes each Tune trial's progress, result or crash on to the dispatcher."""
+
     def __init__(self, dispatcher: Dispatcher) -> None:
         self._dispatcher = dispatcher
 
@@ -214,7 +209,8 @@ def _serve(link: Link) -> None:
 
 
 def _explain(error: BaseException) -> str:
-    """Tune wraps what its searcher and its callbacks raise."""
+    """Return the message for the user: that of a SweepError which Tune wrapped, or a general
+    one."""
     inner: BaseException | None = error
     while inner and not isinstance(inner, SweepError):
         inner = inner.__cause__ or inner.__context__
@@ -223,7 +219,7 @@ def _explain(error: BaseException) -> str:
     return f"Ray failed: {last_line(error)}. Run the same command to resume."
 
 
-def main() -> None:
+if __name__ == "__main__":
     link = Link(connect_to_driver())
     try:
         _serve(link)
@@ -232,7 +228,3 @@ def main() -> None:
         with contextlib.suppress(OSError):  # the disk may be full
             traceback.print_exc()
     threading.Event().wait()
-
-
-if __name__ == "__main__":
-    main()

@@ -10,7 +10,8 @@ from sweep.runtime.errors import SweepError
 
 
 class Depot:
-    """Holds waiting tasks. Tune keeps each trial's config for ever, so that holds only a number."""
+    """A Ray actor that holds unfinished tasks by number. Tune never frees a trial's config, so the
+    config holds only that number."""
 
     def __init__(self) -> None:
         self._tasks: dict[int, Any] = {}
@@ -29,7 +30,10 @@ class Depot:
 
 
 def study(config: dict[str, Any], depot: Any) -> dict[str, Any]:
-    """The trainable. A refusal is a result; any other exception is a crash, which Tune retries."""
+    """Run one task as a Tune trial, and return its pickled value and error.
+
+    A SweepError is returned as the error. Any other exception is a crash, which Tune retries.
+    """
     from ray import tune  # seconds that the depot's process need not spend
 
     shared, call, report_seconds = ray.get(depot.get.remote(config["number"]))
@@ -42,9 +46,8 @@ def study(config: dict[str, Any], depot: Any) -> dict[str, Any]:
             tune.report({"progress": done})
             reported = time.monotonic()
 
-    outcome: tuple[Any, str | None]
     try:
-        outcome = function(ray.get(shared), *arguments, progress), None
+        outcome = pickle.dumps((function(ray.get(shared), *arguments, progress), None))
     except SweepError as error:
-        outcome = None, str(error)
-    return {"outcome": pickle.dumps(outcome), "done": True}
+        outcome = pickle.dumps((None, str(error)))
+    return {"outcome": outcome, "done": True}
