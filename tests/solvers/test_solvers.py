@@ -50,9 +50,13 @@ def test_shortcuts_choose_what_their_twins_choose(method, seed, size, data):
 
 
 @pytest.mark.parametrize("method", twins.GREEDY)
-@pytest.mark.parametrize("k", [2, 10, 30])
-def test_shortcuts_choose_what_their_twins_choose_on_real_eeg(real, method, k):
-    assert support(sparse_filter(*real, method, k)) == twins.GREEDY[method](*real, k)
+def test_shortcuts_choose_what_their_twins_choose_on_real_eeg(real, method):
+    """A greedy set lies within the next larger one, and is what the twin would choose from that."""
+    (a, b), kept = real, list(range(len(real[0])))
+    for k in (30, 10, 2):
+        among = np.ix_(kept, kept)
+        kept = [kept[row] for row in twins.GREEDY[method](a[among], b[among], k)]
+        assert support(sparse_filter(a, b, method, k)) == kept
 
 
 @given(seed=st.integers(0, 10_000), k=st.integers(1, 7))
@@ -91,14 +95,19 @@ def test_newton_stops_where_bfgs_finds_nothing_lower(penalty):
     assert twins.ssp_loss(found, a, b, penalty)[0] == pytest.approx(polished.fun, rel=1e-6)
 
 
-def test_ssp_reaches_the_ratio_of_its_bfgs_twin(real):
-    problems = [real, real[::-1], *(mixed_covariances(24, seed) for seed in range(4))]
-    shares = [
-        ratio(a, b, sparse_filter(a, b, "ssp", 5, refit=False))
-        / ratio(a, b, twins.ssp_by_bfgs(a, b, 5))
-        for a, b in problems
-    ]
-    assert np.mean(shares) >= 0.98
+def share_of_the_bfgs_twins_ratio(a, b):
+    ours = sparse_filter(a, b, "ssp", 5, refit=False)
+    return ratio(a, b, ours) / ratio(a, b, twins.ssp_by_bfgs(a, b, 5))
+
+
+@pytest.fixture(scope="module")
+def simulated_shares():
+    return [share_of_the_bfgs_twins_ratio(*mixed_covariances(24, seed)) for seed in range(4)]
+
+
+def test_ssp_reaches_the_ratio_of_its_bfgs_twin(real, simulated_shares):
+    shares = [share_of_the_bfgs_twins_ratio(*pair) for pair in (real, real[::-1])]
+    assert np.mean([*shares, *simulated_shares]) >= 0.98
 
 
 def test_ssp_records_the_penalty_that_gives_its_cardinality():
@@ -183,7 +192,7 @@ def test_removing_a_channel_keeps_an_exact_decomposition_despite_equal_eigenvalu
 
 
 def test_joint_elimination_keeps_what_every_pencil_needs():
-    pencils = [Pencil(*covariances_with_source(own, 14, seed=0)) for own in ([1, 2], [8, 11])]
+    pencils = [Pencil(*covariances_with_source(site, 14, seed=0)) for site in ([1, 2], [8, 11])]
     assert sorted(joint_elimination(pencils)[-4:]) == [1, 2, 8, 11]
 
 
@@ -232,7 +241,7 @@ def test_single_precision_does_not_pass_for_rank(seed):
 
 
 @pytest.mark.parametrize("factor", [1e-13, 1e12])
-def test_one_class_may_be_far_louder_than_the_other(factor):
+def test_one_class_may_be_far_stronger_than_the_other(factor):
     a, b = mixed_covariances(12, seed=0)
     assert support(sparse_filter(factor * a, b, "be", 3)) == twins.backward_elimination(a, b, 3)
 
