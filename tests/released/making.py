@@ -1,11 +1,12 @@
-"""What the released commit stores, made by that commit itself from simulated recordings.
+"""Make a release's fixture from simulated recordings, with a fresh install of that very commit.
 
-python -m tests.released.making    writes the fixture for clones that lack the commit
+python -m tests.released.making COMMIT    and then add the commit to ``RELEASES``
 """
 
 import shutil
 import signal
 import subprocess
+import sys
 import tarfile
 import tempfile
 from pathlib import Path
@@ -13,62 +14,63 @@ from pathlib import Path
 from tests.commands import write_config
 from tests.driver.faults import journal_studies, wait_until
 from tests.installs import ROOT, environment, uv
+from tests.released.program import MODEL
+from tests.released.releases import FIXTURES
 
-COMMIT = "c4a9365"
-FIXTURE = ROOT / "tests" / "fixtures" / f"{COMMIT}.tar.xz"
-MODEL = "models:/released-sim01@champion"
 KEYS = {
     "name": "released",
     "data": {
-        "simulate": {"subjects": 1, "channels": 22, "runs": 2, "trials": 7, "strength": 0.6},
-        "window": [0.5, 2.0],
+        "simulate": {
+            "subjects": 4,
+            "channels": 12,
+            "runs": 2,
+            "trials": 7,
+            "sfreq": 100,
+            "strength": 0.8,
+            "cap_shift": 0.5,
+        },
+        "window": [0.3, 2.0],
         "baseline": [-1.0, 0.0],
     },
+    "search": {"budget": 10},
+    "validation": {"inner": 3},
+    "selection": {"max_electrodes": 6, "ensemble_size": 4},
     "tracking": {"figures": False},
 }
-"""The default search, on a cap that has electrodes beside the eyes."""
-PICKLE = """
-import pickle, pathlib, numpy, sweep
-signals = numpy.sin(numpy.arange(18 * 4 * 30).reshape(18, 4, 30) ** 1.5)
-labels = numpy.arange(18) % 3
-spatial = sweep.SparseCSP("be", 2, 1, delay=1, features="log-share").fit(signals, labels)
-features = spatial.transform(signals)
-classifier = sweep.SparseRepresentationClassifier().fit(features, labels)
-stored = spatial, classifier, signals, features, classifier.predict(features)
-pathlib.Path("estimators.pickle").write_bytes(pickle.dumps(stored))
-"""
+"""The default search with a small budget, on the smallest cohort that is pooled."""
+WARNED = KEYS | {
+    "data": {
+        "simulate": KEYS["data"]["simulate"] | {"subjects": 1},
+        "window": [0.3, 8.0],
+    },
+    "preprocess": {"reference": "average", "notch": "none"},
+    "search": {"sampler": "grid", "method": "csp", "pairs": 1, "classifier": "lda"},
+    "validation": {"inner": 3, "permutations": 3},
+}
+"""Its trials overlap, since the cues are 7 s apart, and its reference brings a warning."""
 
 
-def has_commit():
-    command = ["git", "cat-file", "-e", f"{COMMIT}^{{commit}}"]
-    return subprocess.run(command, cwd=ROOT, capture_output=True).returncode == 0
-
-
-def install_release(scratch):
+def install_release(commit, scratch):
+    """Return the Python of a new environment that has the commit and the libraries it pinned."""
     source, python = scratch / "source", environment(scratch / "venv")
-    subprocess.run(["git", "archive", "-o", scratch / "source.tar", COMMIT], cwd=ROOT, check=True)
-    shutil.unpack_archive(scratch / "source.tar", source, filter="data")
+    subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, source], check=True)
+    subprocess.run(["git", "checkout", "--quiet", commit], cwd=source, check=True)
     uv("pip", "install", "--python", python, "-c", source / "deploy" / "constraints.txt", source)
-    return python.with_name("sweep")
+    return python
 
 
-def make(program, folder):
-    """A finished sweep with a registry, one that was interrupted, a decoder and its predictions."""
+def make_sweeps(program, folder):
+    """Make two finished sweeps, one with a registry, and a sweep that was interrupted."""
 
     def sweep(*arguments):
-        return subprocess.check_output([program, *arguments], cwd=folder, text=True)
+        subprocess.run([program, *arguments], cwd=folder, check=True)
 
-    subprocess.run([program.with_name("python"), "-c", PICKLE], cwd=folder, check=True)
-    write_config(folder, KEYS)
-    sweep("run", "sweep.yaml", "--out", "finished", "--in-process")
+    for out, keys, config in (("finished", KEYS, "sweep.yaml"), ("warned", WARNED, "warned.yaml")):
+        write_config(folder, keys, config)
+        sweep("run", config, "--out", out, "--in-process")
     sweep("promote", "finished", "--pick", "compact", "--force")
     sweep("pull", MODEL, "--tracking-uri", "finished", "--to", "decoder.sweep")
     sweep("simulate", "sweep.yaml", "--to", "recordings")
-    (folder / "predictions.csv").write_text(
-        sweep("predict", "decoder.sweep", "recordings/sim01/sim01_run1_raw.fif")
-    )
-    (folder / "leaderboard.json").write_text(sweep("best", "finished", "--json"))
-    shutil.rmtree(folder / "recordings")
     command = [program, "run", "sweep.yaml", "--out", "half", "--in-process"]
     with subprocess.Popen(command, cwd=folder) as process:
         wait_until(lambda: journal_studies(folder / "half"))
@@ -77,13 +79,24 @@ def make(program, folder):
         process.send_signal(signal.SIGINT)
         process.send_signal(signal.SIGCONT)
     assert process.returncode == 130
-    for out in ("finished", "half"):
-        shutil.rmtree(folder / out / "logs")
+
+
+def pack(folder, path):
+    """Leave out what no release reads. The record comes first, for pytest to collect quickly."""
+    for figure in folder.rglob("*.png"):
+        figure.unlink()
+    for bulky in (folder / "recordings", *folder.glob("*/logs"), *folder.rglob("__pycache__")):
+        shutil.rmtree(bulky)
+    with tarfile.open(path, "x:xz", preset=9) as archive:
+        for member in sorted(folder.iterdir(), key=lambda member: member.name != "recorded.json"):
+            archive.add(member, member.name)
 
 
 if __name__ == "__main__":
+    (commit,) = sys.argv[1:]
     with tempfile.TemporaryDirectory() as scratch:
         (made := Path(scratch, "made")).mkdir()
-        make(install_release(Path(scratch)), made)
-        with tarfile.open(FIXTURE, "x:xz") as archive:
-            archive.add(made, ".")
+        python = install_release(commit, Path(scratch))
+        make_sweeps(python.with_name("sweep"), made)
+        subprocess.run([python, Path(__file__).with_name("storing.py")], cwd=made, check=True)
+        pack(made, FIXTURES / f"{commit}.tar.xz")

@@ -12,6 +12,7 @@ from sweep.results.folder import Folder
 from sweep.serving.export import exported_decoder
 from sweep.tracking.client import mlflow
 from tests.commands import summary, sweep
+from tests.released.releases import assert_kept
 from tests.stores import runs_of, store_of
 from tests.sweeps import own_channels, trials_of
 
@@ -31,30 +32,6 @@ def signals(decoder):
     return 1e-5 * np.sin(np.arange(np.prod(shape)) ** 1.5).reshape(shape)
 
 
-def assert_kept(stored, now):
-    """Every stored value is still there. A later release may add keys. Format 1's intervals
-    were too narrow, and its p too small: those are corrected."""
-    if isinstance(stored, dict):
-        for key, value in stored.items():
-            if key == "interval" and "tested" in stored:
-                assert now[key][0] < value[0] and value[1] <= now[key][1]
-            elif key == "interval_low":
-                assert now[key] < value
-            elif key == "interval_high" or (key == "p_value" and value < 0.5):
-                assert now[key] >= value
-            elif key == "at_chance":
-                assert now[key] or not value
-            elif key == "above_chance":
-                assert now[key] <= value
-            elif key != "p_value":
-                assert_kept(value, now[key])
-    elif isinstance(stored, list):
-        for pair in zip(stored, now, strict=True):
-            assert_kept(*pair)
-    else:
-        assert now == (pytest.approx(stored, abs=1e-9) if isinstance(stored, float) else stored)
-
-
 def test_a_decoder_file_gives_the_scores_that_it_gave():
     decoder = load_decoder(FIXTURES / "decoder.sweep")
     expected = json.loads((FIXTURES / "scores.json").read_text())
@@ -63,7 +40,7 @@ def test_a_decoder_file_gives_the_scores_that_it_gave():
 
 def test_an_output_folder_gives_the_summary_and_the_decoder_that_it_gave(out):
     stored, folder = summary(out), Folder.open(out)
-    assert_kept(stored, folder.write_summary(folder.evaluate()))
+    assert_kept(stored, folder.write_summary(folder.evaluate()), corrected=True)
     exported, kept = (
         exported_decoder(folder, "sim01", "ensemble"),
         load_decoder(FIXTURES / "decoder.sweep"),
