@@ -12,27 +12,31 @@ import signal
 import subprocess
 import sys
 import urllib.request
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from functools import cache, partial
 from pathlib import Path
 
 import mne
 import numpy as np
-from typer.testing import CliRunner
+import typer
 
 import sweep
 from sweep.cli.app import app
 
+COMMANDS = typer.main.get_command(app)
 MODEL = "models:/released-sim01@champion"
 RECORDING = "recordings/sim01/sim01_run1_raw.fif"
 
 
 def command(*arguments):
     """Return what a command prints. It runs in this process, which spares it the imports."""
-    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    if done.exit_code:
-        raise sweep.SweepError(f"exit status {done.exit_code}: {done.output}")
-    return done.stdout
+    with redirect_stdout(io.StringIO()) as printed:
+        try:
+            COMMANDS.main(list(map(str, arguments)), prog_name="sweep")
+        except SystemExit as ending:
+            if ending.code:
+                raise sweep.SweepError(f"exit status {ending.code}: {printed.getvalue()}") from None
+    return printed.getvalue()
 
 
 def table(*arguments):

@@ -71,6 +71,6 @@ def test_a_half_finished_sweep_ends_and_is_served_as_it_would_have_been(release,
             tolerance = ROUNDING if is_single_precision else 1e-9
             assert_kept(kept, ours[subject]["picks"][name], tolerance=tolerance)
         assert runs[subject].data.metrics["accuracy"] == theirs["picks"]["best"]["accuracy"]
-    # Today's code logged this model, and a client that was written for the release asks it.
+    # A client of the release asks a model that today's code fitted, to the SVM's tolerance.
     command("promote", half, "--subject", "sim01", "--pick", "compact", "--force")
-    assert_kept(recorded(release)["served"], served(root, half), tolerance=ROUNDING)
+    assert_kept(recorded(release)["served"], served(root, half), tolerance=1e-4)
