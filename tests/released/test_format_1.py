@@ -9,6 +9,7 @@ import pytest
 
 from sweep import SweepError, load_decoder
 from sweep.results.folder import Folder
+from sweep.runtime.decoder import Decoder
 from sweep.serving.export import exported_decoder
 from sweep.tracking.client import mlflow
 from tests.commands import summary, sweep
@@ -42,7 +43,7 @@ def test_an_output_folder_gives_the_summary_and_the_decoder_that_it_gave(out):
     stored, folder = summary(out), Folder.open(out)
     assert_kept(stored, folder.write_summary(folder.evaluate()), corrected=True)
     exported, kept = (
-        exported_decoder(folder, "sim01", "ensemble"),
+        Decoder(exported_decoder(folder, "sim01", "ensemble")),
         load_decoder(FIXTURES / "decoder.sweep"),
     )
     np.testing.assert_array_equal(exported.scores(signals(kept)), kept.scores(signals(kept)))
