@@ -53,7 +53,8 @@ def _options(
 
 
 def run_app() -> None:
-    """Exit status: 0 done; 1 done, but some subject failed; 2 a fault in the input; 130 stopped."""
+    """Run the command line, and exit with 0 if done, 1 if some subject failed, 2 for a fault in the
+    input, or 130 if stopped."""
     logging.getLogger("sweep").addHandler(LogPrinter())
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)

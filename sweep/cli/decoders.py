@@ -1,4 +1,4 @@
-"""Decoder files: making one, reading one, and using one."""
+"""The commands that export, calibrate, inspect and apply a decoder file."""
 
 import json
 import sys
@@ -8,9 +8,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from sweep.cli.options import DEFAULT_PICK, Adapt, DecoderFile, OutputFolder, PickOption, Threshold
+from sweep.cli.options import Adapt, DecoderFile, OutputFolder, PickOption, Threshold
 from sweep.cli.terminal import complain, say, shown
 from sweep.runtime.errors import SweepError
+from sweep.search.picks import BEST
 
 Classes = Annotated[
     list[str] | None, Option(help="The recording's markers, as in left=T1,right=T2.")
@@ -23,7 +24,7 @@ def export(
     subject: Annotated[
         str | None, Option(help="Whose decoder. Without it: the cohort's, for a new person.")
     ] = None,
-    pick: PickOption = DEFAULT_PICK,
+    pick: PickOption = BEST,
 ) -> None:
     """Write one decoder as one file."""
     from sweep.report.decoder import accuracy, warnings
@@ -31,7 +32,7 @@ def export(
     from sweep.runtime.file.archive import decoder_to_bytes, write_decoder
     from sweep.serving.export import exported_decoder
 
-    decoder = exported_decoder(Folder.open(folder), subject, pick.value)
+    decoder = exported_decoder(Folder.open(folder), subject, pick)
     write_decoder(to, decoder_to_bytes(decoder))
     say(f"Wrote {shown(to)}: {len(decoder.channels)} electrodes; {accuracy(decoder)}.")
     if warned := warnings(decoder):
@@ -66,13 +67,11 @@ def calibrate(
         try:
             read_decoder(to)
         except SweepError:
-            raise SweepError(
-                f"{to}: it is there, and is no decoder. Choose another --to."
-            ) from None
+            message = f"{to}: it is there, and is no decoder. Choose another --to."
+            raise SweepError(message) from None
     made, notes = calibrated_on(read_decoder(file), paths, unlabelled, _markers(classes), options)
     write_decoder(to, decoder_to_bytes(made))
-    for note in notes:
-        complain(note)
+    complain(*notes)
     say(f"Wrote {shown(to)}: {len(made.channels)} electrodes, calibrated {calibration(made)}.")
 
 
@@ -113,13 +112,13 @@ def predict(
     from sweep.serving.prediction import cued_rows, sliding_rows
     from sweep.serving.rows import columns
 
-    decoder, policy = read_decoder(file), Policy(threshold, adapt)
+    decoder = read_decoder(file)
+    policy = Policy(threshold, adapt)
     names = ["onset", "label", "predicted", "score", "note"]
     if slide is None:
         cued, remarks = cued_rows(decoder, recording, _markers(classes), options or (), policy)
         rows = iter(cued)
-        for remark in remarks:
-            complain(remark)
+        complain(*remarks)
     else:
         rows = sliding_rows(decoder, recording, slide, options or (), policy)
         names.append("end")
@@ -129,6 +128,7 @@ def predict(
 
 
 def _markers(classes: list[str] | None) -> dict[str, list[str]] | None:
+    """Parse ``--classes left=T1,right=T2`` into the markers of each class."""
     markers: dict[str, list[str]] = {}
     for pair in (pair for text in classes or () for pair in text.strip("{}").split(",")):
         name, _, marker = pair.rpartition("=") if "=" in pair else pair.partition(":")

@@ -1,4 +1,4 @@
-"""A sweep as a job on a Ray cluster."""
+"""The commands that run a sweep as a job on a Ray cluster."""
 
 import time
 from typing import TYPE_CHECKING, Annotated
@@ -41,9 +41,7 @@ def submit(
     say(job_id)
     if wait:
         _follow(jobs, jobs.find(job_id))
-    steps = (
-        f"sweep {verb} {job_id} --address {jobs.address}" for verb in ("status", "logs", "stop")
-    )
+    steps = [f"sweep {v} {job_id} --address {jobs.address}" for v in ("status", "logs", "stop")]
     complain("\n  ".join(["Submitted. It goes on without this machine. Next:", *steps]))
 
 
@@ -54,8 +52,8 @@ def status(job: JobId = None, address: Server = _LOCAL_SERVER) -> None:
     jobs = Jobs(address)
     listed = [jobs.find(job)] if job else jobs.all()
     rows = [
-        (each.id, each.name, time.strftime("%F %R", time.localtime(each.started)), each.state)
-        for each in listed
+        (found.id, found.name, time.strftime("%F %R", time.localtime(found.started)), found.state)
+        for found in listed
     ]
     print_table(["Job", "Sweep", "Submitted", "State"], rows)
     if job:
@@ -82,9 +80,9 @@ def stop(job: JobId = None, address: Server = _LOCAL_SERVER) -> None:
     from sweep.driver.ray.jobs import Jobs
 
     jobs = Jobs(address)
-    chosen = [jobs.find(job)] if job else [each for each in jobs.all() if each.exit_status is None]
+    chosen = [jobs.find(job)] if job else [j for j in jobs.all() if j.exit_status is None]
     if len(chosen) != 1:
-        names = ", ".join(each.id for each in chosen)
+        names = ", ".join(found.id for found in chosen)
         raise SweepError(f"Name the job to stop: {names}." if names else "No sweep is running.")
     if chosen[0].exit_status is not None:
         say(f"{chosen[0].id} has ended already: {chosen[0].state}.")
@@ -96,7 +94,7 @@ def stop(job: JobId = None, address: Server = _LOCAL_SERVER) -> None:
 
 
 def _follow(jobs: "Jobs", job: "Job") -> None:
-    """Exits as the job does."""
+    """Print a job's log until it ends, and then exit with the job's status."""
     try:
         for line in jobs.follow(job):
             say(line)

@@ -1,21 +1,16 @@
-"""From a folder of recordings to a finished sweep."""
+"""The commands that lead from a folder of recordings to a finished sweep."""
 
-import shlex
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
 from sweep.cli.options import Address, ConfigPath, InProcess, Overrides, Workers
-from sweep.cli.results import print_results
 from sweep.cli.terminal import complain, print_table, progress_bar, say, shown
 from sweep.runtime.errors import SweepError
 from sweep.runtime.wording import first_few
-from sweep.search.picks import BEST, COMPACT
-
-if TYPE_CHECKING:
-    from sweep.driver.running import Finished
 
 
 def init(
@@ -32,8 +27,7 @@ def init(
     draft = draft_config(folder, to)
     write_whole(to, draft.text.encode())
     say(f"Wrote {shown(to)}.")
-    for decision in draft.decisions:
-        say(f"To decide: {decision}")
+    say(*(f"To decide: {decision}" for decision in draft.decisions))
     say(f"Next: sweep check {shown(to)}, then sweep run {shown(to)}")
 
 
@@ -76,7 +70,9 @@ def check(config: ConfigPath, overrides: Overrides = None) -> None:
     from sweep.steps.classifiers.scikit_learn import try_out
 
     loaded = load_config(config, overrides or ())
-    subjects, rows, faults = find_subjects(loaded.data), [], []
+    subjects = find_subjects(loaded.data)
+    rows: list[Sequence[object]] = []
+    faults = []
     remarks = try_out(loaded.search.own_classifiers())
     space: list[str] = []
     electrodes: dict[str, list[str]] = {}
@@ -93,23 +89,21 @@ def check(config: ConfigPath, overrides: Overrides = None) -> None:
             classes = ", ".join(f"{name} {n}" for name, n in trials.class_counts.items())
             sizes = (len(set(trials.runs)), len(trials.channels), f"{trials.sfreq:g}", len(trials))
             search = (prepared.admission.n_studies, f"{plan.proposals:,}", f"{plan.candidates:,}")
-            rows.append(
-                [subject.name, *map(str, (*sizes, classes, sum(trials.dropped.values()), *search))]
-            )
+            rows.append([subject.name, *sizes, classes, sum(trials.dropped.values()), *search])
             drops = [f"dropped {n}: {why}." for why, n in trials.dropped.items()]
-            names = " ".join(trials.channels)
-            electrodes.setdefault(names, []).append(subject.name)
-            warnings = (f"warning [{each.code}]: {each.text}" for each in plan.metadata.warnings)
+            electrodes.setdefault(" ".join(trials.channels), []).append(subject.name)
+            warnings = (f"warning [{w.code}]: {w.text}" for w in plan.metadata.warnings)
             notes = (*plan.metadata.notes, *warnings)
             remarks += [f"{subject.name}: {remark}" for remark in (*drops, *notes)]
             space = space or [f"The search, as it fits {subject.name}:", *plan.describe()]
     columns = ["Subject", "Runs", "Channels", "Hz", "Trials", "Classes", "Dropped"]
     print_table([*columns, "Studies", "Proposals", "Candidates"], rows)
     say("\nProposals and candidates are the most for each study.")
-    caps = [f"Electrodes of {first_few(own, 6)}: {names}" for names, own in electrodes.items()]
+    caps = [
+        f"Electrodes of {first_few(wearers, 6)}: {names}" for names, wearers in electrodes.items()
+    ]
     say("\n".join([*caps, *space, *remarks]))
-    for fault in faults:
-        complain(fault)
+    complain(*faults)
     raise typer.Exit(2 if len(faults) == len(subjects) else int(bool(faults)))
 
 
@@ -123,6 +117,7 @@ def run(
 ) -> None:
     """Run a sweep, or resume the one in the output folder."""
     try:
+        from sweep.cli.results import print_next_steps, print_results
         from sweep.config.loading import load_config
         from sweep.driver.running import output_path, run_pending
         from sweep.driver.tasks import Placement
@@ -134,30 +129,7 @@ def run(
     except KeyboardInterrupt:
         complain("Stopped. Finished studies are kept: run the same command again to resume.")
         raise typer.Exit(130) from None
-    review = finished.review
-    print_results(review, review.subjects)
-    _print_next_steps(finished, config)
-    raise typer.Exit(int(bool(review.missing)))
-
-
-def _print_next_steps(finished: "Finished", config: Path) -> None:
-    from sweep.data.datasets.simulation import planted_channels
-
-    review, folder = finished.review, shown(finished.folder.path)
-    done = [subject for subject in review.subjects if subject.status == "ok"]
-    if not done:
-        return
-    recording = "RECORDING"
-    steps = [f"sweep ui {folder}", f"sweep report {folder}"]
-    steps.append(f"sweep export {folder} --subject {shlex.quote(done[0].name)} --to decoder.sweep")
-    if review.pooling:
-        steps.append(f"sweep export {folder} --pick pooled --to cohort.sweep")
-    if review.is_simulated:
-        for subject in done[:10]:
-            planted = planted_channels(review.config.data, subject.name)
-            pick = subject.picks[COMPACT] or subject.picks[BEST]
-            found = [name for name in planted if pick and name in pick.electrodes]
-            say(f"{subject.name}: found {len(found)} of the planted {' '.join(planted)}.")
-        steps.append(f"sweep simulate {shown(config)} --to recordings/simulated")
-        recording = f"recordings/simulated/{done[0].name}/{done[0].name}_run1_raw.fif"
-    say("\n  ".join(["\nNext:", *steps, f"sweep predict decoder.sweep {recording}"]))
+    results = finished.review
+    print_results(results, results.subjects)
+    print_next_steps(results, shown(finished.folder.path), config)
+    raise typer.Exit(int(bool(results.missing)))

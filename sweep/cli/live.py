@@ -1,4 +1,4 @@
-"""A decoder on a live stream."""
+"""The command that runs a decoder on a live stream."""
 
 import sys
 from collections.abc import Iterator
@@ -46,7 +46,7 @@ def live(
         shown = ("time", "predicted", "probability", "note", "lsl_time", "score", "outcome")
         with threadpool_limits(1), status_line() as show:
             rows = _rows(decoder, session.decisions(), show)
-            write_csv(sys.stdout, rows, columns(decoder.classes, *shown), flush=True)
+            write_csv(sys.stdout, rows, columns(decoder.classes, *shown))
 
 
 def _rows(

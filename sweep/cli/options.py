@@ -1,15 +1,13 @@
 """Arguments that several commands take."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal, TypeAlias
 
 from typer import Argument, Option
 
-from sweep.search.picks import BEST, PICKS
+from sweep.search.picks import PICKS
 
-PickName = StrEnum("PickName", {name: name for name in PICKS})  # type: ignore[misc]
-DEFAULT_PICK = PickName(BEST)
+PickName: TypeAlias = Literal[tuple(PICKS)]  # type: ignore[valid-type]
 
 ConfigPath = Annotated[Path, Argument(metavar="CONFIG", help="A YAML config.")]
 Overrides = Annotated[

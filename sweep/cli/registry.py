@@ -1,4 +1,4 @@
-"""To and from MLflow's model registry."""
+"""The commands that put decoders into MLflow's model registry, fetch them and serve them."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -7,13 +7,14 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from sweep.cli.options import DEFAULT_PICK, OutputFolder, PickOption, Subjects, TrackingUri
+from sweep.cli.options import OutputFolder, PickOption, Subjects, TrackingUri
 from sweep.cli.terminal import complain, print_table, say, shown
+from sweep.search.picks import BEST
 
 
 def promote(
     folder: OutputFolder,
-    pick: PickOption = DEFAULT_PICK,
+    pick: PickOption = BEST,
     alias: Annotated[str, Option(help="The alias to set.")] = "champion",
     subjects: Subjects = None,
     name: Annotated[str | None, Option(help="Models are NAME-SUBJECT; the sweep's name.")] = None,
@@ -27,7 +28,7 @@ def promote(
     from sweep.serving.promotion import Promotion, promote_folder
 
     opened = Folder.open(folder)
-    promotion = Promotion(name or opened.config.name, alias, pick.value, force, rollback)
+    promotion = Promotion(name or opened.config.name, alias, pick, force, rollback)
     moves = promote_folder(opened, subjects or (), promotion, tracking_uri)
     rows = [(move.subject, move.model, move.version or "–", move.remark) for move in moves]
     print_table(["Subject", "Model", "Version", "Outcome"], rows)
@@ -37,9 +38,8 @@ def promote(
         store = without_password(tracking_uri) if tracking_uri else shown(opened.path)
         uri = f"models:/{first.model}@{alias}"
         say(f"Next: sweep pull {uri} --tracking-uri {store} --to decoder.sweep")
-    raise typer.Exit(
-        2 if not any(m.version for m in moves) else int(not all(m.version for m in moves))
-    )
+    registered = [move for move in moves if move.version]
+    raise typer.Exit(int(registered != moves) if registered else 2)
 
 
 def pull(
@@ -58,8 +58,7 @@ def pull(
     from sweep.serving.promotion import pull_decoders
 
     written, absent = pull_decoders(model_uri, to, tracking_uri)
-    for path in written:
-        say(f"Wrote {shown(path)}.")
+    say(*(f"Wrote {shown(path)}." for path in written))
     if absent:
         complain(f"No such alias or version for {', '.join(absent)}.")
     raise typer.Exit(2 if not written else int(bool(absent)))

@@ -1,41 +1,38 @@
 """A sweep's results as the terminal shows them."""
 
-from typing import TYPE_CHECKING
+import shlex
+from pathlib import Path
 
-from sweep.cli.terminal import print_table, say
+from sweep.cli.terminal import print_table, say, shown
+from sweep.results.evaluation import SubjectEvaluation, SweepResults
 from sweep.runtime.wording import first_few
-from sweep.search.picks import BEST, COMPACT
-
-if TYPE_CHECKING:
-    from sweep.results.evaluation import SubjectEvaluation, SweepResults
+from sweep.search.picks import BEST, COMPACT, COMPARATOR
 
 _UNEQUAL = 1.2
-"""The commonest class's share, over an equal one."""
+"""Classes count as unequal once the commonest has this many times an equal share of the trials."""
 
 
-def print_results(review: "SweepResults", subjects: list["SubjectEvaluation"]) -> None:
-    """A row for each of ``subjects``, their mean, and what is missing."""
-    from sweep.search.picks import COMPARATOR
-
-    picks, cohorts = (*review.picks, COMPARATOR), review.pick_summaries()
+def print_results(results: SweepResults, subjects: list[SubjectEvaluation]) -> None:
+    """Print a table of the accuracies of ``subjects`` with their mean, and then any warnings."""
+    picks = (*results.picks, COMPARATOR)
+    summaries = results.pick_summaries()
     rows = [_row(subject, picks) for subject in subjects]
-    if cohorts:
-        best, *others = (f"{100 * cohorts[p].accuracy:.1f}" if p in cohorts else "–" for p in picks)
+    if summaries:
+        means = {pick: f"{100 * summary.accuracy:.1f}" for pick, summary in summaries.items()}
+        best, *others = (means.get(pick, "–") for pick in picks)
         rows.append(["mean", "", best, "", *others, "", ""])
     columns = ["Subject", "Trials", "Best", "95%", *map(str.capitalize, picks[1:-1]), "CSP+LDA"]
     print_table([*columns, "Warnings", "Compact's electrodes"], rows)
-    say()
-    if cohorts:
+    say("")
+    if summaries:
         say("Accuracy in %, on trials that the search never saw; in brackets, not above chance.")
-    elif review.config.validation.outer == "none":
+    elif results.config.validation.outer == "none":
         say("No accuracy was measured, because validation.outer is none.")
-    if review.pooling and review.pooling.headsets:
-        say(f"The cohort's headset: {' '.join(review.pooling.headsets[-1])}.")
-    if review.is_simulated:
+    if results.pooling and results.pooling.headsets:
+        say(f"The cohort's headset: {' '.join(results.pooling.headsets[-1])}.")
+    if results.is_simulated:
         say("These recordings are simulated.")
-    if unchecked := [
-        each.name for each in subjects if each.status == "ok" and not each.overlap_check
-    ]:
+    if unchecked := [s.name for s in subjects if s.status == "ok" and not s.overlap_check]:
         say(
             f"There are no controls for {first_few(unchecked, 6)}: the release that began this "
             "sweep had none, and its default search could lean on the eyes."
@@ -48,11 +45,10 @@ def print_results(review: "SweepResults", subjects: list["SubjectEvaluation"]) -
                 f"{subject.name} has unequal classes, so judge it by best's balanced accuracy: "
                 f"{metrics.balanced_accuracy:.1%} ({low:.0%} to {high:.0%})."
             )
-    for sentence in (*review.missing, *(f"Warning for {line}" for line in review.warning_lines())):
-        say(sentence)
+    say(*results.missing, *(f"Warning for {line}" for line in results.warning_lines()))
 
 
-def _row(subject: "SubjectEvaluation", picks: tuple[str, ...]) -> list[str]:
+def _row(subject: SubjectEvaluation, picks: tuple[str, ...]) -> list[str]:
     if subject.status != "ok":
         return [subject.name, "", "failed" if subject.status == "failed" else "unfinished"]
 
@@ -62,13 +58,37 @@ def _row(subject: "SubjectEvaluation", picks: tuple[str, ...]) -> list[str]:
             return "–"
         return ("({:.1f})" if metrics.at_chance else "{:.1f}").format(100 * metrics.accuracy)
 
-    best, compact = subject.metrics(BEST), subject.picks[COMPACT]
+    best = subject.metrics(BEST)
+    compact = subject.picks[COMPACT]
     return [
         subject.name,
         str(subject.trials),
         accuracy(BEST),
         f"{100 * best.interval[0]:.0f}–{100 * best.interval[1]:.0f}" if best else "–",
         *map(accuracy, picks[1:]),
-        " ".join(each.code for each in subject.warnings) or "–",
+        " ".join(warning.code for warning in subject.warnings) or "–",
         " ".join(compact.electrodes) if compact else "–",
     ]
+
+
+def print_next_steps(results: SweepResults, folder: str, config: Path) -> None:
+    """Suggest the commands to try after a sweep. For simulated subjects, first say how many of the
+    planted electrodes were found."""
+    from sweep.data.datasets.simulation import planted_channels
+
+    if not (done := results.finished):
+        return
+    recording = "RECORDING"
+    steps = [f"sweep ui {folder}", f"sweep report {folder}"]
+    steps.append(f"sweep export {folder} --subject {shlex.quote(done[0].name)} --to decoder.sweep")
+    if results.pooling:
+        steps.append(f"sweep export {folder} --pick pooled --to cohort.sweep")
+    if results.is_simulated:
+        for subject in done[:10]:
+            planted = planted_channels(results.config.data, subject.name)
+            pick = subject.picks[COMPACT] or subject.picks[BEST]
+            found = [name for name in planted if pick and name in pick.electrodes]
+            say(f"{subject.name}: found {len(found)} of the planted {' '.join(planted)}.")
+        steps.append(f"sweep simulate {shown(config)} --to recordings/simulated")
+        recording = f"recordings/simulated/{done[0].name}/{done[0].name}_run1_raw.fif"
+    say("\n  ".join(["\nNext:", *steps, f"sweep predict decoder.sweep {recording}"]))

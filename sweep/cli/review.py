@@ -1,47 +1,43 @@
-"""Looking at a sweep, finished or not."""
+"""The commands that show a sweep's results, whether or not it has finished."""
 
 import json
 import os
 import sys
 import webbrowser
-from enum import StrEnum
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 from typer import Option
 
 from sweep.cli.options import Address, InProcess, OutputFolder, PickName, Subjects, Workers
-from sweep.cli.results import print_results
 from sweep.cli.terminal import complain, print_table, progress_bar, say, shown
+from sweep.search.picks import BEST
 
-
-class Format(StrEnum):
-    table = "table"
-    csv = "csv"
-    json = "json"
+LeaderboardFormat = Literal["table", "csv", "json"]
 
 
 def best(
     folder: OutputFolder,
-    form: Annotated[Format, Option("--format", help="How to print it.")] = Format.table,
+    form: Annotated[LeaderboardFormat, Option("--format", help="How to print it.")] = "table",
     as_csv: Annotated[bool, Option("--csv", help="Short for --format csv.")] = False,
     as_json: Annotated[bool, Option("--json", help="Short for --format json.")] = False,
     pick: Annotated[PickName | None, Option(help="Rank by it; CSV and JSON list it alone.")] = None,
 ) -> None:
     """Print the leaderboard."""
+    from sweep.cli.results import print_results
     from sweep.report.spreadsheet import to_csv
     from sweep.report.tables import LEADERBOARD_COLUMNS, leaderboard
     from sweep.results.folder import Folder
 
-    review = Folder.open(folder).evaluate()
-    rows = leaderboard(review, [pick.value] if pick else None)
-    form = Format.csv if as_csv else Format.json if as_json else form
-    if form == Format.table:
-        by_name = {subject.name: subject for subject in review.subjects}
-        print_results(review, [by_name[name] for name in dict.fromkeys(r["subject"] for r in rows)])
-        for name, cohort in review.pick_summaries().items():
-            gain = cohort.against_reference
+    results = Folder.open(folder).evaluate()
+    rows = leaderboard(results, [pick] if pick else None)
+    form = "csv" if as_csv else "json" if as_json else form
+    if form == "table":
+        print_results(results, results.ranked(pick or BEST))
+        for name, summary in results.pick_summaries().items():
+            gain = summary.against_reference
             if gain and gain.wilcoxon_p is not None:
                 say(
                     f"{name} against CSP+LDA: {100 * gain.difference:+.1f} points, "
@@ -49,9 +45,8 @@ def best(
                 )
         return
     text = json.dumps(rows, indent=1, ensure_ascii=False) + "\n"
-    sys.stdout.write(to_csv(rows, LEADERBOARD_COLUMNS) if form == Format.csv else text)
-    for sentence in review.missing:
-        complain(sentence)
+    sys.stdout.write(to_csv(rows, LEADERBOARD_COLUMNS) if form == "csv" else text)
+    complain(*results.missing)
 
 
 def ui(
@@ -70,12 +65,9 @@ def ui(
             webbrowser.open(url)
 
     opened = Folder.open(folder)
-    for sentence in opened.missing():
-        complain(sentence)
-    try:
+    complain(*opened.missing())
+    with suppress(KeyboardInterrupt):
         serve_ui(opened, port, ready)
-    except KeyboardInterrupt:
-        raise typer.Exit(0) from None
 
 
 def report(
@@ -88,11 +80,11 @@ def report(
     from sweep.runtime.storage import write_whole
 
     opened = Folder.open(folder)
-    review, to = opened.evaluate(), to or opened.path / "report.html"
-    page = report_page(review, opened.journal.result, opened.manifest.versions["sweep"])
+    results = opened.evaluate()
+    to = to or opened.path / "report.html"
+    page = report_page(results, opened.journal.result, opened.manifest.versions["sweep"])
     write_whole(to, page.encode())
-    for sentence in review.missing:
-        complain(sentence)
+    complain(*results.missing)
     say(f"Wrote {shown(to)}.")
 
 
@@ -113,6 +105,5 @@ def analyze(
     with progress_bar() as show:
         done = analyze_folder(folder, placement, subjects or (), only or (), root, show)
     print_table(["Experiment", "Subjects", "Figure"], [(n, c, shown(p)) for n, c, p in done.curves])
-    for sentence in (*done.left_out, *done.failures):
-        say(sentence)
+    say(*done.left_out, *done.failures)
     raise typer.Exit(int(bool(done.failures)))

@@ -24,20 +24,22 @@ _output = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 _errors = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
 
 
-def say(text: str = "") -> None:
-    _output.print(_printable(text))
+def say(*lines: str) -> None:
+    """Print each line on standard output, with control characters escaped."""
+    for line in lines:
+        _output.print(_printable(line))
 
 
-def complain(text: str) -> None:
-    _errors.print(_printable(text))
+def complain(*lines: str) -> None:
+    """Print each line on standard error, with control characters escaped."""
+    for line in lines:
+        _errors.print(_printable(line))
 
 
 def shown(path: Path | str) -> str:
-    """A path as the user would type it."""
-    path = Path(path)
-    return shlex.quote(
-        str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
-    )
+    """Return a path as the user would type it: quoted, and relative if it is under this folder."""
+    path, here = Path(path), Path.cwd()
+    return shlex.quote(str(path.relative_to(here) if path.is_relative_to(here) else path))
 
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -58,7 +60,8 @@ class LogPrinter(logging.Handler):
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float, int], None]]:
-    """One bar for every stage in turn; off a terminal, a line now and then."""
+    """Yield ``show(stage, done, total)``, which draws one progress bar for each stage in turn. Off
+    a terminal it prints a line every 15 seconds."""
     bar = Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),
@@ -69,7 +72,8 @@ def progress_bar() -> Iterator[Callable[[str, float, int], None]]:
         speed_estimate_period=600,
         disable=not _errors.is_terminal,
     )
-    task, current, began, printed = bar.add_task("", total=None), "", 0.0, 0.0
+    task, current = bar.add_task("", total=None), ""
+    began = printed = 0.0
 
     def show(stage: str, done: float, total: int) -> None:
         nonlocal current, began, printed, task
@@ -91,8 +95,8 @@ def progress_bar() -> Iterator[Callable[[str, float, int], None]]:
 
 @contextmanager
 def status_line() -> Iterator[Callable[[Sequence[tuple[str, str]]], bool]]:
-    """Shows texts in their styles, each call in place of the last. Off a terminal it shows nothing,
-    and gives False."""
+    """Yield a function that shows (text, style) pairs in place of the last ones, and returns True.
+    Off a terminal that function shows nothing, and returns False."""
     if not _errors.is_terminal:
         yield lambda parts: False
         return

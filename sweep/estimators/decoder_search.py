@@ -34,12 +34,10 @@ from sweep.runtime.probability import untested_inverse_temperature
 from sweep.search.fitting.refitting import refit_decoder
 from sweep.search.picks import OWN_PICKS, PICKS, members_of_picks
 from sweep.search.ranking import rank
-from sweep.search.results import AccuracyWarning, StudyResult
 from sweep.search.studies.early_warnings import whole_cap
-from sweep.search.studies.plan import Study, plan_subject
+from sweep.search.studies.plan import plan_subject
 from sweep.search.studies.study import run_study, study_cache
 from sweep.steps.classifiers.scikit_learn import try_out
-from sweep.trials import Trials
 from sweep.version import version
 
 logger = logging.getLogger("sweep")
@@ -63,19 +61,20 @@ class DecoderSearch(ClassifierMixin, BaseEstimator):
         the half second before it, which is made by reflection where the trials lack it.
     pick : {"best", "compact", "ensemble"}
     sfreq : float
-        An array's sampling rate in hertz. Epochs know their own, and the next three.
+        An array's sampling rate in hertz. Epochs bring their own ``sfreq``, ``tmin``,
+        ``ch_names`` and ``modality``.
     tmin : float
         Where an array's trials start, in seconds from the cue.
     ch_names : list of str
         An array's channels. Without their names the search cannot stay off the eyes.
     modality : {"eeg", "ecog"}
-        What an array holds.
+        The kind of signal that an array holds.
     baseline : (float, float)
         A period of rest in every trial, in seconds from the cue, for baseline mixing.
     preprocess, selection : dict
         The keys of those sections of a config.
     inner : int
-        The folds that score each candidate.
+        The number of cross-validation folds that score each candidate.
     seed : int
 
     Attributes
@@ -83,13 +82,13 @@ class DecoderSearch(ClassifierMixin, BaseEstimator):
     decoder_ : Decoder
         The pick, fitted on all trials. ``decoder_.save(path)`` writes it for ``sweep live``.
     best_params_ : dict
-        Its keys. For the ensemble, ``members`` lists those of each.
+        The pick's hyperparameters. For the ensemble, ``members`` lists those of each member.
     search_score_ : float
-        Its score on the inner folds. The search chose it for that, so it is not an accuracy.
+        The pick's score on the inner folds. It was chosen for that score, so it is no accuracy.
     cv_results_ : dict of list
         Each candidate's ``params``, ``param_KEY``, ``search_score`` and ``n_electrodes``.
     notes_ : list of str
-        What was left out, assumed or doubted.
+        Sentences on what was left out or assumed, and any warnings.
     classes_ : array
         The sorted labels.
     """
@@ -124,14 +123,15 @@ class DecoderSearch(ClassifierMixin, BaseEstimator):
         self.seed = seed
 
     def fit(self, X: Any, y: ArrayLike | None = None, groups: ArrayLike | None = None) -> Self:
-        """Run the search.
+        """Search for the best decoder of these trials, fit it on all of them, and return self.
 
         Parameters
         ----------
-        X : Epochs, list of Epochs, or (trials, channels, times)
-        y : (trials,)
-            For Epochs it is by default the names of their events.
-        groups : (trials,)
+        X : Epochs, list of Epochs, or array of (trials, channels, times)
+            Unfiltered trials. Epochs are in volts, and an array may be in any one unit.
+        y : array of (trials,)
+            Each trial's label. For Epochs it is by default the name of the trial's event.
+        groups : array of (trials,)
             Each trial's run. As in a sweep, runs are screened one by one, and the inner folds mix
             them.
         """
@@ -144,29 +144,35 @@ class DecoderSearch(ClassifierMixin, BaseEstimator):
             epochs, unit = self._from_array(X, self.sfreq, self.tmin, self.ch_names), UNKNOWN_UNIT
         if groups is None and is_list_of_epochs(X) and len(X) < len(epochs):
             groups = np.repeat(range(len(X)), [len(epochs_in(run) or ()) for run in X])
-        labels = _for_each_trial(event_names(epochs) if y is None else y, "y", len(epochs))
+        labels = _for_each_trial(event_names(epochs) if y is None else y, "y", epochs)
         check_classification_targets(labels)
         classes = np.unique(labels)
         order = [n for n in epochs.event_id if n in classes] if y is None else classes.tolist()
         config = self._config(epochs, order)
-        runs = _for_each_trial(
-            [0] * len(epochs) if groups is None else groups, "groups", len(epochs)
-        )
+        runs = _for_each_trial([0] * len(epochs) if groups is None else groups, "groups", epochs)
         parts = (np.flatnonzero(runs == run) for run in dict.fromkeys(runs.tolist()))
-        recordings = (replace(_run(epochs, labels, own), unit=unit) for own in parts)
+        recordings = (replace(_run(epochs, labels, part), unit=unit) for part in parts)
         self._search(config, Subject(_SUBJECT, in_memory=tuple(recordings)))
-        self.classes_, self._columns = classes, list(map(order.index, classes.tolist()))
+        self.classes_ = classes
+        self._columns = list(map(order.index, classes.tolist()))
         self._layout = epochs.info["sfreq"], epochs.tmin, epochs.ch_names
         self._n_times = len(epochs.times)
         return self
 
     def predict(self, X: Any) -> NDArray[Any]:
-        """Each trial's label. X is cut as in ``fit``, but needs only the decoder's electrodes."""
+        """Return each trial's most probable label, (trials,). ``X`` is unfiltered Epochs or
+        (trials, channels, times), as for ``predict_proba``."""
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
 
     def predict_proba(self, X: Any) -> Floats:
-        """(trials, classes). With no held-out trials to calibrate them on, they are kept modest."""
+        """Return each trial's probabilities, as (trials, classes) in the order of ``classes_``.
+
+        ``X`` holds unfiltered trials, with the sampling rate and unit of ``fit``. An array,
+        (trials, channels, times), needs the same channels and times too; Epochs need only cover the
+        decoder's electrodes and window. No held-out trials calibrate the probabilities, so they are
+        kept modest.
+        """
         check_is_fitted(self)
         decoder, epochs = self.decoder_, epochs_in(X)
         if epochs is None:
@@ -191,7 +197,13 @@ class DecoderSearch(ClassifierMixin, BaseEstimator):
         return decoder.predict_proba(signals)[:, self._columns]
 
     def score(self, X: Any, y: ArrayLike | None = None, sample_weight: Any = None) -> float:
-        """The share of X that it gets right: an accuracy, if ``fit`` saw none of these trials."""
+        """Return the share of the trials ``X`` that are classified as ``y``, (trials,), from 0 to
+        1.
+
+        ``X`` is as for ``predict_proba``. For Epochs, ``y`` is by default the names of their
+        events. ``sample_weight``, (trials,), weights the trials. The share is an accuracy only if
+        ``fit`` saw none of them.
+        """
         if y is None and (epochs := epochs_in(X)) is not None:
             y = event_names(epochs)
             if not set(y) <= set(self.classes_.tolist()):
@@ -228,41 +240,29 @@ class DecoderSearch(ClassifierMixin, BaseEstimator):
             data["window"] = self.window
         if self.modality != "eeg":
             data["modality"] = self.modality
-        sections = {
-            name: getattr(self, name) or {} for name in ("search", "preprocess", "selection")
-        }
-        validation = {"outer": "none", "inner": self.inner}
-        keys = {"name": "search", "seed": self.seed, "data": data, "validation": validation}
-        return load_config(keys | sections, of_epochs=data_defaults([epochs]))
+        keys = {name: getattr(self, name) or {} for name in ("search", "preprocess", "selection")}
+        keys |= {"name": "search", "seed": self.seed, "data": data}
+        keys["validation"] = {"outer": "none", "inner": self.inner}
+        return load_config(keys, of_epochs=data_defaults([epochs]))
 
     def _search(self, config: Config, subject: Subject) -> None:
+        """Run one study on all of the subject's trials, and set the fitted attributes from it."""
         remarks = try_out(config.search.own_classifiers())
         trials = load_trials(config.data, subject, Screening.of(config))
         plan = plan_subject(config, trials)
         for line in remarks:
             logger.warning("%s", line)
-        result, metadata = run_study(trials, study := plan.studies[-1]), plan.metadata
-        own = {self.pick: result.picks[self.pick]}
-        warnings = [*whole_cap(metadata.average_of, own), *metadata.warnings]
+        study, metadata = plan.studies[-1], plan.metadata
+        result = run_study(trials, study)
+        pick = result.picks[self.pick]
+        warnings = [*whole_cap(metadata.average_of, {self.pick: pick}), *metadata.warnings]
         for warning in warnings:
             logger.warning("%s", warning.text)
-        self._keep(trials, study, result, warnings, describe_reading(config.data, subject))
-        drops = (f"Dropped {count}: {reason}." for reason, count in trials.dropped.items())
-        self.notes_ = [*drops, *metadata.notes, *remarks, *(warning.text for warning in warnings)]
-
-    def _keep(
-        self,
-        trials: Trials,
-        study: Study,
-        result: StudyResult,
-        warnings: Sequence[AccuracyWarning],
-        reading: dict[str, Any],
-    ) -> None:
-        if (pick := result.picks[self.pick]) is None:
+        if pick is None:
             rule = PICKS[self.pick]
             raise SweepError(f"{rule.obstacle}. {rule.remedy} Or choose another pick.")
         members = members_of_picks(rank(result.groups), study.selection)[self.pick]
-        candidates = [study.space.candidate(each.keys) for each in members]
+        candidates = [study.space.candidate(member.keys) for member in members]
         with study_cache(trials, study) as cache:
             decoder = refit_decoder(trials, cache, candidates)
         info = {
@@ -276,30 +276,33 @@ class DecoderSearch(ClassifierMixin, BaseEstimator):
             "warnings": [{"code": found.code, "text": found.text} for found in warnings],
             **dict.fromkeys(("accuracy", "interval", "chance", "at_chance")),
             "params": pick.params,
-            "reading": reading,
+            "reading": describe_reading(config.data, subject),
         }
         guess = untested_inverse_temperature(pick.search_score, len(trials), len(trials.classes))
         self.decoder_ = Decoder(replace(decoder, info=info, inverse_temperature=guess))
         self.best_params_, self.search_score_ = pick.params, pick.search_score
-        rows = list(result.candidates())
-        params = [{key: row[key] for key in row if key not in _OUTCOMES} for row in rows]
-        keys = dict.fromkeys(key for each in params for key in each)
-        self.cv_results_ = {
-            "params": params,
-            **{f"param_{key}": [each.get(key) for each in params] for key in keys},
-            **{key: [row.get(key) for row in rows] for key in _OUTCOMES},
-        }
+        self.cv_results_ = _cv_results(list(result.candidates()))
+        drops = (f"Dropped {count}: {reason}." for reason, count in trials.dropped.items())
+        self.notes_ = [*drops, *metadata.notes, *remarks, *(warning.text for warning in warnings)]
 
 
-def _for_each_trial(values: ArrayLike, name: str, count: int) -> NDArray[Any]:
-    if (array := np.asarray(values)).shape != (count,):
-        raise SweepError(f"there are {count} trials, and {name} has the shape {array.shape}.")
+def _cv_results(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    """Turn a row for each candidate into columns, named as in scikit-learn's ``cv_results_``."""
+    params = [{key: row[key] for key in row if key not in _OUTCOMES} for row in rows]
+    keys = dict.fromkeys(key for candidate in params for key in candidate)
+    columns = {f"param_{key}": [row.get(key) for row in rows] for key in keys}
+    return {"params": params, **columns, **{k: [row.get(k) for row in rows] for k in _OUTCOMES}}
+
+
+def _for_each_trial(values: ArrayLike, name: str, epochs: mne.BaseEpochs) -> NDArray[Any]:
+    if (array := np.asarray(values)).shape != (len(epochs),):
+        raise SweepError(f"there are {len(epochs)} trials, and {name} has the shape {array.shape}.")
     return array
 
 
 def _run(epochs: mne.BaseEpochs, labels: NDArray[Any], chosen: NDArray[np.intp]) -> Recording:
-    run = from_epochs(
-        epochs if len(chosen) == len(epochs) else epochs[chosen], event_rate_of(epochs)
-    )
+    """Make a recording of the ``chosen`` trials, whose markers are named after their labels."""
+    part = epochs if len(chosen) == len(epochs) else epochs[chosen]
+    run = from_epochs(part, event_rate_of(epochs))
     named = zip(run.markers, labels[chosen].tolist(), strict=False)  # the codes' markers follow
     return replace(run, markers=tuple(replace(marker, name=str(label)) for marker, label in named))

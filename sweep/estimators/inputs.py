@@ -14,11 +14,12 @@ from sweep.runtime.errors import SweepError
 
 def is_list_of_epochs(X: Any) -> bool:
     is_list = isinstance(X, list | tuple) and len(X) > 0
-    return is_list and all(isinstance(each, mne.BaseEpochs) for each in X)
+    return is_list and all(isinstance(run, mne.BaseEpochs) for run in X)
 
 
 def epochs_in(X: Any) -> mne.BaseEpochs | None:
-    """None for an array. scikit-learn's cross-validation turns Epochs into a list of them."""
+    """Return X as one Epochs object, or None if it is an array. A list of Epochs, which is what
+    scikit-learn's cross-validation makes of them, is joined."""
     if not is_list_of_epochs(X):
         return settled(X) if isinstance(X, mne.BaseEpochs) else None
     parts = list(map(settled, X))
@@ -37,6 +38,7 @@ def epochs_in(X: Any) -> mne.BaseEpochs | None:
 
 
 def event_names(epochs: mne.BaseEpochs) -> list[str]:
+    """Return the name of each trial's event."""
     names = {code: name for name, code in epochs.event_id.items()}
     return [names[code] for code in epochs.events[:, 2]]
 

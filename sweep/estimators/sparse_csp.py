@@ -33,9 +33,12 @@ from sweep.steps.preprocessing import Channels
 from sweep.steps.table import FEATURES, KEYS, METHODS
 from sweep.trials import Signals
 
+_BRAIN = dict.fromkeys(("eeg", "meg", "ecog", "seeg", "dbs", "csd"), True)
+"""The types of channel that record the brain, as arguments of ``mne.pick_types``."""
+
 
 class _AlreadyFiltered(BandPass):
-    """Its delay counts samples."""
+    """A band-pass step that filters nothing, for band-passed trials. ``delay`` is in samples."""
 
     def band_window(self, before: Chain) -> BandWindow:
         return BandWindow((0.0, 0.0), int(self.delay), before.signals.length(), int(self.delay))
@@ -72,7 +75,7 @@ class SparseCSP(TransformerMixin, BaseEstimator):
     mean : {"arithmetic", "geometric"}
     features : {"log-energy", "log-share", "power", "tangent"}
     delay : int
-        Samples. Above 0 it is CSSP, on the channels and their delayed copies.
+        A delay in samples. Above 0 the method is CSSP, on the channels and their delayed copies.
     channels : sequence of int or None
         The channels of ``manual``, or those that another method may choose from.
     refit : bool
@@ -88,9 +91,9 @@ class SparseCSP(TransformerMixin, BaseEstimator):
     electrodes_ : array of int
         The channels that any filter uses.
     ratios_ : (filters,)
-        Each filter's ρ.
+        Each filter's ρ: the ratio of the two classes' variances that it maximises.
     penalties_ : (filters,)
-        Each filter's λ, or NaN.
+        Each filter's sparsity penalty λ, or NaN where its method has none.
     classes_ : array
         The sorted labels.
     """
@@ -125,21 +128,16 @@ class SparseCSP(TransformerMixin, BaseEstimator):
         self.refit = refit
 
     def fit(self, X: ArrayLike, y: ArrayLike, baseline: ArrayLike | None = None) -> Self:
-        """``baseline`` is (trials, channels, times): the band-passed rest of each trial."""
+        """Fit the spatial filters, and return this estimator.
+
+        ``X`` holds band-passed trials, as Epochs or as (trials, channels, times) in any unit, and
+        ``y`` their labels, (trials,). ``baseline`` is needed where ``alpha`` is below 1: the
+        band-passed rest of each trial, (trials, channels, times of rest), in the unit of ``X``.
+        """
         self._names, usable = None, None
         if (epochs := epochs_in(X)) is not None:
             X, self._names = epochs.get_data(verbose="error"), epochs.ch_names
-            brain = mne.pick_types(
-                epochs.info,
-                eeg=True,
-                meg=True,
-                ecog=True,
-                seeg=True,
-                dbs=True,
-                csd=True,
-                exclude=(),
-            )
-            usable = brain.tolist() or None
+            usable = mne.pick_types(epochs.info, exclude=(), **_BRAIN).tolist() or None
         trials, y = validate_data(self, X, y, allow_nd=True, dtype=np.float64)
         refuse_covariances(trials)
         self._takes_tables = trials.ndim == 2
@@ -159,36 +157,40 @@ class SparseCSP(TransformerMixin, BaseEstimator):
                     "and channels."
                 )
             rest = self._as_trials(baseline)
-        everyone = np.arange(len(labels))
+        trials = self._as_trials(trials)
+        cache = FitCache(Signals(trials, rest, np.arange(len(labels))), labels)
         try:
-            fitted = self._fit_steps(
-                FitCache(Signals(self._as_trials(trials), rest, everyone), labels), usable
-            )
+            fitted = self._fit_steps(cache, usable)
         except np.linalg.LinAlgError as error:
             raise SweepError(
                 f"no filters for {self.n_features_in_} feature(s): {error}. Lower pairs."
             ) from error
         self._channels, self._projections = fitted.channels, []
         weights, filters = [], []
-        for part, own in dict(zip(fitted.projections, fitted.spatial.filters, strict=True)).items():
+        distinct = dict(zip(fitted.projections, fitted.spatial.filters, strict=True))
+        for part, solved in distinct.items():
             if len(part.rows) == 1:  # both classes' filters are that one channel
-                part, own = replace(part, weights=part.weights[:1]), own[:1]
+                part, solved = replace(part, weights=part.weights[:1]), solved[:1]
             self._projections.append(part)
             lags, places = np.divmod(part.rows, len(fitted.channels))
-            weights.append(
-                np.zeros((len(part.weights), self.n_features_in_ * (2 if self.delay else 1)))
-            )
-            weights[-1][:, fitted.channels[places] + lags * self.n_features_in_] = part.weights
-            filters += own
+            spread = np.zeros((len(part.weights), self.n_features_in_ * (2 if self.delay else 1)))
+            spread[:, fitted.channels[places] + lags * self.n_features_in_] = part.weights
+            weights.append(spread)
+            filters += solved
         self.filters_ = np.concatenate(weights)
-        self.patterns_ = self._patterns(self._as_trials(trials))
-        self.ratios_ = np.array([each.ratio for each in filters])
-        self.penalties_ = np.array([each.penalty for each in filters], dtype=np.float64)
+        self.patterns_ = self._patterns(trials)
+        self.ratios_ = np.array([fit.ratio for fit in filters])
+        self.penalties_ = np.array([fit.penalty for fit in filters], dtype=np.float64)
         self.electrodes_ = fitted.electrodes
         return self
 
     def transform(self, X: ArrayLike) -> Floats:
-        """(trials, features)."""
+        """Return the features of band-passed trials, as (trials, features).
+
+        ``X`` is Epochs or (trials, channels, times), with the channels and the unit of ``fit``.
+        There is a feature for each filter, or for ``tangent`` one for each entry in the upper
+        triangle of the chosen channels' covariance.
+        """
         check_is_fitted(self)
         if (epochs := epochs_in(X)) is not None:
             signals, names = epochs.get_data(verbose="error"), epochs.ch_names
@@ -200,37 +202,42 @@ class SparseCSP(TransformerMixin, BaseEstimator):
                 "Give a single trial as X[None]."
             )
         trials = validate_data(self, X, allow_nd=True, dtype=np.float64, reset=False)
-        refuse_covariances(trials := self._as_trials(trials))
-        whole = BandWindow((0.0, 0.0), self.delay, trials.shape[2], self.delay)
-        samples, kind = whole.cut(trials[:, self._channels]), PROJECTIONS[self.features]
-        return side_by_side(
-            [kind(**vars(p)).apply(covariances(samples[:, p.rows])) for p in self._projections]
-        )
+        trials = self._as_trials(trials)
+        refuse_covariances(trials)
+        samples = self._with_delays(trials[:, self._channels])
+        parts = [PROJECTIONS[self.features](**vars(part)) for part in self._projections]
+        return side_by_side([part.apply(covariances(samples[:, part.rows])) for part in parts])
 
     def plot_patterns(self, info: mne.Info, components: Any = None, **options: Any) -> Any:
-        """Draw ``patterns_`` on a head, and return the figure. ``info`` holds the channels'
-        positions, and the other arguments are those of ``mne.decoding.CSP.plot_patterns``."""
+        """Draw ``patterns_`` as scalp maps, and return the Matplotlib figure.
+
+        ``info`` holds the positions of the channels of ``fit``, and ``components`` the indices of
+        the patterns to draw, by default all. ``options`` are those of
+        ``mne.decoding.CSP.plot_patterns``.
+        """
         check_is_fitted(self, "patterns_")
-        undelayed = (each[:, : self.n_features_in_] for each in (self.filters_, self.patterns_))
-        filters, patterns = undelayed
+        filters = self.filters_[:, : self.n_features_in_]
+        patterns = self.patterns_[:, : self.n_features_in_]
         drawn = mne.decoding.SpatialFilter(
             info, filters, patterns=patterns, patterns_method="haufe"
         )
         return drawn.plot_patterns(components, **{"name_format": "CSP%01d"} | options)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        """Return the names of the columns of ``transform``: ``sparsecsp0``, ``sparsecsp1`` and so
+        on. ``input_features`` is ignored."""
         check_is_fitted(self)
         count = sum(part.size for part in self._projections)
         return np.array([f"sparsecsp{i}" for i in range(count)], dtype=object)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle from release 0.1 has its filters alone."""
+        """Load a pickle. One from release 0.1 has only ``filters_``, so the rest is rebuilt."""
         super().__setstate__({"_names": None, "_takes_tables": True} | state)
         if "filters_" in state and "_projections" not in state:
             self._channels, rows = np.arange(self.n_features_in_), np.arange(self.filters_.shape[1])
             pairs = np.split(self.filters_, len(class_pairs(len(self.classes_))))
             unused = BandWindow((0.0, 0.0), 0, 0)
-            self._projections = [PROJECTIONS[self.features](unused, rows, each) for each in pairs]
+            self._projections = [PROJECTIONS[self.features](unused, rows, pair) for pair in pairs]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -239,7 +246,8 @@ class SparseCSP(TransformerMixin, BaseEstimator):
         return tags
 
     def _as_trials(self, trials: Floats) -> Floats:
-        """A table is read as trials of one sample, which is what scikit-learn's checks send."""
+        """Return (trials, channels, times). A 2-D table, which is what scikit-learn's checks send,
+        is read as trials of one sample."""
         trials = np.atleast_3d(trials)
         if trials.ndim != 3 or trials.shape[2] <= self.delay:
             raise SweepError(
@@ -248,10 +256,14 @@ class SparseCSP(TransformerMixin, BaseEstimator):
             )
         return trials
 
+    def _with_delays(self, trials: Floats) -> Floats:
+        """Stack the channels' delayed copies under them, where there is a delay."""
+        return BandWindow((0.0, 0.0), self.delay, trials.shape[2], self.delay).cut(trials)
+
     def _patterns(self, trials: Floats) -> Floats:
-        """Each channel's regression on a filter's output."""
-        whole = BandWindow((0.0, 0.0), self.delay, trials.shape[2], self.delay)
-        spread = self.filters_ @ covariances(whole.cut(trials)).mean(axis=0)
+        """Return the patterns, (filters, channels): each channel regressed on each filter's
+        output."""
+        spread = self.filters_ @ covariances(self._with_delays(trials)).mean(axis=0)
         powers = (spread * self.filters_).sum(axis=1, keepdims=True)
         return spread / np.where(powers > 0, powers, 1.0)
 
@@ -268,6 +280,8 @@ class SparseCSP(TransformerMixin, BaseEstimator):
         return cache.output((*means, regularisation, method, FEATURES[self.features]()), WHOLE)
 
     def _method(self, means: ClassCovariances) -> Method:
+        """Build the step that finds the filters, with no more channels or pairs than the data
+        allow."""
         kind, rows = METHODS[self.method], len(means.live)
         penalty = self.penalty if "penalty" in kind.hyperparameters() else None
         cardinality = self.cardinality if penalty is None else None
@@ -285,16 +299,14 @@ class SparseCSP(TransformerMixin, BaseEstimator):
         return kind.of(keys)
 
     def _check_parameters(self) -> None:
-        choices = {
-            name: get_args(KEYS[name].kind) for name in ("method", "mixing", "mean", "features")
-        }
-        for name, allowed in choices.items():
-            if getattr(self, name) not in allowed:
+        for name in ("method", "mixing", "mean", "features"):
+            if getattr(self, name) not in (allowed := get_args(KEYS[name].kind)):
                 raise SweepError(
                     f"{name} must be one of {', '.join(allowed)}; it is {getattr(self, name)!r}."
                 )
         for name, least in (("pairs", 1), ("delay", 0)):
-            if not isinstance(value := getattr(self, name), Integral) or int(value) < least:
+            value = getattr(self, name)
+            if not isinstance(value, Integral) or int(value) < least:
                 raise SweepError(
                     f"{name} must be a whole number, {least} or more; it is {value!r}."
                 )

@@ -28,6 +28,9 @@ class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
     """
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Keep the features ``X``, (trials, features), as the dictionary, with their labels ``y``,
+        (trials,), and return this estimator. The unit does not matter: rows are scaled to length
+        1."""
         features, y = validate_data(self, X, y, dtype=np.float64)
         check_classification_targets(y)
         self.classes_, self._labels = np.unique(y, return_inverse=True)
@@ -35,17 +38,24 @@ class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def coefficients(self, X: ArrayLike) -> Floats:
-        """(trials, training trials): x such that ``x @ dictionary_`` is the trial."""
+        """Return the sparse codes of the features ``X``, (trials, features), as (trials, training
+        trials). ``codes @ dictionary_`` gives ``X`` back, where an exact combination exists."""
         features = self._validated(X)
         lengths = np.linalg.norm(features, axis=1, keepdims=True)
         return sparse_codes(self.dictionary_, unit_rows(features)) * lengths
 
     def decision_function(self, X: ArrayLike) -> Floats:
-        """Minus each class's residual; for two classes, the first's less the second's."""
+        """Score the features ``X``, (trials, features), by each class's residual.
+
+        It returns minus the residuals, as (trials, classes). For two classes it returns the first's
+        residual minus the second's, as (trials,), so that a positive score means ``classes_[1]``.
+        """
         residuals = self._residuals(X)
         return residuals[:, 0] - residuals[:, 1] if len(self.classes_) == 2 else -residuals
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
+        """Return the label of the class with the smallest residual, (trials,), for the features
+        ``X``, (trials, features)."""
         best = self._residuals(X).argmin(axis=1)
         return self.classes_[best]
 

@@ -10,14 +10,14 @@ _DAMAGED = "cannot be shown: the file's info lacks it, or was edited"
 
 def description(decoder: DecoderCore) -> list[str]:
     """Return the lines of ``sweep inspect``. Anyone can edit ``info``, so it is not trusted."""
-    info, (start, end) = decoder.info, decoder.window
+    info = decoder.info
     unwatched = "none on a troubled signal, until it is calibrated"
     values = {
         "Classes": ", ".join(decoder.classes),
         "Electrodes": f"{len(decoder.channels)}: {', '.join(decoder.channels)}",
         "Rate": f"{decoder.sfreq:g} Hz",
         "Unit": decoder.unit,
-        "Window": f"{start:g} to {end:g} s from the marker",
+        "Window": "{:g} to {:g} s from the marker".format(*decoder.window),
         "Input": f"{decoder.n_samples} raw samples, the first {decoder.lead_in} before the window",
         "Bands": ", ".join(map(band_name, decoder.model.band_passes)),
         "Model": _guarded(lambda: model_name(info["pick"], info["params"])),
@@ -39,6 +39,7 @@ def warnings(decoder: DecoderCore) -> str:
 
 
 def accuracy(decoder: DecoderCore) -> str:
+    """Describe a decoder's held-out accuracy, with its interval and chance, in a phrase."""
     info = decoder.info
     if info["accuracy"] is None:
         return "no held-out accuracy was measured"
@@ -53,6 +54,7 @@ def accuracy(decoder: DecoderCore) -> str:
 
 
 def calibration(decoder: DecoderCore) -> str:
+    """Describe what a decoder was calibrated on; empty if it has never needed calibration."""
     if not (record := decoder.info.get("calibration")):
         return "" if decoder.is_calibrated else "not yet, so it cannot decide"
     labels = f"{record['labelled']} with labels" if record["labelled"] else "without labels"
@@ -68,6 +70,7 @@ def _source(decoder: DecoderCore) -> str:
 
 
 def _guarded(describe: Callable[[], str], otherwise: str = _DAMAGED) -> str:
+    """Return ``describe()``, or ``otherwise`` if the decoder's ``info`` is too damaged for it."""
     try:
         return describe()
     except (LookupError, TypeError, ValueError, OverflowError):

@@ -6,29 +6,25 @@ from importlib import resources
 
 import jinja2
 
-from sweep.report.figures.gallery import cohort_figures, pooling_figures, subject_figures
+from sweep.report.figures import gallery
 from sweep.report.prose import method_paragraph, verdict
 from sweep.report.tables import model_name
 from sweep.results.evaluation import SweepResults
 from sweep.runtime.wording import first_few
-from sweep.search.picks import BEST, COMPARATOR, SINGLE_PICKS
+from sweep.search.picks import BEST, COMPARATOR
 from sweep.search.results import SubjectResult
 
-_SUBJECT_FIGURES = (
-    *(f"filters_{pick}" for pick in SINGLE_PICKS),
-    "electrodes",
-    "front",
-    "confusion",
-)
+_SUBJECT_FIGURES = (*gallery.FILTER_FIGURES, "electrodes", "front", "confusion")
 _MOST_ILLUSTRATED = 40
-"""Beyond this many subjects their figures would make the page too large to open."""
+"""How many subjects get figures in the report. More would make the page too large to open."""
 
 
 def report_page(
-    review: SweepResults, result_of: Callable[[str], SubjectResult], version: str
+    results: SweepResults, result_of: Callable[[str], SubjectResult], version: str
 ) -> str:
-    done = [subject for subject in review.subjects if subject.status == "ok"]
-    done.sort(key=lambda subject: -subject.accuracy(BEST))
+    """Return the report's HTML. ``result_of`` reads a subject's studies by name, for the figures,
+    and ``version`` is the release that ran the sweep."""
+    done = sorted(results.finished, key=lambda subject: -subject.accuracy(BEST))
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {
         "percent": lambda share: f"{100 * share:.1f}",
@@ -40,17 +36,17 @@ def report_page(
     }
     template = resources.files("sweep.report").joinpath("page.html.jinja").read_text("utf-8")
     return environment.from_string(template).render(
-        review=review,
-        picks=review.picks,
+        results=results,
+        picks=results.picks,
         best=BEST,
         comparator=COMPARATOR,
         done=done,
-        verdict=verdict(review),
-        figures=cohort_figures(review),
-        pooling_figures=pooling_figures(review),
+        verdict=verdict(results),
+        figures=gallery.cohort_figures(results),
+        pooling_figures=gallery.pooling_figures(results),
         illustrations={
-            subject.name: subject_figures(result_of(subject.name), subject, _SUBJECT_FIGURES)
-            for subject in done[:_MOST_ILLUSTRATED]
+            s.name: gallery.subject_figures(result_of(s.name), s, _SUBJECT_FIGURES)
+            for s in done[:_MOST_ILLUSTRATED]
         },
-        method=method_paragraph(review, result_of(done[0].name), version) if done else None,
+        method=method_paragraph(results, result_of(done[0].name), version) if done else None,
     )

@@ -1,6 +1,6 @@
-"""The verdict and the method, in sentences."""
+"""The report's verdict and its methods paragraph."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from sweep.config.schema import Config, HeldOutGroup
@@ -8,28 +8,25 @@ from sweep.report.spreadsheet import Row
 from sweep.report.tables import band_name
 from sweep.results.evaluation import SweepResults
 from sweep.results.statistics import LEVEL
+from sweep.results.warnings import MOST_NAMES
 from sweep.runtime.wording import counted, first_few, listed
 from sweep.search.picks import BEST, COMPARATOR, OWN_PICKS, PICKS
 from sweep.search.results import SubjectResult
 from sweep.steps.table import CLASSIFIERS, COMMON, FEATURES, METHODS
 
-_MOST_NAMES = 6
 _CONTROLS = {
     "eyes": "the slow potentials at the eyes",
     "muscle": "the power above the searched bands",
     "before_cue": "the baseline",
 }
-_SCORINGS = {
-    "accuracy": "accuracy",
-    "balanced_accuracy": "balanced accuracy",
-    "roc_auc": "ROC-AUC",
-}
+_SCORINGS = {"accuracy": "accuracy", "balanced_accuracy": "balanced accuracy", "roc_auc": "ROC-AUC"}
 
 
-def verdict(review: SweepResults) -> list[str]:
-    cohorts = review.pick_summaries()
-    if not (best := cohorts.get(BEST)):
-        if review.config.validation.outer == "none":
+def verdict(results: SweepResults) -> list[str]:
+    """Return the report's opening sentences: each pick's accuracy, and the gain over CSP + LDA."""
+    summaries = results.pick_summaries()
+    if not (best := summaries.get(BEST)):
+        if results.config.validation.outer == "none":
             return ["No accuracy was measured, because validation.outer is none."]
         return ["No subject has finished, so there is no accuracy yet."]
     sentences = [
@@ -37,38 +34,40 @@ def verdict(review: SweepResults) -> list[str]:
         f"{best.above_chance} of {counted(best.subjects, 'subject')} "
         f"{'is' if best.above_chance == 1 else 'are'} above chance."
     ]
-    if doubtful := [each.name for each in review.subjects if each.standing == "doubtful"]:
+    if doubtful := [s.name for s in results.subjects if s.standing == "doubtful"]:
         sentences.append(
-            f"The accuracy of {first_few(doubtful, _MOST_NAMES)} is in doubt, for the reasons "
+            f"The accuracy of {first_few(doubtful, MOST_NAMES)} is in doubt, for the reasons "
             "under Subjects."
         )
     for name, rule in PICKS.items():
-        if rule.verdict and name in cohorts:
-            sentences.append(rule.verdict.format_map(vars(cohorts[name])))
-    if (reference := cohorts.get(COMPARATOR)) and (gain := best.against_reference):
+        if rule.verdict and name in summaries:
+            sentences.append(rule.verdict.format_map(vars(summaries[name])))
+    if (comparator := summaries.get(COMPARATOR)) and (gain := best.against_reference):
         proof = "which is too few subjects, or too little spread, to test"
         if (p := gain.wilcoxon_p) is not None:
             proof = "unlikely to be chance" if p < LEVEL else "which could be chance"
             proof += f" (Wilcoxon p = {p:.2g})"
         sentences.append(
-            f"Plain CSP + LDA reaches {reference.accuracy:.1%}: the best decoders differ from it "
+            f"Plain CSP + LDA reaches {comparator.accuracy:.1%}: the best decoders differ from it "
             f"by {100 * gain.difference:+.1f} points, {proof}."
         )
     return sentences
 
 
-def method_paragraph(review: SweepResults, example: SubjectResult, version: str) -> str:
-    """What was done, with the space as the finished subject ``example`` searched it."""
-    config, data = review.config, review.config.data
-    done = [subject for subject in review.subjects if subject.status == "ok"]
+def method_paragraph(results: SweepResults, example: SubjectResult, version: str) -> str:
+    """Write the methods paragraph for a paper. The search space is described as it was searched for
+    ``example``, a finished subject."""
+    config, data = results.config, results.config.data
+    fewest, most = min(s.trials for s in results.finished), max(s.trials for s in results.finished)
+    trials = fewest if fewest == most else f"{fewest} to {most}"
     signal = "EEG" if data.modality == "eeg" else "ECoG"
-    if review.is_simulated:
+    if results.is_simulated:
         signal = f"simulated {signal}"
     searched = (name for name in OWN_PICKS if name in example.final.picks)
     picks = [PICKS[name].phrase.format_map(vars(config.selection)) for name in searched]
     sentences = [
         f"We decoded {listed(data.class_names)} from the {signal} of "
-        f"{counted(len(done), 'subject')} ({_span(s.trials for s in done)} trials each), using "
+        f"{counted(len(results.finished), 'subject')} ({trials} trials each), using "
         f"sweep {version}.",
         f"Each trial was cut from {data.window[0]:g} to {data.window[1]:g} s after its marker, and "
         f"band-passed by itself with a {'causal' if config.search.causal else 'zero-phase'} "
@@ -80,13 +79,13 @@ def method_paragraph(review: SweepResults, example: SubjectResult, version: str)
         f"{config.validation.inner}-fold cross-validation, and ranked them by "
         f"{_SCORINGS[config.selection.scoring]} and margin "
         f"(seed {config.seed}). It gave {listed(picks)}.",
-        *_pooling(review),
-        *_validation(review, example),
+        *_pooling(results),
+        *_validation(results, example),
     ]
-    if (reference := example.final.picks[COMPARATOR]) and example.outer:
+    if (comparator := example.final.picks[COMPARATOR]) and example.outer:
         sentences.append(
-            f"The reference was CSP with {2 * reference.params['pairs']} filters at "
-            f"{band_name(reference.params['band'])} and LDA, on the same folds; differences from "
+            f"The reference was CSP with {2 * comparator.params['pairs']} filters at "
+            f"{band_name(comparator.params['band'])} and LDA, on the same folds; differences from "
             "it were tested across subjects by Wilcoxon's signed-rank test, two-sided and "
             "uncorrected."
         )
@@ -148,8 +147,8 @@ def _space(config: Config, rows: Sequence[Row]) -> Iterator[str]:
         yield "Each pair of classes had its own filters and classifier, and the pairs voted."
 
 
-def _pooling(review: SweepResults) -> Iterator[str]:
-    if not (pooling := review.pooling):
+def _pooling(results: SweepResults) -> Iterator[str]:
+    if not (pooling := results.pooling):
         return
     yield (
         "For the pooled decoders, each subject's covariances were whitened by the mean of their "
@@ -157,7 +156,7 @@ def _pooling(review: SweepResults) -> Iterator[str]:
         "corrected by one on the subject's own labels, and averaged with the subject's vote."
     )
     yield (
-        f"The {len(review.people)} people were split into {pooling.studies - 1} folds, and the "
+        f"The {len(results.people)} people were split into {pooling.studies - 1} folds, and the "
         "bands, windows, shrinkage, penalties, share of the vote and electrodes for each fold were "
         "chosen by cross-validation on the people outside it."
     )
@@ -168,8 +167,8 @@ def _pooling(review: SweepResults) -> Iterator[str]:
         )
 
 
-def _validation(review: SweepResults, example: SubjectResult) -> Iterator[str]:
-    validation = review.config.validation
+def _validation(results: SweepResults, example: SubjectResult) -> Iterator[str]:
+    validation = results.config.validation
     if not example.outer:
         yield "No trials were held out from the search, so no accuracy was measured."
         return
@@ -181,7 +180,7 @@ def _validation(review: SweepResults, example: SubjectResult) -> Iterator[str]:
     elif isinstance(validation.outer, int) or example.outer[0].fold == "fold 1":
         repeats = f"{validation.repeats} × " if validation.repeats > 1 else ""
         folds = f"in {repeats}{len(example.outer) // validation.repeats} folds"
-    checks = {each.overlap_check for each in review.subjects if each.status == "ok"}
+    checks = {subject.overlap_check for subject in results.finished}
     apart = ""
     if checks == {"times"}:
         apart = ", and no sample on both sides of a fold"
@@ -203,11 +202,6 @@ def _validation(review: SweepResults, example: SubjectResult) -> Iterator[str]:
         f"Intervals are Wilson's at 95%{halved if len(example.outer) > 1 else ''}, and a subject "
         f"counts as above chance where {test}."
     )
-    made = {name for each in review.subjects for name, found in each.controls.items() if found}
+    made = {name for s in results.subjects for name, found in s.controls.items() if found}
     if controls := [phrase for name, phrase in _CONTROLS.items() if name in made]:
         yield f"As controls, we decoded {listed(controls)} on the same folds."
-
-
-def _span(values: Iterable[int]) -> str:
-    ordered = sorted(values)
-    return f"{ordered[0]}" if ordered[0] == ordered[-1] else f"{ordered[0]} to {ordered[-1]}"

@@ -10,25 +10,23 @@ Row = Mapping[str, Any]
 
 
 def cell(value: Any) -> Any:
-    """Text that a spreadsheet would run gets a leading apostrophe."""
+    """Return a value as a CSV cell: a list or dict as JSON, and text that a spreadsheet would run
+    as a formula behind an apostrophe."""
     if isinstance(value, list | tuple | dict):
         return json.dumps(value, ensure_ascii=False)
-    if isinstance(value, str) and value.lstrip(" ").startswith(
-        ("=", "+", "-", "@", "\t", "\r", "\n")
-    ):
+    if isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n")):
         return value if value[1:].isdecimal() and value[0] in "+-" else f"'{value}"
     return value
 
 
-def write_csv(
-    file: TextIO, rows: Iterable[Row], columns: Sequence[str], flush: bool = False
-) -> None:
+def write_csv(file: TextIO, rows: Iterable[Row], columns: Sequence[str]) -> None:
+    """Write a header and the rows. Each row is flushed, so that a pipe gets live decisions at
+    once."""
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(map(cell, columns))
     for row in rows:
         writer.writerow([cell(row.get(column)) for column in columns])
-        if flush:
-            file.flush()
+        file.flush()
 
 
 def to_csv(rows: Iterable[Row], columns: Sequence[str]) -> str:

@@ -1,4 +1,4 @@
-"""Results as rows."""
+"""The rows of the leaderboard and of a subject's CSV files, and short names for models."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -22,28 +22,28 @@ _RELEASED_COLUMNS = (
 CANDIDATE_COLUMNS = tuple(
     dict.fromkeys((*_RELEASED_COLUMNS, "classifier_params", *map(spelling, KEYS)))
 )
-"""Columns never move; those of new keys come last."""
+"""The columns of ``candidates.csv``. Released columns never move, and new keys come last."""
 
 
-def leaderboard(review: SweepResults, picks: Sequence[str] | None = None) -> list[Row]:
-    """A row for each subject and pick, by the first pick's accuracy; then the other subjects."""
-    rows, picks = list[Row](), picks or review.picks
-    for subject in sorted(review.subjects, key=lambda s: (s.status != "ok", -s.accuracy(picks[0]))):
+def leaderboard(results: SweepResults, picks: Sequence[str] | None = None) -> list[Row]:
+    """Return a row for each finished subject and pick, ranked by the accuracy of the first of
+    ``picks``, and then one row for each failed or unfinished subject."""
+    picks = picks or results.picks
+    rows: list[Row] = []
+    for subject in results.ranked(picks[0]):
         known = {"subject": subject.name, "status": subject.status, "error": subject.error}
         empty = dict.fromkeys(LEADERBOARD_COLUMNS) | known
         if subject.status != "ok":
             rows.append(empty)
             continue
-        reference = subject.metrics(COMPARATOR)
+        comparator = subject.metrics(COMPARATOR)
         for name in picks:
             row = empty | {"pick": name, "trials": subject.trials}
-            row["warnings"] = [each["code"] for each in subject.warnings_of(name)]
-            row["reference_accuracy"] = reference and reference.accuracy
+            row["warnings"] = [warning["code"] for warning in subject.warnings_of(name)]
+            row["reference_accuracy"] = comparator and comparator.accuracy
             if pick := subject.picks.get(name):
-                row["search_score"], row["decoder"] = (
-                    pick.search_score,
-                    model_name(name, pick.params),
-                )
+                row["search_score"] = pick.search_score
+                row["decoder"] = model_name(name, pick.params)
                 row["electrodes"], row["n_electrodes"] = pick.electrodes, len(pick.electrodes)
             if metrics := subject.metrics(name):
                 row |= {key: value for key, value in vars(metrics).items() if key in row}
@@ -57,13 +57,10 @@ def model_name(pick: str, params: Mapping[str, Any]) -> str:
     if RULES[pick].kind == "vote":
         return f"vote of {len(params['members'])}"
     if RULES[pick].kind == "pooled":
-        own = ", with the ensemble" if params["own_share"] else ""
-        return f"tangent ridge from {params['people']} people, {band_name(params['band'])}{own}"
-    size = "".join(
-        f" {label}={params[key]:.3g}"
-        for key, label in (("cardinality", "k"), ("lambda", "λ"), ("electrodes", "n"))
-        if key in params
-    )
+        joined = ", with the ensemble" if params["own_share"] else ""
+        return f"tangent ridge from {params['people']} people, {band_name(params['band'])}{joined}"
+    sizes = {"cardinality": "k", "lambda": "λ", "electrodes": "n"}
+    size = "".join(f" {label}={params[key]:.3g}" for key, label in sizes.items() if key in params)
     mixing = f" α={params['alpha']:.2g}" if params["alpha"] < 1 else ""
     features = "" if FEATURES[params["features"]].needs_filters else f"{params['features']} "
     band = band_name(params["band"])
@@ -81,29 +78,30 @@ def candidate_rows(result: SubjectResult) -> Iterator[Row]:
 
 
 def prediction_rows(result: SubjectResult) -> list[Row]:
-    """Each held-out trial, with what every pick of its fold said."""
-    overview, rows = result.overview, list[Row]()
+    """Return a row for each held-out trial, with its true class and each pick's prediction."""
+    overview = result.overview
     assert overview is not None
+    rows: list[Row] = []
     for study in result.outer:
-        said = {name: pick.predicted for name, pick in study.picks.items() if pick}
+        predictions = {name: pick.predicted for name, pick in study.picks.items() if pick}
         for place, trial in enumerate(study.test):
             row = {"fold": study.fold, "run": overview.runs[trial], "onset": overview.onsets[trial]}
             row["label"] = overview.classes[overview.labels[trial]]
             for name in study.picks:
-                label = said[name][place] if name in said else REFUSED
+                label = predictions[name][place] if name in predictions else REFUSED
                 row[name] = None if label == REFUSED else overview.classes[label]
             rows.append(row)
     return rows
 
 
 def filter_rows(result: SubjectResult) -> list[Row]:
-    """Each weight of the final models' filters."""
-    return [
-        {"pick": name, "filter": number, "class": each.target, "against": each.other}
-        | {"band": each.band, "ratio": each.ratio, "lambda": each.penalty}
-        | {"channel": channel, "delayed": delayed, "weight": weight}
-        for name, pick in result.final.picks.items()
-        for number, each in enumerate(pick.filters if pick else (), start=1)
-        for delayed, weights in ((False, each.weights), (True, each.delayed_weights))
-        for channel, weight in weights.items()
-    ]
+    """Return a row for each channel's weight in each spatial filter of the final models."""
+    rows: list[Row] = []
+    for name, pick in result.final.picks.items():
+        for number, fit in enumerate(pick.filters if pick else (), start=1):
+            row = {"pick": name, "filter": number, "class": fit.target, "against": fit.other}
+            row |= {"band": fit.band, "ratio": fit.ratio, "lambda": fit.penalty}
+            for delayed, weights in ((False, fit.weights), (True, fit.delayed_weights)):
+                for channel, weight in weights.items():
+                    rows.append(row | {"channel": channel, "delayed": delayed, "weight": weight})
+    return rows

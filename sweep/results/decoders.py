@@ -1,4 +1,4 @@
-"""A sweep's picks as decoders that describe themselves."""
+"""Turning a sweep's picks into decoders that carry their own accuracy, warnings and origin."""
 
 from collections import Counter
 from dataclasses import replace
@@ -18,73 +18,74 @@ from sweep.runtime.session.reshaping import joined
 from sweep.search.picks import ENSEMBLE, POOLED_PICKS
 from sweep.search.results import SubjectResult
 
+_HELD_OUT = ("accuracy", "interval", "chance", "at_chance")
+
 
 def subject_decoder(
-    folder: Folder, result: SubjectResult, review: SubjectEvaluation, name: str
+    folder: Folder, result: SubjectResult, evaluation: SubjectEvaluation, name: str
 ) -> DecoderCore | None:
-    """None unless the subject has finished, and has that pick, in a form that can be saved."""
-    admission, graded = folder.journal.admission(result.name), review.picks.get(name)
+    """Build the decoder of a subject's pick ``name``, with its held-out accuracy in ``info``.
+    Return None if the subject is unfinished, lacks that pick, or its classifier cannot be saved."""
+    admission = folder.journal.admission(result.name)
+    graded = evaluation.picks.get(name)
     pick = result.final.picks.get(name) if result.status == "ok" else None
     if admission is None or graded is None or pick is None or pick.decoder is None:
         return None
-    decoder, metrics = decoder_from_bytes(pick.decoder, result.name), graded.metrics
+    decoder = decoder_from_bytes(pick.decoder, result.name)
     if share := pick.params.get("own_share"):
         ensemble = result.final.picks[ENSEMBLE]
         if ensemble is None or ensemble.decoder is None:
             return None
-        own = decoder_from_bytes(ensemble.decoder, result.name)
-        decoder = joined(decoder, own, share, admission.overview.channels)
+        vote = decoder_from_bytes(ensemble.decoder, result.name)
+        decoder = joined(decoder, vote, share, admission.overview.channels)
     info = _source(folder, result.name, name) | {
         "trials": len(admission.overview.labels),
-        "accuracy": metrics and metrics.accuracy,
-        "interval": metrics and metrics.interval,
-        "chance": metrics and metrics.chance,
-        "at_chance": metrics and metrics.at_chance,
+        **{key: getattr(graded.metrics, key, None) for key in _HELD_OUT},
         "brier": graded.reliability and graded.reliability.brier,
-        "warnings": review.warnings_of(name),
+        "warnings": evaluation.warnings_of(name),
         "params": pick.params,
         "recordings": admission.fingerprint,
         "reading": admission.reading,
     }
-    return replace(decoder, info=info, inverse_temperature=_inverse_temperature(name, review))
-
-
-def _inverse_temperature(name: str, subject: SubjectEvaluation) -> float:
-    """Return the inverse temperature of a pick's probabilities: fitted if it can be, or guessed."""
-    pick = subject.picks[name]
-    assert pick is not None
-    if pick.reliability:
-        return pick.reliability.inverse_temperature
-    score = None if name in POOLED_PICKS else pick.search_score  # a pooled one is a correlation
-    return untested_inverse_temperature(score, subject.trials, len(subject.classes))
+    if graded.reliability:
+        inverse_temperature = graded.reliability.inverse_temperature
+    else:
+        score = None if name in POOLED_PICKS else pick.search_score  # a pooled one is a correlation
+        sizes = evaluation.trials, len(evaluation.classes)
+        inverse_temperature = untested_inverse_temperature(score, *sizes)
+    return replace(decoder, info=info, inverse_temperature=inverse_temperature)
 
 
 def cohort_name(folder: Folder) -> str:
-    """What stands for the cohort where a subject's name would."""
+    """Return the name that the cohort's decoders bear as their subject, which no real subject
+    has."""
     name = "cohort"
     while name in folder.subjects:
         name += "_"
     return name
 
 
-def cohort_decoder(folder: Folder, review: SweepResults, name: str) -> DecoderCore | None:
-    """The one that was learnt from everyone. Its accuracy is that of the others like it, each on
-    people whom it never saw, after calibration with all of their training labels."""
-    if not review.pooling or review.awaits_pooling or name not in review.pooling.params:
+def cohort_decoder(folder: Folder, results: SweepResults, name: str) -> DecoderCore | None:
+    """Build the decoder of the pooled pick ``name`` that was learnt from everyone, or return None.
+
+    Its stated accuracy is that of the folds' decoders on the people whom they never saw, after
+    calibration with all of those people's training labels.
+    """
+    if not results.pooling or results.awaits_pooling or name not in results.pooling.params:
         return None
-    final = folder.journal.cohort_study(review.pooling.studies - 1)
+    final = folder.journal.cohort_study(results.pooling.studies - 1)
     decoder = with_reference(final, name)
-    members = [each for each in review.subjects if each.picks.get(name)]
-    admission = folder.journal.admission(review.people[0][0])
+    members = [s for s in results.subjects if s.picks.get(name)]
+    admission = folder.journal.admission(results.people[0][0])
     assert decoder is not None and admission is not None
     info = _source(folder, cohort_name(folder), name) | {
-        "trials": sum(each.trials for each in members),
-        **_accuracy_on_others(review, members, name),
+        "trials": sum(s.trials for s in members),
+        **_accuracy_on_others(results, members, name),
         "warnings": _common_warnings(members, name),
         "params": final.priors[name].params | {"own_share": 0.0},
         "reading": {**admission.reading, "subject": ""},
     }
-    found = [each.inverse_temperature[name] for each in members if name in each.inverse_temperature]
+    found = [s.inverse_temperature[name] for s in members if name in s.inverse_temperature]
     return replace(decoder, info=info, inverse_temperature=float(np.median(found or [1.0])))
 
 
@@ -101,23 +102,20 @@ def _source(folder: Folder, subject: str, pick: str) -> dict[str, Any]:
 
 
 def _accuracy_on_others(
-    review: SweepResults, members: list[SubjectEvaluation], name: str
+    results: SweepResults, members: list[SubjectEvaluation], name: str
 ) -> dict[str, Any]:
-    curves = {each.name: each.by_labels[name] for each in members if name in each.by_labels}
-    labelled, without = (
-        review.by_person({subject: curve[count] for subject, curve in curves.items()})
-        for count in ("all", "0")
-    )
-    if not (interval := mean_interval(labelled)):
-        return dict.fromkeys(("accuracy", "interval", "chance", "at_chance"))
-    chance = float(np.mean([m.chance for each in members if (m := each.metrics(name))]))
+    curves = {s.name: s.by_labels[name] for s in members if name in s.by_labels}
+    labelled = results.by_person({subject: curve["all"] for subject, curve in curves.items()})
+    without = results.by_person({subject: curve["0"] for subject, curve in curves.items()})
+    if not (interval := mean_interval(labelled, within=(0.0, 1.0))):
+        return dict.fromkeys(_HELD_OUT)
+    graded = [metrics for subject in members if (metrics := subject.metrics(name))]
+    chance = float(np.mean([metrics.chance for metrics in graded]))
     # A few people who differ widely give a wide interval, however clearly some are decoded.
-    effective_size = (
-        sum(m.tested for each in members if (m := each.metrics(name))) / FOLD_DEPENDENCE
-    )
+    effective_size = sum(metrics.tested for metrics in graded) / FOLD_DEPENDENCE
     return {
         "accuracy": float(np.mean(labelled)),
-        "interval": (max(interval[0], 0.0), min(interval[1], 1.0)),
+        "interval": interval,
         "chance": chance,
         "at_chance": wilson_interval(float(np.mean(labelled)), effective_size)[0] <= chance,
         "accuracy_without_labels": float(np.mean(without)),
@@ -125,8 +123,9 @@ def _accuracy_on_others(
 
 
 def _common_warnings(members: list[SubjectEvaluation], name: str) -> list[dict[str, str]]:
-    """What a quarter of the subjects show, the cohort's decoder may have learnt."""
-    codes = Counter(each["code"] for subject in members for each in subject.warnings_of(name))
+    """Return the warnings of non-brain signal that at least a quarter of the subjects have, since
+    the cohort's decoder may have learnt that signal too."""
+    codes = Counter(found["code"] for subject in members for found in subject.warnings_of(name))
     return [
         {"code": code, "text": f"{codes[code]} of its {len(members)} subjects have this warning."}
         for code in NOT_THE_BRAIN

@@ -1,4 +1,4 @@
-"""A sweep's results, graded and small enough to hold for every subject at once."""
+"""A sweep's results after evaluation, small enough to hold for every subject at once."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ import numpy as np
 from sweep.config.schema import Config
 from sweep.results.reliability import Reliability
 from sweep.results.statistics import Comparison, Metrics, compare, mean_interval
-from sweep.results.warnings import DOUBTFUL, Control
+from sweep.results.warnings import DOUBTFUL, MOST_NAMES
 from sweep.runtime.arrays import Floats
 from sweep.runtime.wording import counted, first_few
 from sweep.search.picks import BEST, COMPARATOR, OWN_PICKS, PICKS, POOLED, POOLED_PICKS
@@ -17,62 +17,72 @@ from sweep.search.results import AccuracyWarning, TrialMetadata
 
 UNPOOLED = "Pooling has not finished. Run the sweep again to resume."
 
-_MOST_NAMES = 6
-
 
 @dataclass(frozen=True)
 class EvaluatedPick:
-    """The final model, and how its way of choosing did on the outer folds."""
+    """One pick of a subject: its final model, and how the way of choosing it did on the outer
+    folds."""
 
     params: dict[str, Any]
     electrodes: list[str]
     search_score: float | None
     metrics: Metrics | None
-    """None with ``outer: none``, or where some outer fold had no such pick."""
+    """The held-out metrics; None with ``outer: none``, or where some outer fold had no such
+    pick."""
     reliability: Reliability | None = None
 
 
 @dataclass(frozen=True)
 class FrontPoint:
+    """The held-out accuracy of the top candidate on at most ``budget`` electrodes."""
+
     budget: int
     electrodes: float
-    """The mean over the outer folds of those really used."""
+    """How many electrodes that candidate really used, as a mean over the outer folds."""
     accuracy: float
 
 
 @dataclass(frozen=True)
 class SubjectEvaluation:
+    """One subject's picks, accuracies, controls and warnings. Most are empty unless it is
+    ``ok``."""
+
     name: str
     status: str
     error: str | None = None
     classes: dict[str, int] = field(default_factory=dict)
-    """The trials of each."""
+    """The number of trials of each class."""
     dropped: dict[str, int] = field(default_factory=dict)
+    """The number of trials that were dropped for each reason."""
     notes: list[str] = field(default_factory=list)
     candidates: int = 0
-    folds: int = 0
     picks: dict[str, EvaluatedPick | None] = field(default_factory=dict)
-    """Those of ``PICKS`` that were tried, and ``COMPARATOR``."""
+    """Each pick that was tried, and the CSP + LDA comparator; None where no candidate suited it."""
     front: list[FrontPoint] = field(default_factory=list)
-    controls: dict[str, Control | None] = field(default_factory=dict)
+    controls: dict[str, Metrics | None] = field(default_factory=dict)
+    """How well the eyes, the muscles and the baseline alone decode the class; None for a control
+    that cannot be made. Their ``at_chance`` is at the 1% level, stricter than a pick's."""
     warnings: list[AccuracyWarning] = field(default_factory=list)
     overlap_check: str | None = None
+    """How trials that share signal were found: by ``times``, or also by ``signal``."""
     is_pooled: bool = False
-    """Whether pooling has dealt with it, if only to leave it out."""
+    """Whether pooling has dealt with this subject, if only to leave them out."""
     by_labels: dict[str, dict[str, float]] = field(default_factory=dict)
+    """For each pooled pick, the held-out accuracy against the number of the subject's labels."""
     by_electrodes: dict[int, float] = field(default_factory=dict)
+    """The held-out accuracy of the cohort's headset against its number of electrodes."""
     inverse_temperature: dict[str, float] = field(default_factory=dict)
-    """These three as in ``PooledResult``."""
+    """For each pooled pick, the softmax's inverse temperature that suits the cohort's decoder."""
 
     def warnings_of(self, pick: str | None = None) -> list[dict[str, str]]:
-        """Those that concern one pick, or all of them."""
-        own = (each for each in self.warnings if not pick or pick in (each.picks or [pick]))
-        return [{"code": each.code, "text": each.text} for each in own]
+        """Return the code and text of each warning that concerns ``pick``, or by default of all."""
+        found = [w for w in self.warnings if not pick or not w.picks or pick in w.picks]
+        return [{"code": warning.code, "text": warning.text} for warning in found]
 
     @property
     def standing(self) -> str:
-        """Whether the accuracy can be believed, in a word or two."""
-        if any(each.code in DOUBTFUL for each in self.warnings):
+        """Say in a word or two whether the best pick's accuracy can be believed."""
+        if any(warning.code in DOUBTFUL for warning in self.warnings):
             return "doubtful"
         if (best := self.metrics(BEST)) is None:
             return "not measured"
@@ -89,15 +99,15 @@ class SubjectEvaluation:
         return graded.metrics if graded else None
 
     def accuracy(self, pick: str) -> float:
-        """For ranking: −1 where there is none."""
+        """Return a pick's held-out accuracy, or −1 where it has none, so that it ranks last."""
         metrics = self.metrics(pick)
         return metrics.accuracy if metrics else -1.0
 
 
 @dataclass(frozen=True)
 class PickSummary:
-    """One pick across the subjects that have an accuracy for it. Intervals and tests count
-    people."""
+    """One pick's means over the subjects that have an accuracy for it. Intervals and tests count a
+    person once, however many subjects are that person."""
 
     subjects: int
     accuracy: float
@@ -105,47 +115,58 @@ class PickSummary:
     electrodes: float
     above_chance: int
     against_reference: Comparison | None
+    """The paired comparison of this pick with plain CSP + LDA."""
     brier: float | None
 
 
 @dataclass(frozen=True)
 class PoolingSummary:
-    """A round of pooling whose studies have all finished."""
+    """What a round of pooling across subjects chose, once all of its studies have finished."""
 
     studies: int
     params: dict[str, dict[str, Any]]
-    """Of each pick, as the study of everyone chose them."""
+    """Each pooled pick's hyperparameters, as chosen by the final study, which saw everyone."""
     headsets: list[list[str]]
-    """The electrodes that each study chose. The last saw everyone."""
+    """The electrodes that each study chose for the headset. The last study saw everyone."""
     overview: TrialMetadata
-    """Of the subject who has the most of those electrodes."""
+    """The metadata of the subject who has the most headset electrodes, for drawing them."""
 
 
 @dataclass(frozen=True)
 class SweepResults:
+    """The evaluation of every subject of a sweep, finished or not, and of the pooling."""
+
     config: Config
     subjects: list[SubjectEvaluation]
     pooling: PoolingSummary | None = None
     people: list[list[str]] = field(default_factory=list)
-    """The subjects of each person, as far as pooling has found them."""
+    """For each person, the subjects that are recordings of them, as far as pooling has found."""
 
     def by_person(self, values: Mapping[str, float]) -> list[float]:
-        """The mean over each person's subjects."""
-        first = {name: own[0] for own in self.people for name in own}
+        """Turn a value for each subject into a value for each person: their subjects' mean."""
+        first = {name: person[0] for person in self.people for name in person}
         grouped: dict[str, list[float]] = {}
         for name, value in values.items():
             grouped.setdefault(first.get(name, name), []).append(value)
-        return [sum(own) / len(own) for own in grouped.values()]
+        return [sum(shares) / len(shares) for shares in grouped.values()]
+
+    @property
+    def finished(self) -> list[SubjectEvaluation]:
+        return [subject for subject in self.subjects if subject.status == "ok"]
+
+    def ranked(self, pick: str) -> list[SubjectEvaluation]:
+        """Return the subjects by a pick's accuracy, the highest first and the unfinished last."""
+        return sorted(self.subjects, key=lambda s: (s.status != "ok", -s.accuracy(pick)))
 
     @property
     def picks(self) -> tuple[str, ...]:
-        """The own picks, and those of the pooled ones that some subject has."""
-        pooled = (p for p in POOLED_PICKS if any(each.picks.get(p) for each in self.subjects))
+        """Name the picks to show: the subjects' own, and each pooled pick that some subject has."""
+        pooled = (p for p in POOLED_PICKS if any(s.picks.get(p) for s in self.subjects))
         return (*OWN_PICKS, *pooled)
 
     @property
     def awaits_pooling(self) -> bool:
-        unpooled = any(each.status == "ok" and not each.is_pooled for each in self.subjects)
+        unpooled = any(not subject.is_pooled for subject in self.finished)
         has_cohort = POOLED in self.picks
         return self.config.selection.pooling and (unpooled or (has_cohort and not self.pooling))
 
@@ -155,8 +176,8 @@ class SweepResults:
 
     @property
     def missing(self) -> list[str]:
-        """A sentence for the subjects that are unfinished, and one for each that failed."""
-        pending = [each.name for each in self.subjects if each.status == "pending"]
+        """Return a sentence that lists the unfinished subjects, and one for each that failed."""
+        pending = [s.name for s in self.subjects if s.status == "pending"]
         unfinished = f"Not finished: {', '.join(pending)}. Run the sweep again to resume."
         failed = [f"{s.name} failed. {s.error}" for s in self.subjects if s.status == "failed"]
         if pending:
@@ -164,39 +185,37 @@ class SweepResults:
         return [UNPOOLED, *failed] if self.awaits_pooling else failed
 
     def pick_summary(self, pick: str) -> PickSummary | None:
-        graded = [(s, m) for s in self.subjects if (m := s.metrics(pick))]
+        """Average a pick over the subjects; None if no subject has an accuracy for it."""
+        graded = {s.name: metrics for s in self.subjects if (metrics := s.metrics(pick))}
         if not graded:
             return None
-        accuracies = self.by_person({subject.name: metrics.accuracy for subject, metrics in graded})
-        paired = [s for s, _ in graded if s.metrics(COMPARATOR)]
+        accuracies = {name: metrics.accuracy for name, metrics in graded.items()}
+        models = [p for s in self.subjects if (p := s.picks.get(pick)) and p.metrics]
+        briers = [model.reliability.brier for model in models if model.reliability]
+        paired = [s for s in self.subjects if s.metrics(pick) and s.metrics(COMPARATOR)]
         both = [self.by_person({s.name: s.accuracy(p) for s in paired}) for p in (pick, COMPARATOR)]
-        briers = [p.reliability.brier for s, _ in graded if (p := s.picks[pick]) and p.reliability]
-        interval = mean_interval(accuracies)
         return PickSummary(
             subjects=len(graded),
-            accuracy=float(np.mean([metrics.accuracy for _, metrics in graded])),
-            interval=interval and (max(interval[0], 0.0), min(interval[1], 1.0)),
-            electrodes=float(
-                np.mean([len(p.electrodes) for s, _ in graded if (p := s.picks[pick])])
-            ),
+            accuracy=float(np.mean(list(accuracies.values()))),
+            interval=mean_interval(self.by_person(accuracies), within=(0.0, 1.0)),
+            electrodes=float(np.mean([len(model.electrodes) for model in models])),
             brier=float(np.mean(briers)) if briers else None,
-            above_chance=sum(not metrics.at_chance for _, metrics in graded),
+            above_chance=sum(not metrics.at_chance for metrics in graded.values()),
             against_reference=compare(*both) if paired and pick != COMPARATOR else None,
         )
 
     def confidences(self, pick: str) -> tuple[Floats, Floats]:
-        """Each held-out prediction's probability, and whether it is right, over all subjects."""
-        own = [p.reliability for s in self.subjects if (p := s.picks.get(pick)) and p.reliability]
-        return (
-            np.array([value for each in own for value in each.confidence]),
-            np.array([value for each in own for value in each.is_right]),
-        )
+        """Return two (predictions,) arrays over all subjects' held-out trials: the probability of
+        the class that a pick predicted, and whether that class was right."""
+        parts = [p.reliability for s in self.subjects if (p := s.picks.get(pick)) and p.reliability]
+        confidence = np.array([value for part in parts for value in part.confidence])
+        return confidence, np.array([value for part in parts for value in part.is_right])
 
     def pick_summaries(self) -> dict[str, PickSummary]:
-        return {pick: each for pick in (*PICKS, COMPARATOR) if (each := self.pick_summary(pick))}
+        return {pick: found for pick in (*PICKS, COMPARATOR) if (found := self.pick_summary(pick))}
 
     def shared_notes(self) -> dict[str, list[str]]:
-        """Each note, with the subjects that have it."""
+        """Return each note on dropped trials or assumptions, with the subjects that have it."""
         notes: dict[str, list[str]] = {}
         for subject in self.subjects:
             drops = [f"{counted(n, 'trial')} dropped: {why}." for why, n in subject.dropped.items()]
@@ -205,15 +224,12 @@ class SweepResults:
         return notes
 
     def warning_lines(self) -> list[str]:
-        texts: dict[tuple[str, str], list[str]] = {}
+        texts: dict[str, list[str]] = {}
         for subject in self.subjects:
-            for each in subject.warnings:
-                texts.setdefault((each.code, each.text), []).append(subject.name)
-        return [
-            f"{first_few(names, _MOST_NAMES)} [{code}]: {text}"
-            for (code, text), names in texts.items()
-        ]
+            for warning in subject.warnings:
+                texts.setdefault(f"[{warning.code}]: {warning.text}", []).append(subject.name)
+        return [f"{first_few(names, MOST_NAMES)} {text}" for text, names in texts.items()]
 
     def note_lines(self) -> list[str]:
         notes = self.shared_notes().items()
-        return [f"{first_few(names, _MOST_NAMES)}: {note}" for note, names in notes]
+        return [f"{first_few(names, MOST_NAMES)}: {note}" for note, names in notes]

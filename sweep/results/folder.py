@@ -20,7 +20,7 @@ from sweep.results.grading import evaluate_subject
 from sweep.results.journal import Journal
 from sweep.results.migration import migrated
 from sweep.results.pooling import pooling_summary
-from sweep.results.store_location import MANIFEST, follow_move, without_password
+from sweep.results.store_location import LOCAL_STORE, MANIFEST, follow_move, without_password
 from sweep.results.summary import summary_of
 from sweep.runtime.errors import SweepError
 from sweep.runtime.storage import write_whole
@@ -34,17 +34,21 @@ _LIBRARIES = (*NUMERICAL_LIBRARIES, "mne", "ray", "mlflow")
 
 
 class Manifest(Stored):
+    """The contents of ``sweep.json``: the config, subjects and library versions of a sweep."""
+
     format: int = FORMAT
     id: str
-    """Finds this sweep's runs in MLflow."""
+    """A random id, by which this sweep's runs are found in MLflow."""
     config: dict[str, Any]
     defaults: dict[str, Any]
-    """What the config's silence meant when the sweep began."""
+    """The defaults in force when the sweep began, for the keys that its config leaves out."""
     subjects: list[str]
     versions: dict[str, str]
 
 
 class Folder:
+    """A sweep's output folder, with its config and its journal of results."""
+
     def __init__(self, path: Path, manifest: Manifest) -> None:
         self.path, self.manifest = path, manifest
         self.config = Config.model_validate(manifest.config).under(Defaults(**manifest.defaults))
@@ -77,19 +81,16 @@ class Folder:
 
     @classmethod
     def write(cls, path: Path, config: Config, subjects: list[str], earlier: Self | None) -> Self:
-        """Start a folder, or give one the subjects and places of the present run."""
+        """Write a new folder's ``sweep.json``, or update that of the ``earlier`` sweep with the
+        present config and subjects, and return the folder."""
         keys = config.model_dump(mode="json", by_alias=True, exclude_unset=True)
         if config.tracking.uri:
             keys["tracking"]["uri"] = without_password(config.tracking.uri)
-        manifest = Manifest(
-            id=earlier.manifest.id if earlier else uuid.uuid4().hex,
-            config=keys,
-            defaults=earlier.manifest.defaults
-            if earlier
-            else config.defaults.model_dump(mode="json", by_alias=True, exclude_unset=True),
-            subjects=subjects,
-            versions=earlier.manifest.versions if earlier else _versions(),
-        )
+        defaults = config.defaults.model_dump(mode="json", by_alias=True, exclude_unset=True)
+        lasting = {"id": uuid.uuid4().hex, "defaults": defaults, "versions": _versions()}
+        if earlier:
+            lasting = earlier.manifest.model_dump(include=set(lasting))
+        manifest = Manifest.model_validate(lasting | {"config": keys, "subjects": subjects})
         if not earlier or manifest != earlier.manifest:
             write_whole(path / MANIFEST, manifest.model_dump_json(indent=2).encode())
         return cls(path, manifest)
@@ -107,7 +108,8 @@ class Folder:
         return subject
 
     def upgrades(self) -> list[str]:
-        """What decides results, and has another version now than when the sweep began."""
+        """List sweep and the numerical libraries whose version has changed since the sweep
+        began."""
         before, now = self.manifest.versions, _versions()
         return [
             f"{name} {before.get(name)} (now {now[name]})"
@@ -116,42 +118,45 @@ class Folder:
         ]
 
     def discard_drafts(self) -> None:
-        """Remove what ``write_whole`` left when its process was killed. Hold the lock."""
+        """Delete the half-written files of a killed process. The caller must hold the folder's
+        lock."""
         for draft in self.path.glob(f".{'[0-9a-f]' * 32}.part"):
             draft.unlink(missing_ok=True)
 
     def results(self) -> Iterator[SubjectResult]:
-        """One subject at a time, so that memory does not grow with their number."""
+        """Yield the subjects' results one at a time, so that memory does not grow with their
+        number."""
         return map(self.journal.result, self.subjects)
 
     def missing(self) -> list[str]:
-        """As in ``SweepResults``, without reading any result."""
-        entries = ((name, self.journal[name]) for name in self.subjects)
-        subjects = [
-            SubjectEvaluation(
-                name, e.status, e.failure.error if e.failure else None, is_pooled=bool(e.pooled)
-            )
-            for name, e in entries
-        ]
+        """Return sentences on unfinished and failed subjects, without reading any study's
+        result."""
+        subjects = []
+        for name in self.subjects:
+            entry = self.journal[name]
+            error = entry.failure.error if entry.failure else None
+            is_pooled = entry.pooled is not None
+            subjects.append(SubjectEvaluation(name, entry.status, error, is_pooled=is_pooled))
         return SweepResults(self.config, subjects).missing
 
     def evaluate(self) -> SweepResults:
+        """Read the journal, and evaluate every subject and the pooling."""
         subjects = [evaluate_subject(result) for result in self.results()]
         people = round_.people if (round_ := self.journal.round()) else []
         return SweepResults(self.config, subjects, pooling_summary(self.journal), people)
 
-    def write_summary(self, review: SweepResults) -> dict[str, Any]:
-        summary = summary_of(review)
+    def write_summary(self, results: SweepResults) -> dict[str, Any]:
+        summary = summary_of(results)
         text = json.dumps(summary, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
         write_whole(self.path / SUMMARY, text.encode())
         return summary
 
 
 def existing_folder(path: Path) -> Folder | None:
-    """The sweep that is in ``path``, or None if a new one may start there."""
+    """Open the sweep that is in ``path``, or return None if a new one may start there."""
     if (path / MANIFEST).exists():
         return Folder.open(path)
-    if taken := [name for name in (JOURNAL, SUMMARY, "mlflow.db") if (path / name).exists()]:
+    if taken := [name for name in (JOURNAL, SUMMARY, LOCAL_STORE) if (path / name).exists()]:
         raise SweepError(
             f"{path}: it holds a {taken[0]} that no sweep there accounts for. "
             "Choose another folder with --out."
@@ -161,7 +166,8 @@ def existing_folder(path: Path) -> Folder | None:
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """The system holds the lock for this process, and frees it however the process ends."""
+    """Create the output folder, and keep other sweeps out of it. The operating system frees the
+    lock however this process ends."""
     lock = filelock.FileLock(path / ".lock", timeout=0)
     try:
         path.mkdir(parents=True, exist_ok=True)

@@ -1,13 +1,13 @@
-"""Grading one subject from the held-out predictions of its studies."""
+"""Evaluating one subject from the held-out predictions of their studies."""
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from sweep.results.evaluation import EvaluatedPick, FrontPoint, SubjectEvaluation
-from sweep.results.reliability import Reliability, reliability
+from sweep.results.reliability import reliability
 from sweep.results.statistics import (
     FOLD_DEPENDENCE,
     LEVEL,
@@ -15,7 +15,7 @@ from sweep.results.statistics import (
     by_permutation,
     held_out_metrics,
 )
-from sweep.results.warnings import Control, Evidence, counts
+from sweep.results.warnings import CONTROL_LEVEL, Evidence
 from sweep.runtime.wording import counted
 from sweep.search.picks import BEST, PICKS, RULES
 from sweep.search.results import (
@@ -27,73 +27,52 @@ from sweep.search.results import (
     TrialMetadata,
 )
 
+Scores = list[list[float]]
+"""A decoder's scores in one outer fold, as (test trials, classes)."""
+
 
 def evaluate_subject(result: SubjectResult) -> SubjectEvaluation:
-    overview = result.overview
-    if overview is None:
-        return SubjectEvaluation(result.name, result.status, result.error)
-    sizes = Counter(overview.labels)
-    known: dict[str, Any] = {
-        "classes": {name: sizes[label] for label, name in enumerate(overview.classes)},
-        "dropped": overview.dropped,
-    }
+    """Compute a subject's accuracies, controls, warnings and notes from their studies' held-out
+    predictions. For one who failed or is unfinished, return only the status and trial counts."""
+    subject = SubjectEvaluation(result.name, result.status, result.error)
+    if (overview := result.overview) is None:
+        return subject
+    classes = {name: overview.labels.count(label) for label, name in enumerate(overview.classes)}
+    subject = replace(subject, classes=classes, dropped=overview.dropped, notes=overview.notes)
     if result.status != "ok":
-        return SubjectEvaluation(
-            result.name, result.status, result.error, notes=overview.notes, **known
-        )
+        return subject
+
+    def control(scores: list[Scores | None]) -> Metrics | None:
+        metrics = _metrics(result.outer, overview, scores)
+        return metrics and replace(metrics, at_chance=metrics.p_value >= CONTROL_LEVEL)
+
+    by_fold = [study.controls for study in result.outer]
+    eyes = control([fold.eyes for fold in by_fold])
+    muscle = {name: control([fold.muscle.get(name) for fold in by_fold]) for name in PICKS}
+    before_cue = control([fold.before_cue for fold in by_fold])
     held_out = {name: _pick_metrics(result, overview, name) for name in result.final.picks}
-    controls = [study.controls for study in result.outer]
-    evidence = Evidence(
-        result,
-        overview,
-        held_out,
-        eyes=_metrics(result.outer, overview, [each.eyes for each in controls]),
-        muscle={
-            name: _metrics(result.outer, overview, [each.muscle.get(name) for each in controls])
-            for name in PICKS
-        },
-        before_cue=_metrics(result.outer, overview, [each.before_cue for each in controls]),
-    )
+    evidence = Evidence(result, overview, held_out, eyes, muscle, before_cue)
     pooled = result.pooled or PooledResult()
-    shown = {
-        "eyes": evidence.eyes,
-        "muscle": evidence.muscle[BEST],
-        "before_cue": evidence.before_cue,
-    }
-    return SubjectEvaluation(
-        name=result.name,
-        status="ok",
+    return replace(
+        subject,
         notes=[*overview.notes, *_search_notes(result), *evidence.notes(), *pooled.notes],
         candidates=sum(study.n_candidates for study in result.studies),
-        folds=len(result.outer),
-        picks={
-            name: EvaluatedPick(
-                pick.params,
-                pick.electrodes,
-                pick.search_score,
-                held_out[name],
-                _reliability(result, overview, name) if held_out[name] else None,
-            )
-            if pick
-            else None
-            for name, pick in result.final.picks.items()
-        },
+        picks={name: _evaluate_pick(result, overview, name, m) for name, m in held_out.items()},
         front=_front(result, overview),
-        controls={
-            name: Control(m.accuracy, m.p_value, not counts(m)) if m else None
-            for name, m in shown.items()
-        },
+        controls={"eyes": eyes, "muscle": muscle[BEST], "before_cue": before_cue},
         warnings=evidence.warnings(),
         overlap_check=overview.overlap_check,
         is_pooled=result.pooled is not None,
         by_labels=pooled.by_labels,
         by_electrodes=pooled.by_electrodes,
         inverse_temperature=pooled.inverse_temperature,
-        **known,
     )
 
 
 def _pick_metrics(result: SubjectResult, overview: TrialMetadata, name: str) -> Metrics | None:
+    """Compute a pick's metrics over the outer folds, with a permutation test if labels were
+    shuffled."""
+
     def of(studies: Sequence[StudyResult]) -> Metrics | None:
         return _held_out(studies, overview, [study.picks.get(name) for study in studies])
 
@@ -102,15 +81,20 @@ def _pick_metrics(result: SubjectResult, overview: TrialMetadata, name: str) -> 
         return metrics
     shuffles = (of(result.shuffles[i : i + folds]) for i in range(0, len(result.shuffles), folds))
     # A shuffle that has no such pick counts against the real one.
-    return by_permutation(metrics, [each.balanced_accuracy if each else 1.0 for each in shuffles])
+    return by_permutation(metrics, [m.balanced_accuracy if m else 1.0 for m in shuffles])
 
 
-def _reliability(result: SubjectResult, overview: TrialMetadata, name: str) -> Reliability | None:
-    trials, scores = result.held_out_scores(name)
-    if not len(trials):
+def _evaluate_pick(
+    result: SubjectResult, overview: TrialMetadata, name: str, metrics: Metrics | None
+) -> EvaluatedPick | None:
+    if (pick := result.final.picks[name]) is None:
         return None
-    labels = np.array(overview.labels)[trials]
-    return reliability(scores, labels, trials, overview.effective_size(trials))
+    trials, scores = result.held_out_scores(name)
+    calibration = None
+    if metrics and len(trials):
+        labels = np.array(overview.labels)[trials]
+        calibration = reliability(scores, labels, trials, overview.effective_size(trials))
+    return EvaluatedPick(pick.params, pick.electrodes, pick.search_score, metrics, calibration)
 
 
 def _held_out(
@@ -124,16 +108,17 @@ def _held_out(
 def _metrics(
     studies: Sequence[StudyResult],
     overview: TrialMetadata,
-    scores: Sequence[list[list[float]] | None],
+    scores: Sequence[Scores | None],
     refused: Sequence[int] = (),
 ) -> Metrics | None:
-    """None unless every study has scores."""
+    """Compute the metrics of the outer folds' scores together; None unless every fold has
+    scores."""
     if not scores or not all(scores):
         return None
     tested = [trial for study in studies for trial in study.test]
     labels = [study.shuffled or [overview.labels[i] for i in study.test] for study in studies]
     effective_size = overview.effective_size(tested) / (FOLD_DEPENDENCE if len(studies) > 1 else 1)
-    rows = np.concatenate([each for each in scores if each])
+    rows = np.concatenate([fold for fold in scores if fold])
     return held_out_metrics(np.concatenate(labels), rows, len(set(tested)), refused, effective_size)
 
 
@@ -148,20 +133,22 @@ def _front(result: SubjectResult, overview: TrialMetadata) -> list[FrontPoint]:
 
 
 def _search_notes(result: SubjectResult) -> list[str]:
+    """Return sentences on missing picks, refused trials, too few shuffles and failed candidates."""
     notes = []
     for name, final in result.final.picks.items():
         rule = RULES[name]
+        by_fold = [study.picks.get(name) for study in result.outer]
         if rule.choose and final is None:
             notes.append(f"There is no {name} pick: {rule.obstacle}. {rule.remedy}")
-        elif rule.choose and not all(study.picks.get(name) for study in result.outer):
+        elif rule.choose and not all(by_fold):
             notes.append(f"The {name} pick has no accuracy: in some outer fold {rule.obstacle}.")
-        own = (study.picks.get(name) for study in result.outer)
-        if causes := [why for pick in own if pick for why in pick.refused.values()]:
+        if causes := [why for pick in by_fold if pick for why in pick.refused.values()]:
             notes.append(
                 f"The {name} decoder would refuse {counted(len(causes), 'held-out trial')}, "
                 f"counted as wrong. The first: {causes[0]}"
             )
-    if result.shuffles and (count := len(result.shuffles) // len(result.outer)) + 1 < 1 / LEVEL:
+    count = len(result.shuffles) // max(len(result.outer), 1)
+    if count and count + 1 < 1 / LEVEL:
         notes.append(
             f"With {counted(count, 'permutation')} no p can be under {1 / (count + 1):.2g}, so "
             "every pick is called at chance. Raise validation.permutations to 19 or more."
@@ -170,6 +157,5 @@ def _search_notes(result: SubjectResult) -> list[str]:
     for group in (group for study in result.studies for group in study.groups):
         if group.error is not None:
             failures[group.error] += len(group.settings)
-    return notes + [
-        f"{n} candidates failed, and were skipped: {why}." for why, n in failures.items()
-    ]
+    notes += [f"{n} candidates failed, and were skipped: {why}." for why, n in failures.items()]
+    return notes

@@ -20,18 +20,19 @@ _BODY = b', "body": '
 
 Body = TypeVar("Body", bound=Stored)
 Place = tuple[int, int]
-"""A body's offset in the file, and its length."""
+"""Where a journal line's body lies in the file: its offset and its length, in bytes."""
 
 
 class SubjectManifest(Stored):
-    """A subject whose recordings were read and whose studies are planned. It starts afresh."""
+    """The journal's record that a subject's recordings were read and their studies planned. It
+    voids any earlier results of that subject."""
 
     fingerprint: dict[str, str]
     digest: str | None = None
-    """Of the space and the folds. Format 1 has none."""
+    """A hash of the search space and the folds; None in a folder of format 1."""
     n_studies: int
     reading: dict[str, Any]
-    """How to read a new recording like these."""
+    """The settings with which a decoder can read a new recording like this subject's."""
     overview: TrialMetadata
 
 
@@ -43,7 +44,7 @@ class Failure(Stored):
 
 @dataclass
 class Entry:
-    """Where one subject stands. Results stay on disk."""
+    """One subject's progress: where their finished studies lie in the journal, and any failure."""
 
     admission: Place | None = None
     n_studies: int = 0
@@ -63,6 +64,8 @@ class Entry:
 
 
 class Journal:
+    """Appends results to the journal's file, and indexes it so as to read them back on demand."""
+
     def __init__(self, path: Path) -> None:
         self.path, self.size = path, 0
         self._entries: dict[str, Entry] = {}
@@ -76,7 +79,7 @@ class Journal:
         return self._entries.get(subject) or Entry()
 
     def refresh(self) -> None:
-        """Read the whole lines that were added since the last time."""
+        """Index the complete lines that were appended to the file since the last call."""
         if not self.path.exists():
             return
         with self.path.open("rb") as file:
@@ -114,7 +117,7 @@ class Journal:
 
     @property
     def cohort_indices(self) -> list[int]:
-        """The finished studies of the present round."""
+        """List the indices of the finished studies in the present round of pooling."""
         return sorted(self._cohort)
 
     def cohort_study(self, index: int) -> CohortResult:
@@ -125,11 +128,12 @@ class Journal:
         return self._read(place, SubjectManifest) if place else None
 
     def tested(self, subject: str) -> dict[int, list[int]]:
-        """The held-out trials of each finished study."""
+        """Return the indices of the held-out trials of each of a subject's finished studies."""
         places = self[subject].studies.items()
         return {index: self._read(place, StudyResult).test for index, place in places}
 
     def result(self, subject: str) -> SubjectResult:
+        """Read a subject's status and, if all are finished, their studies with any pooled picks."""
         entry, admission = self[subject], self.admission(subject)
         studies = list(self._studies(entry)) if entry.status == "ok" else []
         pooled = self._read(entry.pooled, PooledResult) if entry.pooled and studies else None
@@ -139,8 +143,8 @@ class Journal:
             status=entry.status,
             error=entry.failure.error if entry.failure and entry.status == "failed" else None,
             overview=admission.overview if admission else None,
-            studies=[each for each in studies if each.shuffled is None],
-            shuffles=[each for each in studies if each.shuffled is not None],
+            studies=[study for study in studies if study.shuffled is None],
+            shuffles=[study for study in studies if study.shuffled is not None],
             pooled=pooled,
         )
 
@@ -197,7 +201,7 @@ class Journal:
                 entry.pooled = place
 
     def _index_cohort(self, event: str, key: str, index: int, place: Place) -> None:
-        """Each line names its round, so the loss of one line cannot mix two rounds."""
+        """Index a line of pooling. Each names its round, so a lost line cannot mix two rounds."""
         if event == "round":
             self.round_key, self._round, self._cohort = key, place, {}
             self.n_rounds += 1

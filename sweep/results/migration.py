@@ -1,4 +1,4 @@
-"""What an output folder of an earlier format lacks. None of these values may ever change."""
+"""The defaults that an output folder of an earlier format did not store. They must never change."""
 
 from typing import Any
 
@@ -78,7 +78,8 @@ _FORMAT_1_DEFAULTS = {
 
 
 def migrated(manifest: dict[str, Any]) -> dict[str, Any]:
-    """The keys of ``sweep.json``, with those that today's format adds."""
+    """Return the keys of an output folder's ``sweep.json``, with any that its older format
+    lacks."""
     if manifest["format"] == 1:
         return manifest | {"defaults": _FORMAT_1_DEFAULTS}
     return manifest

@@ -1,4 +1,4 @@
-"""A round of pooling, in brief."""
+"""Reading what the latest round of pooling chose from the journal."""
 
 from sweep.results.evaluation import PoolingSummary
 from sweep.results.journal import Journal
@@ -11,27 +11,23 @@ from sweep.search.pooling.results import CohortResult
 
 
 def pooling_summary(journal: Journal) -> PoolingSummary | None:
+    """Summarise the latest round of pooling; None unless all of its studies have finished."""
     round_ = journal.round()
     if not round_ or not round_.folds or len(journal.cohort_indices) < len(round_.folds):
         return None
     studies = list(map(journal.cohort_study, journal.cohort_indices))
-    priors = [study.priors for study in studies]
-    headsets = [each.channels for study in studies if (each := with_reference(study, HEADSET))]
-    keys = {channel_key(name) for own in headsets for name in own}
-    admissions = (journal.admission(name) for own in round_.people for name in own)
-    return PoolingSummary(
-        studies=len(priors),
-        params={name: prior.params for name, prior in priors[-1].items()},
-        headsets=headsets,
-        overview=max(
-            (each.overview for each in admissions if each),
-            key=lambda overview: len(keys & set(map(channel_key, overview.channels))),
-        ),
-    )
+    headsets = [d.channels for study in studies if (d := with_reference(study, HEADSET))]
+    keys = {channel_key(name) for headset in headsets for name in headset}
+    admissions = (journal.admission(name) for person in round_.people for name in person)
+    overviews = (admission.overview for admission in admissions if admission)
+    fullest = max(overviews, key=lambda cap: len(keys & set(map(channel_key, cap.channels))))
+    params = {name: prior.params for name, prior in studies[-1].priors.items()}
+    return PoolingSummary(len(studies), params, headsets, fullest)
 
 
 def with_reference(study: CohortResult, pick: str) -> DecoderCore | None:
-    """A study's decoder, as a new person needs it."""
+    """Load a pooled pick's decoder from a cohort's study, and add the electrodes that a new
+    person's signal must be re-referenced to. Return None if the study has no such pick."""
     if pick not in study.priors:
         return None
     decoder = decoder_from_bytes(study.priors[pick].decoder, pick)

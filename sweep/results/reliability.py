@@ -13,28 +13,33 @@ _PARTS = 5
 
 @dataclass(frozen=True)
 class Reliability:
+    """How well one pick's probabilities matched the outcomes of its held-out trials."""
+
     inverse_temperature: float
-    """Of the final decoder, from all held-out scores."""
+    """The softmax's inverse temperature for the final decoder, fitted on all held-out scores."""
     brier: float
-    """Half the squared distance to the true class: for two classes, 0.25 is a coin's."""
+    """The Brier score: half the mean squared error of the probabilities. Guessing between two
+    classes gives 0.25."""
     confidence: list[float]
-    """Each held-out prediction's probability, by a sharpness that was fitted on the others."""
+    """The probability of the predicted class in each held-out trial, calibrated on other trials."""
     is_right: list[bool]
 
 
 def reliability(
     scores: Floats, labels: Indices, trials: Indices, effective_size: float
 ) -> Reliability:
-    """``trials`` are those that the rows of ``scores`` are of, and are ``effective_size`` so many
-    independent ones. They are scored in stretches of time, each by the sharpness of the rest."""
+    """Calibrate held-out ``scores``, (predictions, classes), and measure their probabilities.
+
+    ``labels`` and ``trials`` give each row's true class and trial index, and ``effective_size`` is
+    the effective sample size. Each fifth of the trials is calibrated on the other four.
+    """
     parts = np.unique(trials, return_inverse=True)[1] * _PARTS // len(set(trials))
     chances = np.full(scores.shape, 1 / scores.shape[1])
-    for own in (parts == part for part in np.unique(parts)):
-        if not own.all():
-            inverse_temperature = fitted_inverse_temperature(
-                scores[~own], labels[~own], effective_size * np.mean(~own)
-            )
-            chances[own] = probabilities(scores[own], inverse_temperature)
+    for part in np.unique(parts):
+        if (rest := parts != part).any():
+            size = effective_size * np.mean(rest)
+            inverse_temperature = fitted_inverse_temperature(scores[rest], labels[rest], size)
+            chances[~rest] = probabilities(scores[~rest], inverse_temperature)
     errors = chances - np.eye(scores.shape[1])[labels]
     return Reliability(
         inverse_temperature=fitted_inverse_temperature(scores, labels, effective_size),
@@ -45,13 +50,15 @@ def reliability(
 
 
 def reliability_bins(confidence: Floats, is_right: Floats) -> list[tuple[float, float, int]]:
-    """For each tenth of the probabilities: their mean, the share that is right, and the count."""
+    """Sort predictions into ten bins of probability. For each bin that is not empty, return the
+    mean probability, the share that is right, and the count."""
     bins = np.minimum((confidence * _BINS).astype(int), _BINS - 1)
-    members = (bins == each for each in np.unique(bins))
-    return [(confidence[own].mean(), is_right[own].mean(), int(own.sum())) for own in members]
+    members = (bins == tenth for tenth in np.unique(bins))
+    return [(confidence[rows].mean(), is_right[rows].mean(), int(rows.sum())) for rows in members]
 
 
 def calibration_error(confidence: Floats, is_right: Floats) -> float:
-    """The expected one (Guo et al., 2017): the mean gap between probability and accuracy."""
+    """Return the expected calibration error (Guo et al., 2017): the mean gap between the
+    predictions' probability and their accuracy."""
     bins = reliability_bins(confidence, is_right)
-    return float(sum(count * abs(said - right) for said, right, count in bins) / len(confidence))
+    return float(sum(count * abs(mean - right) for mean, right, count in bins) / len(confidence))

@@ -1,4 +1,4 @@
-"""How good held-out predictions are, how sure that is, and whether a pick beats the reference."""
+"""The accuracy of held-out predictions, its uncertainty, and its comparison with CSP + LDA."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,46 +8,56 @@ from scipy import special, stats
 
 from sweep.runtime.arrays import Floats, Indices, Mask
 
+Interval = tuple[float, float]
+
 LEVEL = 0.05
+"""The significance level of the tests against chance and against the comparator."""
 _Z = 1.959963984540054
 
 FOLD_DEPENDENCE = 2.0
-"""In cross-validation, any two trials of different folds each help to classify the other. On noise
-both predictions then tend to be right or wrong together, which up to doubles the variance of the
-accuracy. So a trial counts as half of one."""
+"""The factor by which cross-validation inflates an accuracy's variance, at most.
+
+Any two trials of different folds each help to classify the other, so on noise both predictions tend
+to be right or wrong together. A trial therefore counts as half of one.
+"""
 
 
 @dataclass(frozen=True)
 class Metrics:
+    """How well one decoder classified held-out trials. Accuracies are shares, from 0 to 1."""
+
     accuracy: float
-    interval: tuple[float, float]
-    """Wilson's at 95%, for as many independent trials as those tested are worth."""
+    interval: Interval
+    """The accuracy's 95% Wilson interval, for the effective sample size of the tested trials."""
     chance: float
     """The share of the commonest class: what always guessing it would score."""
     p_value: float
-    """Of a balanced accuracy this high: binomial, or by ``permutations`` where there are any."""
+    """The probability that guessing gives a balanced accuracy this high: by a binomial test, or by
+    shuffled labels where ``permutations`` is above 0."""
     at_chance: bool
     balanced_accuracy: float
-    balanced_interval: tuple[float, float]
+    balanced_interval: Interval
     kappa: float
     roc_auc: float | None
     confusion: list[list[int]]
-    """A row for each true class, and a column for each predicted one."""
+    """The counts of predictions, with a row for each true class and a column for each predicted."""
     tested: int
     refused: int
-    """Predictions that the decoder would not make. They are in no column of ``confusion``."""
+    """How many trials the decoder gave no class. They count as wrong, and are not in
+    ``confusion``."""
     permutations: int = 0
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """A pick's accuracy less the reference's, paired by subject. Tests need two subjects."""
+    """A pick's accuracy minus that of plain CSP + LDA, paired by person. The tests are None unless
+    the differences vary."""
 
     subjects: int
     wins: int
     losses: int
     difference: float
-    interval: tuple[float, float] | None
+    interval: Interval | None
     effect_size: float | None
     """Cohen's d for paired samples: the mean difference over its standard deviation."""
     t_test_p: float | None
@@ -61,10 +71,11 @@ def held_out_metrics(
     refused: Sequence[int] = (),
     effective_size: float | None = None,
 ) -> Metrics:
-    """Grade held-out predictions, from their true labels and their (predictions, classes) scores.
+    """Compute the metrics of held-out ``scores``, (predictions, classes), from the true ``labels``.
 
-    They are of ``tested`` distinct trials, which hold as much evidence as ``effective_size``
-    independent ones. The rows ``refused`` got no class, and count as wrong.
+    The predictions cover ``tested`` distinct trials, which hold as much evidence as
+    ``effective_size`` independent ones. The rows listed in ``refused`` got no class, and count as
+    wrong.
     """
     effective_size = effective_size or tested
     n_classes, total = scores.shape[1], len(labels)
@@ -77,9 +88,8 @@ def held_out_metrics(
     for_second = np.where(answered, scores[:, 1], np.where(labels == 1, -np.inf, np.inf))
     balanced = float((confusion.diagonal()[counts > 0] / counts[counts > 0]).mean())
     evenness = _evenness(counts)
-    p_value = _upper_tail(
-        balanced, tested * evenness, effective_size / tested, 1 / max(int((counts > 0).sum()), 2)
-    )
+    guessing = 1 / max(int((counts > 0).sum()), 2)
+    p_value = _upper_tail(balanced, tested * evenness, effective_size / tested, guessing)
     return Metrics(
         accuracy=accuracy,
         interval=wilson_interval(accuracy, effective_size),
@@ -97,14 +107,16 @@ def held_out_metrics(
 
 
 def by_permutation(metrics: Metrics, shuffled: Sequence[float]) -> Metrics:
-    """With the exact p, from the balanced accuracy of each shuffle (Phipson and Smyth, 2010)."""
-    as_high = sum(each >= metrics.balanced_accuracy - 1e-12 for each in shuffled)
+    """Return the metrics with a permutation test's p in place of the binomial one (Phipson and
+    Smyth, 2010). ``shuffled`` holds the balanced accuracy under each shuffle of the labels."""
+    as_high = sum(accuracy >= metrics.balanced_accuracy - 1e-12 for accuracy in shuffled)
     p_value = (1 + as_high) / (1 + len(shuffled))
     return replace(metrics, p_value=p_value, at_chance=p_value > LEVEL, permutations=len(shuffled))
 
 
 def below_chance_p(labels: Indices, is_right: Mask, n_classes: int, effective_size: float) -> float:
-    """Of a balanced accuracy this low. On trials of one class, a mere bias would explain it."""
+    """Return the probability that guessing gives a balanced accuracy this low. It is 1 if all
+    trials are of one class, where a mere bias would explain a low accuracy."""
     counts = np.bincount(labels)
     if np.count_nonzero(counts) < 2:
         return 1.0
@@ -113,36 +125,40 @@ def below_chance_p(labels: Indices, is_right: Mask, n_classes: int, effective_si
 
 
 def _evenness(counts: Indices) -> float:
-    """What a trial is worth to a balanced accuracy: 1 for equal classes, and less for others."""
+    """Return the factor by which unequal class ``counts`` shrink the effective sample size of a
+    balanced accuracy: 1 for equal classes, and less for others."""
     counts = counts[counts > 0]
     return float(len(counts) ** 2 / (1 / counts).sum() / counts.sum())
 
 
 def _upper_tail(share: float, count: float, weight: float, chance: float) -> float:
-    """The binomial tail for ``count`` trials that each weigh ``weight``. It allows for half of one
-    such trial, and so is the exact test where they weigh 1."""
+    """Return the binomial probability of at least ``share`` right among ``count`` trials, each of
+    which counts as ``weight`` of an independent one. With a weight of 1 it is the exact test."""
     right = share * count * weight + (1 - weight) / 2
     return float(special.betainc(right, count * weight - right + 1, chance)) if right > 0 else 1.0
 
 
-def wilson_interval(share: float, count: float) -> tuple[float, float]:
+def wilson_interval(share: float, count: float) -> Interval:
+    """Return Wilson's 95% interval for a share of ``count`` independent trials."""
     pull = _Z**2 / count
     centre = (share + pull / 2) / (1 + pull)
     reach = _Z * float(np.sqrt((share * (1 - share) + pull / 4) / count)) / (1 + pull)
     return max(min(centre - reach, share), 0.0), min(max(centre + reach, share), 1.0)
 
 
-def mean_interval(values: Sequence[float]) -> tuple[float, float] | None:
-    """Student's 95% interval of the mean."""
+def mean_interval(values: Sequence[float], within: Interval = (-np.inf, np.inf)) -> Interval | None:
+    """Return Student's 95% interval of the mean, clipped to ``within``; None for a single value."""
     if len(values) < 2:
         return None
     reach = float(stats.t.isf(LEVEL / 2, len(values) - 1) * np.std(values, ddof=1))
+    reach /= len(values) ** 0.5
     mean = float(np.mean(values))
-    return mean - reach / len(values) ** 0.5, mean + reach / len(values) ** 0.5
+    return max(mean - reach, within[0]), min(mean + reach, within[1])
 
 
-def compare(accuracies: Sequence[float], references: Sequence[float]) -> Comparison:
-    differences = np.round(np.subtract(accuracies, references), 12)
+def compare(accuracies: Sequence[float], comparators: Sequence[float]) -> Comparison:
+    """Test the paired differences between a pick's accuracies and the comparator's."""
+    differences = np.round(np.subtract(accuracies, comparators), 12)
     spread = float(differences.std(ddof=1)) if len(differences) > 1 else 0.0
     varies = spread > 1e-9
     return Comparison(

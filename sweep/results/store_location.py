@@ -1,4 +1,4 @@
-"""Where the record is. Nothing here imports MLflow."""
+"""Finding the MLflow store that records a sweep. Nothing here imports MLflow."""
 
 import atexit
 import contextlib
@@ -21,7 +21,7 @@ SAFE_SETTINGS = {
     "DO_NOT_TRACK": "true",
     "MLFLOW_MODEL_CATALOG_URI": "",
 }
-"""Without these, MLflow sends telemetry and fetches a catalogue."""
+"""The environment variables that stop MLflow from sending telemetry and fetching a catalogue."""
 
 _COPY = "sweep-store-"
 _SCHEMES = ("http", "https", "sqlite", "postgresql", "mysql", "mssql", "databricks")
@@ -40,7 +40,7 @@ def local_uri(folder: Path) -> str:
 
 
 def checked_uri(uri: str) -> str:
-    """A tracking URI that means the same from any folder."""
+    """Refuse a tracking URI that names no server or database, and make an SQLite path absolute."""
     if re.split("[:+]", uri)[0] not in _SCHEMES:
         raise SweepError(
             f"tracking.uri: {without_password(uri)} is not a tracking server or a database. Give "
@@ -54,7 +54,8 @@ def checked_uri(uri: str) -> str:
 def store_uri(
     given: str | None, folder: Path | None = None, recorded: str | None = None, writes: bool = False
 ) -> str:
-    """What the user gave; else where the sweep was recorded; else the environment's."""
+    """Return the URI of the MLflow store to use: the one ``given`` by the user, else the one where
+    the sweep was ``recorded``, else that in the output ``folder``, else the environment's."""
     ambient = os.environ.get("MLFLOW_TRACKING_URI")
     if not given and recorded:  # the folder keeps no password, but the environment may
         given = ambient if ambient and without_password(ambient) == recorded else recorded
@@ -76,13 +77,15 @@ def sqlite_path(uri: str) -> Path | None:
 
 
 def is_own_store(path: Path) -> bool:
-    """It is an output folder's, or a passing copy of one."""
+    """Tell whether an SQLite file is an output folder's MLflow store, or a temporary copy of
+    one."""
     is_copy = path.parent.name.startswith(_COPY)
     return path.name == LOCAL_STORE and (is_copy or path.with_name(MANIFEST).exists())
 
 
 def _existing(uri: str, writes: bool) -> str:
-    """A folder that cannot be written is read through a copy of its store, which can be."""
+    """Check that an SQLite store exists, and return the URI to open. A read-only output folder is
+    read through a temporary copy of its store, since MLflow writes even to read."""
     if (path := sqlite_path(uri)) is None:
         return uri
     if not path.is_file():
@@ -104,7 +107,7 @@ def _existing(uri: str, writes: bool) -> str:
 
 
 def _is_another_database(path: Path) -> bool:
-    """MLflow would write its tables into it."""
+    """Tell whether an SQLite file has tables but not MLflow's, which MLflow would add to it."""
     uri = f"{path.absolute().as_uri()}?mode=ro"
     with (
         contextlib.suppress(sqlite3.Error),
@@ -122,7 +125,7 @@ def without_password(uri: str) -> str:
 
 
 def scrub(text: str, uri: str | None) -> str:
-    """``text`` without the secrets of ``uri`` or of the environment."""
+    """Return ``text`` with the password in ``uri``, and MLflow's in the environment, masked."""
     secrets = [os.environ.get(f"MLFLOW_TRACKING_{name}") for name in ("PASSWORD", "TOKEN")]
     if found := _PASSWORD.search(uri or ""):
         secrets += [found[2], unquote(found[2])]
@@ -132,7 +135,8 @@ def scrub(text: str, uri: str | None) -> str:
 
 
 def follow_move(folder: Path, copy: Path | None = None) -> None:
-    """MLflow stores artifacts' absolute places. After a move or a copy, point them here."""
+    """Point the artifact paths in an output folder's MLflow store, or in its ``copy``, at the
+    folder's present place. MLflow stores them as absolute paths, which a move breaks."""
     if not (folder / LOCAL_STORE).exists():
         return
     here = (folder / LOCAL_ARTIFACTS).as_uri()

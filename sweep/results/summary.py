@@ -1,28 +1,33 @@
-"""``summary.json``. docs/output.md describes its keys."""
+"""The contents of an output folder's ``summary.json``. docs/output.md describes its keys."""
 
-from dataclasses import asdict
+import json
 from typing import Any
 
-from sweep.results.evaluation import PoolingSummary, SubjectEvaluation, SweepResults
+from sweep.results.evaluation import SubjectEvaluation, SweepResults
+from sweep.results.statistics import Metrics
 from sweep.search.picks import COMPARATOR, HEADSET, PICKS, POOLED_PICKS
 
 FORMAT = 1
 
 
-def summary_of(review: SweepResults) -> dict[str, Any]:
-    return {
+def summary_of(results: SweepResults) -> dict[str, Any]:
+    """Return the contents of ``summary.json``, in the plain types that JSON reads back."""
+    summary = {
         "format": FORMAT,
-        "name": review.config.name,
-        "simulated": review.is_simulated,
-        "subjects": {subject.name: _subject(subject) for subject in review.subjects},
-        "cohort": {pick: _plain(cohort) for pick, cohort in review.pick_summaries().items()},
-        "pooling": _pooling(review.pooling, review.people) if review.pooling else None,
+        "name": results.config.name,
+        "simulated": results.is_simulated,
+        "subjects": {subject.name: _subject(subject) for subject in results.subjects},
+        "cohort": results.pick_summaries(),
+        "pooling": None,
     }
-
-
-def _pooling(pooling: PoolingSummary, people: list[list[str]]) -> dict[str, Any]:
-    headset = pooling.headsets[-1] if pooling.headsets else None
-    return {"people": people, "params": pooling.params, "headset": headset}
+    if pooling := results.pooling:
+        headset = pooling.headsets[-1] if pooling.headsets else None
+        summary["pooling"] = {
+            "people": results.people,
+            "params": pooling.params,
+            "headset": headset,
+        }
+    return dict(json.loads(json.dumps(summary, default=vars)))
 
 
 def _subject(subject: SubjectEvaluation) -> dict[str, Any]:
@@ -35,36 +40,27 @@ def _subject(subject: SubjectEvaluation) -> dict[str, Any]:
         "dropped": subject.dropped,
         "notes": subject.notes,
         "warnings": subject.warnings_of(),
-        "controls": {name: each and _plain(each) for name, each in subject.controls.items()},
+        "controls": {name: m and _control(m) for name, m in subject.controls.items()},
         "candidates": subject.candidates,
         "picks": {name: _pick(subject, name) for name in PICKS},
         "reference": _pick(subject, COMPARATOR),
-        "front": [_plain(point) for point in subject.front],
+        "front": subject.front,
     }
 
 
 def _pick(subject: SubjectEvaluation, name: str) -> dict[str, Any] | None:
     if (pick := subject.picks.get(name)) is None:
         return None
-    held_out: dict[str, Any] = _plain(pick.metrics) if pick.metrics else {"accuracy": None}
-    final = {
-        "search_score": pick.search_score,
-        "electrodes": pick.electrodes,
-        "params": pick.params,
-    }
+    held_out: dict[str, Any] = {"accuracy": None}
     if pick.metrics:
-        held_out["brier"] = pick.reliability and pick.reliability.brier
+        held_out = vars(pick.metrics) | {"brier": pick.reliability and pick.reliability.brier}
     if name in POOLED_PICKS:
         curve = subject.by_labels.get(name, {})
         held_out |= {"accuracy_without_labels": curve.get("0"), "accuracy_by_labels": curve}
     if name == HEADSET:
-        held_out["accuracy_by_electrodes"] = {str(n): v for n, v in subject.by_electrodes.items()}
-    return held_out | final
+        held_out["accuracy_by_electrodes"] = subject.by_electrodes
+    return held_out | {key: getattr(pick, key) for key in ("search_score", "electrodes", "params")}
 
 
-def _plain(value: Any) -> dict[str, Any]:
-    """A dataclass as it reads back from JSON."""
-    return asdict(
-        value,
-        dict_factory=lambda items: {k: list(v) if isinstance(v, tuple) else v for k, v in items},
-    )
+def _control(metrics: Metrics) -> dict[str, Any]:
+    return {key: getattr(metrics, key) for key in ("accuracy", "p_value", "at_chance")}

@@ -1,4 +1,4 @@
-"""What puts a subject's accuracy in doubt. docs/trust.md explains each warning."""
+"""The warnings that a subject's accuracy may mislead. docs/trust.md explains each."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -12,50 +12,41 @@ from sweep.search.results import AccuracyWarning, Pick, SubjectResult, TrialMeta
 from sweep.search.studies.early_warnings import whole_cap
 
 NOT_THE_BRAIN = ("eyes", "muscle", "not-electrodes")
-"""A decoder with one of these would be of no use to a person who cannot move."""
+"""The codes of warnings that a decoder reads something other than the brain, and so would be of no
+use to a person who cannot move."""
 DOUBTFUL = (*NOT_THE_BRAIN, "before-cue", "below-chance", "confounded")
-"""With one of these, the accuracy may not mean what it seems to."""
+"""The codes of warnings that give a subject the standing "doubtful"."""
 
 CONTROL_LEVEL = 0.01
+"""The p below which a control (eyes, muscle or baseline) counts as above chance."""
 _SLOW_HZ = 8.0
 _ABOUT_AS_ACCURATE = 0.8
-"""A control's gain over chance, as a share of the pick's."""
+"""The share of a pick's gain over chance that the muscle control must reach for a warning."""
 _BELOW_CHANCE_LEVEL = 0.015
-"""For all of a subject's runs together."""
-_MOST_NAMES = 6
-
-
-@dataclass(frozen=True)
-class Control:
-    accuracy: float
-    p_value: float
-    at_chance: bool
-    """At the 1% level, which is stricter than a pick's."""
-
-
-def counts(control: Metrics | None) -> bool:
-    return control is not None and control.p_value < CONTROL_LEVEL
+"""The significance level of the below-chance warning, shared among all of a subject's runs."""
+MOST_NAMES = 6
+"""How many subjects or channels a sentence names before it says "and N more"."""
 
 
 @dataclass(frozen=True)
 class Evidence:
+    """A subject's held-out metrics of picks and of controls, from which the warnings follow."""
+
     result: SubjectResult
     trials: TrialMetadata
     picks: Mapping[str, Metrics | None]
     eyes: Metrics | None
     muscle: Mapping[str, Metrics | None]
-    """On each pick's electrodes."""
+    """For each pick, how well the power above the searched bands decodes on its electrodes."""
     before_cue: Metrics | None
 
     def warnings(self) -> list[AccuracyWarning]:
-        checks = (self._eyes, self._muscle, self._not_electrodes, self._before_cue)
-        found = [
-            each for check in (*checks, self._below_chance, self._whole_cap) for each in check()
-        ]
-        return [*found, *self.trials.warnings]
+        found = [*self._eyes(), *self._muscle(), *self._not_electrodes(), *self._before_cue()]
+        of_the_cap = whole_cap(self.trials.average_of, self.result.final.picks)
+        return [*found, *self._below_chance(), *of_the_cap, *self.trials.warnings]
 
     def notes(self) -> list[str]:
-        if not counts(self.eyes) or list(self._eyes()):
+        if not self.eyes or self.eyes.at_chance or list(self._eyes()):
             return []
         return [
             "The eyes give the class away, but no pick leans on them: none uses a band below "
@@ -69,6 +60,7 @@ class Evidence:
         return [*fits, *self._fits(ENSEMBLE)] if is_joined else fits
 
     def _lowest_frequency(self, name: str) -> float:
+        """Return the lowest band edge, in Hz, that a pick uses in any fold."""
         lowest = np.inf
         for part, pick in self._fits(name):
             members = pick.params["members"] if PICKS[part].kind == "vote" else [pick.params]
@@ -85,14 +77,14 @@ class Evidence:
         return using
 
     def _eyes(self) -> Iterator[AccuracyWarning]:
-        if not self.eyes or not counts(self.eyes):
+        if not self.eyes or self.eyes.at_chance:
             return
         near = self._using(self.trials.near_the_eyes)
         slow = [n for n in PICKS if self._lowest_frequency(n) < _SLOW_HZ]
         if leaning := [name for name in PICKS if name in near or name in slow]:
-            names = list(dict.fromkeys(each for own in near.values() for each in own))
+            names = list(dict.fromkeys(name for read in near.values() for name in read))
             means = [f"a band below {_SLOW_HZ:g} Hz"] if slow else []
-            means += [first_few(names, _MOST_NAMES)] if names else []
+            means += [first_few(names, MOST_NAMES)] if names else []
             yield AccuracyWarning(
                 "eyes",
                 f"The eyes alone score {self.eyes.accuracy:.0%}, and {listed(leaning)} may lean on "
@@ -102,12 +94,13 @@ class Evidence:
             )
 
     def _muscle(self) -> Iterator[AccuracyWarning]:
-        chance, matched = 1 / len(self.trials.classes), {}
+        chance = 1 / len(self.trials.classes)
+        matched = {}
         for name, control in self.muscle.items():
-            if control and counts(control) and (own := self.picks.get(name)):
+            if control and not control.at_chance and (pick := self.picks.get(name)):
                 gain = control.balanced_accuracy - chance
-                if gain >= _ABOUT_AS_ACCURATE * (own.balanced_accuracy - chance):
-                    matched[name] = f"{control.accuracy:.0%} against {name}'s {own.accuracy:.0%}"
+                if gain >= _ABOUT_AS_ACCURATE * (pick.balanced_accuracy - chance):
+                    matched[name] = f"{control.accuracy:.0%} against {name}'s {pick.accuracy:.0%}"
         if matched:
             yield AccuracyWarning(
                 "muscle",
@@ -119,16 +112,16 @@ class Evidence:
 
     def _not_electrodes(self) -> Iterator[AccuracyWarning]:
         if using := self._using(self.trials.not_electrodes):
-            names = list(dict.fromkeys(each for own in using.values() for each in own))
+            names = list(dict.fromkeys(name for read in using.values() for name in read))
             yield AccuracyWarning(
                 "not-electrodes",
-                f"Channels that are not electrodes on the brain ({first_few(names, _MOST_NAMES)}) "
+                f"Channels that are not electrodes on the brain ({first_few(names, MOST_NAMES)}) "
                 f"are in {listed(list(using))}. Take them out of the config's lists of channels.",
                 tuple(using),
             )
 
     def _before_cue(self) -> Iterator[AccuracyWarning]:
-        if self.before_cue and counts(self.before_cue):
+        if self.before_cue and not self.before_cue.at_chance:
             yield AccuracyWarning(
                 "before-cue",
                 f"The baseline alone scores {self.before_cue.accuracy:.0%}, so the class shows "
@@ -137,30 +130,30 @@ class Evidence:
             )
 
     def _below_chance(self) -> Iterator[AccuracyWarning]:
-        """By the mean scores of the own picks and the reference, which vary less than any one's."""
+        """Warn of runs that score far below chance, whose markers may be exchanged. It judges by
+        the mean scores of the subject's own picks and CSP + LDA, which vary less than one
+        pick's."""
         outer = self.result.outer
         if not outer or len(set(self.trials.runs)) < 2:  # one run cannot disagree with another
             return
         tested = np.array([trial for study in outer for trial in study.test])
-        own_picks = ([s.picks.get(name) for name in (*OWN_PICKS, COMPARATOR)] for s in outer)
-        scores = [np.mean([pick.scores for pick in own if pick], axis=0) for own in own_picks]
+        by_fold = ([s.picks.get(name) for name in (*OWN_PICKS, COMPARATOR)] for s in outer)
+        scores = [np.mean([pick.scores for pick in fold if pick], axis=0) for fold in by_fold]
         labels, runs = np.array(self.trials.labels)[tested], np.array(self.trials.runs)[tested]
-        is_right, low = np.concatenate(scores).argmax(axis=1) == labels, []
-        for run in (names := np.unique(runs).tolist()):
-            own = runs == run
-            count = self.trials.effective_size(tested[own].tolist())
-            if not any({*study.test} >= {*tested[own]} for study in outer):
+        is_right = np.concatenate(scores).argmax(axis=1) == labels
+        names, low = np.unique(runs).tolist(), []
+        for run in names:
+            rows = runs == run
+            count = self.trials.effective_size(tested[rows].tolist())
+            if not any({*study.test} >= {*tested[rows]} for study in outer):
                 count /= FOLD_DEPENDENCE
-            p_value = below_chance_p(labels[own], is_right[own], len(self.trials.classes), count)
+            p_value = below_chance_p(labels[rows], is_right[rows], len(self.trials.classes), count)
             if p_value < _BELOW_CHANCE_LEVEL / len(names):
-                low.append((p_value, f"{run} ({is_right[own].mean():.0%})"))
+                low.append((p_value, f"{run} ({is_right[rows].mean():.0%})"))
         if low:
-            worst_first = first_few([text for _, text in sorted(low)], _MOST_NAMES)
+            worst_first = first_few([text for _, text in sorted(low)], MOST_NAMES)
             yield AccuracyWarning(
                 "below-chance",
                 f"The score is far below chance in {worst_first}. "
                 "A run's markers may be exchanged: give it its own classes in data.files.",
             )
-
-    def _whole_cap(self) -> Iterator[AccuracyWarning]:
-        return whole_cap(self.trials.average_of, self.result.final.picks)

@@ -21,21 +21,18 @@ def log_analysis(
     means: Sequence[CurvePoint],
     files: dict[str, bytes | str],
 ) -> None:
-    """Each line is a metric, stepped by its x. An earlier analysis of this key is replaced."""
-    metrics = [
-        (
-            "/".join(filter(None, (point.curve.name, point.panel, point.series))),
-            point.value,
-            point.x,
-        )
-        for point in means
-    ]
+    """Log the curves of ``sweep analyze`` as a run under the sweep's, in place of an earlier one
+    with this ``key``. Each line of a figure is a metric, whose step is its x value."""
+    contents = Contents(files=files)
+    for point in means:
+        line = "/".join(filter(None, (point.curve.name, point.panel, point.series)))
+        contents.add_metrics({line: point.value}, point.x)
     with talking_to(uri or local_uri(folder)):
         record = SweepRecord(folder, uri, config, sweep_id)
         if earlier := record.find(key):
             record.client.delete_run(earlier.info.run_id)
         run = record.child(key, "analysis", {"kind": "analysis"})
-        record.complete(run, Contents(metrics=metrics, files=files))
+        record.complete(run, contents)
         if record.parent.info.status == "RUNNING":  # the sweep's own record has yet to catch up
             record.client.set_terminated(record.parent.info.run_id, "KILLED")
         if record.shortfall:

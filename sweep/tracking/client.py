@@ -5,18 +5,13 @@ import logging
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from sweep.results.store_location import (
-    LOCAL_STORE,
-    SAFE_SETTINGS,
-    local_uri,
-    without_password,
-)
+from sweep.results.store_location import LOCAL_STORE, SAFE_SETTINGS, local_uri, without_password
 from sweep.runtime.errors import SweepError
 from sweep.tracking.faults import explain
 
@@ -31,17 +26,18 @@ for _name, _value in {
     os.environ.setdefault(_name, _value)
 
 import mlflow  # noqa: E402
-from mlflow.entities import Metric, Param, Run, RunTag  # noqa: E402
-from mlflow.exceptions import MlflowException  # noqa: E402
+from mlflow import entities  # noqa: E402, F401
+from mlflow.entities import Run  # noqa: E402, F401
+from mlflow.exceptions import MlflowException  # noqa: E402, F401
 
 from sweep.tracking.schema import check_schema  # noqa: E402
 
-_BATCH, _PARAMS_BATCH, _LONGEST_VALUE = 1000, 100, 6000
 _EXPORTED = ("MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI")
 _DRAFT_STORE = ".new-store-"
 
 
 def connect(uri: str) -> mlflow.MlflowClient:
+    """Return a client for the MLflow store at ``uri``, after checking a database's schema."""
     parts = urlsplit(uri)
     if parts.scheme in ("http", "https") and parts.password is not None:
         os.environ["MLFLOW_TRACKING_USERNAME"] = unquote(parts.username or "")
@@ -60,7 +56,8 @@ def connect(uri: str) -> mlflow.MlflowClient:
 
 
 def ensure_local_store(folder: Path) -> None:
-    """MLflow cannot open a store whose making was cut short, so it is made aside and moved in."""
+    """Create the output folder's MLflow store if it has none. It is made aside and then moved in,
+    because MLflow cannot open a store whose creation was cut short."""
     if (folder / LOCAL_STORE).exists():
         return
     for stale in folder.glob(f"{_DRAFT_STORE}*"):
@@ -72,7 +69,7 @@ def ensure_local_store(folder: Path) -> None:
 
 @contextmanager
 def talking_to(uri: str) -> Iterator[mlflow.MlflowClient]:
-    """A client whose faults become errors for the user."""
+    """Yield an MLflow client, and turn any exception in the block into an error for the user."""
     try:
         yield connect(uri)
     except SweepError:
@@ -81,52 +78,5 @@ def talking_to(uri: str) -> Iterator[mlflow.MlflowClient]:
         raise SweepError(f"MLflow at {without_password(uri)}: {explain(error, uri).text}") from None
 
 
-def is_absent(error: MlflowException) -> bool:
-    return error.error_code == "RESOURCE_DOES_NOT_EXIST" or "not found" in error.message
-
-
-def tagged_runs(
-    client: mlflow.MlflowClient, experiment: str, tags: Mapping[str, str], status: str | None = None
-) -> list[Run]:
-    """Oldest first. Values must be our own digests and words: they go into a query."""
-    query = " and ".join(f"tags.`{key}` = '{value}'" for key, value in tags.items())
-    query += f" and attributes.status = '{status}'" if status else ""
-    return list(client.search_runs([experiment], query, order_by=["attributes.start_time ASC"]))
-
-
 def text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-
-
-def log_values(
-    client: mlflow.MlflowClient,
-    run: Run,
-    params: Mapping[str, Any] | None = None,
-    metrics: Iterable[tuple[str, float, int]] = (),
-    tags: Mapping[str, Any] | None = None,
-) -> None:
-    """Metrics are (key, value, step). They take the run's own start as their time, which makes
-    logging them again a no-op."""
-    run_id, start = run.info.run_id, run.info.start_time
-    new = [
-        Param(key, text(value)[:_LONGEST_VALUE])
-        for key, value in (params or {}).items()
-        if key not in run.data.params
-    ]
-    for first in range(0, len(new), _PARAMS_BATCH):
-        client.log_batch(run_id, params=new[first : first + _PARAMS_BATCH])
-    points = [Metric(key, float(value), start, step) for key, value, step in metrics]
-    for first in range(0, len(points), _BATCH):
-        client.log_batch(run_id, metrics=points[first : first + _BATCH])
-    if tags:
-        labels = [RunTag(key, text(value)[:_LONGEST_VALUE]) for key, value in tags.items()]
-        client.log_batch(run_id, tags=labels)
-
-
-def log_files(client: mlflow.MlflowClient, run: Run, files: Mapping[str, bytes | str]) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        for name, content in files.items():
-            path = Path(folder, name)
-            path.parent.mkdir(exist_ok=True)
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        client.log_artifacts(run.info.run_id, folder)

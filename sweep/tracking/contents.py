@@ -1,164 +1,178 @@
-"""What a run holds: parameters, metrics, tags and files. Nothing here imports MLflow."""
+"""What an MLflow run holds: parameters, metrics, tags and files. Nothing here imports MLflow."""
 
+import hashlib
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from sweep.report import tables
 from sweep.report.figures.gallery import cohort_figures, pooling_figures, subject_figures
 from sweep.report.figures.landscape import best_so_far
 from sweep.report.spreadsheet import Row, to_csv
-from sweep.report.tables import (
-    CANDIDATE_COLUMNS,
-    LEADERBOARD_COLUMNS,
-    candidate_rows,
-    filter_rows,
-    leaderboard,
-    model_name,
-    prediction_rows,
-)
 from sweep.results.evaluation import EvaluatedPick, SubjectEvaluation, SweepResults
-from sweep.results.statistics import Metrics
 from sweep.results.summary import summary_of
 from sweep.runtime.core import DecoderCore
 from sweep.search.picks import BEST, POOLED_PICKS, RULES
 from sweep.search.pooling.results import CohortResult, Round
 from sweep.search.results import SubjectResult
 
-MetricValue = tuple[str, float, int]
-"""A metric's key, value and step."""
+Fingerprints = Mapping[str, Mapping[str, str]]
+"""For each subject, the digest of each of its recordings."""
+
+_HELD_OUT = ("accuracy", "chance", "p_value", "balanced_accuracy", "kappa", "roc_auc")
 
 
 @dataclass(frozen=True)
 class Contents:
+    """What is to be written into one MLflow run."""
+
     params: dict[str, Any] = field(default_factory=dict)
-    metrics: list[MetricValue] = field(default_factory=list)
+    metrics: list[tuple[str, float, int]] = field(default_factory=list)
+    """The key, the value and the step of each metric."""
     tags: dict[str, Any] = field(default_factory=dict)
     files: dict[str, bytes | str] = field(default_factory=dict)
+    decoders: Mapping[str, DecoderCore] = field(default_factory=dict)
+
+    def add_metrics(self, values: Mapping[str, Any], step: int = 0, prefix: str = "") -> None:
+        """Add a metric for each value that is not None, with ``prefix`` before its key."""
+        self.metrics.extend((prefix + k, v, step) for k, v in values.items() if v is not None)
+
+    def add_table(self, name: str, rows: Sequence[Row]) -> None:
+        if rows:
+            self.files[name] = to_csv(rows, list(rows[0]))
+
+    def add_figures(self, figures: Mapping[str, bytes]) -> None:
+        self.files.update({f"figures/{name}.png": png for name, png in figures.items()})
+
+    def add_choices(self, pick: str, params: Mapping[str, Any], electrodes: list[str]) -> None:
+        """Add a pooled pick's hyperparameters as tags, which a later round can replace."""
+        chosen = {**params, "electrodes": ", ".join(electrodes)}
+        self.tags.update({f"{pick}_{key}": value for key, value in chosen.items()})
 
 
-def subject_contents(
-    result: SubjectResult, review: SubjectEvaluation, figures: bool = True
-) -> Contents:
-    """Keys of the best pick are bare; those of the others start with the pick's name."""
-    contents = Contents(metrics=[*_curves(result), ("trials", review.trials, 0)])
-    contents.metrics.append(("candidates", review.candidates, 0))
-    contents.metrics.append(("dropped_trials", sum(review.dropped.values()), 0))
-    contents.metrics.extend(("accuracy_by_electrodes", p.accuracy, p.budget) for p in review.front)
-    for name, pick in review.picks.items():
+def subject_contents(result: SubjectResult, subject: SubjectEvaluation, figures: bool) -> Contents:
+    """Gather the run of a finished subject, without what pooling adds. The keys of the best pick
+    are bare, and those of the others start with the pick's name."""
+    contents = Contents()
+    _add_search_curves(contents, result)
+    contents.add_metrics({"trials": subject.trials, "candidates": subject.candidates})
+    contents.add_metrics({"dropped_trials": sum(subject.dropped.values())})
+    for point in subject.front:
+        contents.add_metrics({"accuracy_by_electrodes": point.accuracy}, point.budget)
+    for name, pick in subject.picks.items():
         if pick is None or name in POOLED_PICKS:
             continue
-        prefix = _prefix(name)
         is_vote = RULES[name].kind == "vote"
         params = {"members": len(pick.params["members"])} if is_vote else pick.params
         chosen = {key.replace("electrodes", "shared_electrodes"): v for key, v in params.items()}
         chosen["electrodes"] = ", ".join(pick.electrodes)
-        contents.params.update({prefix + key: value for key, value in chosen.items()})
-        contents.metrics.extend(_pick_metrics(name, pick, 0))
-    if best := review.picks[BEST]:
-        contents.tags["decoder"] = model_name(BEST, best.params)
-    if metrics := review.metrics(BEST):
+        contents.params.update({_prefix(name) + key: value for key, value in chosen.items()})
+        _add_pick_metrics(contents, name, pick, 0)
+    if best := subject.picks[BEST]:
+        contents.tags["decoder"] = tables.model_name(BEST, best.params)
+    if metrics := subject.metrics(BEST):
         contents.tags["verdict"] = "at chance" if metrics.at_chance else "above chance"
-    for name, control in review.controls.items():
+    for name, control in subject.controls.items():
         if control:
-            contents.metrics.append((f"control_{name}_accuracy", control.accuracy, 0))
-            contents.metrics.append((f"control_{name}_p_value", control.p_value, 0))
-    _add_findings(contents, result, review)
-    contents.files.update(
-        {
-            "candidates.csv": to_csv(candidate_rows(result), CANDIDATE_COLUMNS),
-            **_tables(filters=filter_rows(result)),
-            **_figures(subject_figures(result, review) if figures else {}),
-        }
-    )
+            values = {"accuracy": control.accuracy, "p_value": control.p_value}
+            contents.add_metrics(values, prefix=f"control_{name}_")
+    _add_findings(contents, result, subject)
+    candidates = tables.candidate_rows(result)
+    contents.files["candidates.csv"] = to_csv(candidates, tables.CANDIDATE_COLUMNS)
+    contents.add_table("filters.csv", tables.filter_rows(result))
+    if figures:
+        contents.add_figures(subject_figures(result, subject))
     return contents
 
 
-def pooled_contents(result: SubjectResult, review: SubjectEvaluation, step: int) -> Contents:
-    """What a round of pooling adds. A later round must be able to replace it, so its choices are
-    tags and not parameters, and its metrics have the round as their step."""
+def pooled_contents(result: SubjectResult, subject: SubjectEvaluation, step: int) -> Contents:
+    """Gather what a round of pooling adds to a subject's run. ``step`` is the round's number, so
+    that a later round's metrics take the place of these."""
     contents = Contents()
     for name in POOLED_PICKS:
-        if pick := review.picks.get(name):
-            chosen = pick.params | {"electrodes": ", ".join(pick.electrodes)}
-            contents.tags.update({f"{name}_{key}": value for key, value in chosen.items()})
-            contents.metrics.extend(_pick_metrics(name, pick, step))
-            for count, accuracy in review.by_labels.get(name, {}).items():
+        if pick := subject.picks.get(name):
+            contents.add_choices(name, pick.params, pick.electrodes)
+            _add_pick_metrics(contents, name, pick, step)
+            for count, accuracy in subject.by_labels.get(name, {}).items():
                 labels = "without_labels" if count == "0" else f"with_labels/{count}"
-                contents.metrics.append((f"{name}_accuracy_{labels}", accuracy, step))
-    _add_findings(contents, result, review)
+                contents.add_metrics({f"{name}_accuracy_{labels}": accuracy}, step)
+    _add_findings(contents, result, subject)
     return contents
 
 
 def cohort_contents(
     round_: Round, studies: Sequence[CohortResult], decoders: Mapping[str, DecoderCore], step: int
 ) -> Contents:
-    """The studies of a round, and the decoders of its last, for the sweep's own run."""
-    rows = [
-        {"held_out": ", ".join(round_.folds[study.index]) or "nobody"} | row
-        for study in studies
-        for row in study.candidates
-    ]
-    contents = Contents(files={f"pooling/{n}": t for n, t in _tables(candidates=rows).items()})
-    contents.metrics.append(("pooling_seconds", sum(study.seconds for study in studies), step))
+    """Gather what a round of pooling adds to the sweep's own run: the candidates of its studies,
+    and the hyperparameters and accuracy of the cohort's decoders."""
+    rows = []
+    for study in studies:
+        held_out = ", ".join(round_.folds[study.index]) or "nobody"
+        rows += [{"held_out": held_out} | row for row in study.candidates]
+    contents = Contents(decoders=decoders)
+    contents.add_table("pooling/candidates.csv", rows)
+    contents.add_metrics({"pooling_seconds": sum(study.seconds for study in studies)}, step)
     for name, decoder in decoders.items():
-        chosen = decoder.info["params"] | {"electrodes": ", ".join(decoder.channels)}
-        contents.tags.update({f"{name}_{key}": value for key, value in chosen.items()})
+        contents.add_choices(name, decoder.info["params"], decoder.channels)
         values = {key: decoder.info.get(key) for key in ("accuracy", "accuracy_without_labels")}
         values["search_score"] = studies[-1].priors[name].search_score
-        points = ((f"cohort_{name}_{k}", v, step) for k, v in values.items() if v is not None)
-        contents.metrics.extend(points)
+        contents.add_metrics(values, step, f"cohort_{name}_")
     return contents
 
 
-def _pick_metrics(name: str, pick: EvaluatedPick, step: int) -> list[MetricValue]:
+def _add_pick_metrics(contents: Contents, name: str, pick: EvaluatedPick, step: int) -> None:
     values = {"n_electrodes": len(pick.electrodes), "search_score": pick.search_score}
-    values |= _held_out(pick.metrics) if pick.metrics else {}
     values["brier"] = pick.reliability.brier if pick.reliability else None
-    points = [(_prefix(name) + key, v, step) for key, v in values.items() if v is not None]
-    if pick.metrics:  # MLflow's table shows every digit
-        points.append((f"percent/{name}", round(100 * pick.metrics.accuracy, 1), step))
-    return points
+    if metrics := pick.metrics:
+        values |= {key: getattr(metrics, key) for key in _HELD_OUT}
+        values["interval_low"], values["interval_high"] = metrics.interval
+        # MLflow's table shows every digit.
+        contents.add_metrics({f"percent/{name}": round(100 * metrics.accuracy, 1)}, step)
+    contents.add_metrics(values, step, _prefix(name))
 
 
-def _add_findings(contents: Contents, result: SubjectResult, review: SubjectEvaluation) -> None:
-    """All that speaks of every pick at once."""
-    contents.tags["standing"] = review.standing
-    contents.tags["warnings"] = ", ".join(each.code for each in review.warnings) or "none"
-    contents.tags.update({f"warning.{each.code}": each.text for each in review.warnings})
-    notes = {"dropped": review.dropped, "notes": review.notes}
+def _add_findings(contents: Contents, result: SubjectResult, subject: SubjectEvaluation) -> None:
+    """Add the warnings, the notes, and the files that cover every pick, which pooling rewrites."""
+    contents.tags["standing"] = subject.standing
+    contents.tags["warnings"] = ", ".join(warning.code for warning in subject.warnings) or "none"
+    contents.tags.update({f"warning.{warning.code}": warning.text for warning in subject.warnings})
+    notes = {"dropped": subject.dropped, "notes": subject.notes}
     contents.tags.update({key: value for key, value in notes.items() if value})
-    contents.files["notes.json"] = _json(notes)
-    contents.files["picks.json"] = _json({n: p and _pick(p) for n, p in review.picks.items()})
-    contents.files.update(_tables(predictions=prediction_rows(result)))
+    contents.files["notes.json"] = json_text(notes)
+    kept = ("params", "electrodes", "search_score", "metrics")
+    picks = {n: p and {key: getattr(p, key) for key in kept} for n, p in subject.picks.items()}
+    contents.files["picks.json"] = json_text(picks)
+    contents.add_table("predictions.csv", tables.prediction_rows(result))
 
 
-def sweep_contents(review: SweepResults, fingerprints: Mapping[str, Mapping[str, str]]) -> Contents:
-    """Metrics are stepped by the count of finished subjects, which only a later run can raise."""
-    done = sum(subject.status == "ok" for subject in review.subjects)
-    values: dict[str, float | None] = {"subjects": done}
-    for name, cohort in review.pick_summaries().items():
-        prefix = "mean_" + _prefix(name)
-        values |= {f"{prefix}accuracy": cohort.accuracy, f"{prefix}n_electrodes": cohort.electrodes}
-        if gain := cohort.against_reference:
-            values[f"{prefix}gain"] = gain.difference
-            values[f"{_prefix(name)}effect_size"] = gain.effect_size
-            values[f"{_prefix(name)}wilcoxon_p"] = gain.wilcoxon_p
-    return Contents(
-        metrics=[(key, value, done) for key, value in values.items() if value is not None],
-        tags={"missing": " ".join(review.missing) or "nothing", "pooled": bool(review.pooling)},
-        files={
-            "summary.json": _json(summary_of(review)),
-            "fingerprints.json": _json(fingerprints),
-            "leaderboard.csv": to_csv(leaderboard(review), LEADERBOARD_COLUMNS),
-            **_figures(cohort_figures(review) | pooling_figures(review)),
-        },
-    )
+def sweep_contents(results: SweepResults, fingerprints: Fingerprints) -> Contents:
+    """Gather the closing contents of the sweep's own run: means over subjects, leaderboard and
+    figures. A metric's step is the count of finished subjects, which a resume can only raise."""
+    contents = Contents()
+    step = len(results.finished)
+    contents.add_metrics({"subjects": step}, step)
+    for name, summary in results.pick_summaries().items():
+        means = {"accuracy": summary.accuracy, "n_electrodes": summary.electrodes}
+        if gain := summary.against_reference:
+            means["gain"] = gain.difference
+            tests = {"effect_size": gain.effect_size, "wilcoxon_p": gain.wilcoxon_p}
+            contents.add_metrics(tests, step, _prefix(name))
+        contents.add_metrics(means, step, f"mean_{_prefix(name)}")
+    digest = hashlib.sha256(json.dumps(fingerprints, sort_keys=True).encode()).hexdigest()
+    contents.tags["missing"] = " ".join(results.missing) or "nothing"
+    contents.tags.update(pooled=bool(results.pooling), data_fingerprint=digest)
+    contents.files["summary.json"] = json_text(summary_of(results))
+    contents.files["fingerprints.json"] = json_text(fingerprints)
+    contents.add_table("leaderboard.csv", tables.leaderboard(results))
+    contents.add_figures(cohort_figures(results) | pooling_figures(results))
+    return contents
 
 
 def config_params(keys: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """The keys that decide results, with dots. Users' own names stay within values."""
+    """Flatten the config keys that decide results into MLflow parameters with dotted names. A dict
+    whose keys the user chose, such as the classes, stays one value."""
     params: dict[str, Any] = {}
     for key, value in keys.items():
         if key in ("tracking", "resources", "root", "subjects", "pooling") or value is None:
@@ -174,38 +188,17 @@ def _prefix(pick: str) -> str:
     return "" if pick == BEST else f"{pick}_"
 
 
-def _held_out(metrics: Metrics) -> dict[str, Any]:
-    keys = ("accuracy", "chance", "p_value", "balanced_accuracy", "kappa", "roc_auc")
-    low, high = metrics.interval
-    return {key: getattr(metrics, key) for key in keys} | {
-        "interval_low": low,
-        "interval_high": high,
-    }
-
-
-def _pick(pick: Any) -> dict[str, Any]:
-    kept = {key: value for key, value in vars(pick).items() if key != "reliability"}
-    return kept | {"metrics": pick.metrics and vars(pick.metrics)}
-
-
-def _curves(result: SubjectResult) -> Iterator[MetricValue]:
-    """The final study's best score so far, and each study's seconds in each stage."""
+def _add_search_curves(contents: Contents, result: SubjectResult) -> None:
+    """Add the final study's best score so far, and each study's seconds in each stage."""
     curve = best_so_far(result.final)
-    yield from (("best_score_by_candidates", score, count) for count, _, score in curve)
-    by_second = {math.ceil(seconds): score for _, seconds, score in curve}
-    yield from (("best_score_by_seconds", score, second) for second, score in by_second.items())
-    yield from (("seconds_by_candidates", seconds, count) for count, seconds, _ in curve)
+    for count, seconds, score in curve:
+        values = {"best_score_by_candidates": score, "seconds_by_candidates": seconds}
+        contents.add_metrics(values, count)
+    for second, score in {math.ceil(seconds): score for _, seconds, score in curve}.items():
+        contents.add_metrics({"best_score_by_seconds": score}, second)
     for study in result.studies:
-        yield from ((f"stage_seconds/{s}", t, study.index) for s, t in study.stage_seconds.items())
+        contents.add_metrics(study.stage_seconds, study.index, "stage_seconds/")
 
 
-def _tables(**tables: Sequence[Row]) -> dict[str, str]:
-    return {f"{name}.csv": to_csv(rows, list(rows[0])) for name, rows in tables.items() if rows}
-
-
-def _figures(figures: Mapping[str, bytes]) -> dict[str, bytes]:
-    return {f"figures/{name}.png": content for name, content in figures.items()}
-
-
-def _json(value: Any) -> str:
-    return json.dumps(value, indent=1, ensure_ascii=False)
+def json_text(value: Any) -> str:
+    return json.dumps(value, indent=1, ensure_ascii=False, default=vars)

@@ -1,4 +1,4 @@
-"""Decoders as MLflow models that carry the runtime's code, since no index holds it."""
+"""Decoders as MLflow models. Each carries the runtime's code, since no package index holds it."""
 
 import hashlib
 import shutil
@@ -25,10 +25,12 @@ _REQUIREMENTS = ("mlflow", "numpy", "scipy")
 def logged_model(
     client: mlflow.MlflowClient, run: Run, decoder: DecoderCore
 ) -> mlflow.entities.LoggedModel | None:
-    """Each round of pooling has models of its own, since the registry may hold earlier ones."""
-    query, info = f"source_run_id = '{run.info.run_id}'", decoder.info
+    """Find the MLflow model that a run holds for this decoder's pick and round of pooling. Each
+    round has models of its own, since the registry may still point at earlier ones."""
+    query = f"source_run_id = '{run.info.run_id}'"
+    wanted = decoder.info["pick"], decoder.info.get("pooling")
     for model in client.search_logged_models([run.info.experiment_id], query):
-        if (model.name, model.tags.get(POOLING_TAG)) == (info["pick"], info.get("pooling")):
+        if (model.name, model.tags.get(POOLING_TAG)) == wanted:
             return model
     return None
 
@@ -36,7 +38,7 @@ def logged_model(
 def log_decoders(
     client: mlflow.MlflowClient, run: Run, decoders: Mapping[str, DecoderCore]
 ) -> None:
-    """A model named after each pick. One that an earlier try left unfinished is finished."""
+    """Log each decoder in the run as a model named after its pick, or finish an earlier attempt."""
     linked = client.get_run(run.info.run_id).outputs
     linked_ids = {output.model_id for output in linked.model_outputs} if linked else set()
     for pick, decoder in decoders.items():
@@ -62,7 +64,6 @@ def log_decoders(
 def _save(decoder: DecoderCore, description: mlflow.models.Model, scratch: Path) -> Path:
     (scratch / DECODER_FILE).write_bytes(decoder_to_bytes(decoder))
     runtime = _copy_runtime(scratch)
-    shape = [-1, len(decoder.channels), decoder.n_samples]
     mlflow.pyfunc.save_model(
         scratch / "model",
         loader_module=f"{runtime.name}.pyfunc",
@@ -73,7 +74,7 @@ def _save(decoder: DecoderCore, description: mlflow.models.Model, scratch: Path)
         input_example=example_trial(decoder),
         pip_requirements=[f"{name}=={metadata.version(name)}" for name in _REQUIREMENTS],
         metadata={
-            "input_shape": shape,
+            "input_shape": [-1, len(decoder.channels), decoder.n_samples],
             "channels": decoder.channels,
             "classes": decoder.classes,
             "sfreq": decoder.sfreq,
@@ -84,19 +85,22 @@ def _save(decoder: DecoderCore, description: mlflow.models.Model, scratch: Path)
 
 
 def _copy_runtime(scratch: Path) -> Path:
-    """Named after its own digest, so that models of different releases load side by side."""
-    sources = sorted((root := Path(sweep.runtime.__file__).parent).rglob("*.py"))
+    """Copy ``sweep.runtime`` into ``scratch``, as a package named after a hash of its source, so
+    that models of different releases load side by side."""
+    root = Path(sweep.runtime.__file__).parent
+    sources = sorted(root.rglob("*.py"))
     digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
     package = scratch / f"sweep_runtime_{digest[:8]}"
     for source in sources:
-        (copy := package / source.relative_to(root)).parent.mkdir(parents=True, exist_ok=True)
+        copy = package / source.relative_to(root)
+        copy.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(source, copy)
     return package
 
 
 def _signature() -> mlflow.models.ModelSignature:
-    """It names no input, since a tensor would refuse nested lists, and one of float64 would refuse
-    float32. The decoder checks the shape itself."""
+    """Return the MLflow signature of a decoder. It leaves the input open, since a tensor would
+    refuse nested lists, and one of float64 would refuse float32. The decoder checks the shape."""
     types = mlflow.types
     return mlflow.models.ModelSignature(
         outputs=types.Schema([types.TensorSpec(np.dtype(str), (-1,))]),
@@ -112,7 +116,8 @@ def _signature() -> mlflow.models.ModelSignature:
 
 
 def example_trial(decoder: DecoderCore) -> np.ndarray:
-    """Noise at the training scale, never a recorded trial."""
+    """Make a model's input example, (1, channels, samples): noise of the training signal's
+    amplitude, so that no recorded trial is published."""
     random = np.random.default_rng(0)
     levels = ([float(f"{step * size:.1g}") for step in (-1, 0, 1)] for size in decoder.amplitudes)
-    return np.array([[random.choice(each, decoder.n_samples) for each in levels]])
+    return np.array([[random.choice(level, decoder.n_samples) for level in levels]])

@@ -13,7 +13,7 @@ from sweep.results.warnings import NOT_THE_BRAIN
 from sweep.runtime.core import DecoderCore
 from sweep.runtime.errors import SweepError
 from sweep.runtime.file.archive import decoder_from_bytes
-from sweep.tracking.client import MlflowException, Run, is_absent, mlflow, text
+from sweep.tracking.client import MlflowException, Run, mlflow, text
 from sweep.tracking.models import DECODER_ARTIFACT, logged_model
 
 _FAMILY, _SUBJECT, _MODEL = "sweep.family", "subject", "sweep.model_id"
@@ -23,7 +23,7 @@ _LONGEST_HISTORY = 100
 
 @dataclass(frozen=True)
 class Move:
-    """What happened to one subject's alias."""
+    """The outcome of promoting or rolling back one subject's model in the registry."""
 
     subject: str
     model: str
@@ -33,7 +33,8 @@ class Move:
 
 
 def safe_name(name: str) -> str:
-    """A name that fits in a model URI and in a file name. Distinct names stay distinct."""
+    """Return a form of ``name`` that fits in a model URI and a file name. Distinct names stay
+    so."""
     safe = re.sub(r"[^A-Za-z0-9_.-]+", "_", name).strip(".")[:100]
     return safe if safe == name else f"{safe}_{hashlib.sha256(name.encode()).hexdigest()[:6]}"
 
@@ -58,7 +59,8 @@ def promote(
     alias: str,
     force: bool,
 ) -> Move:
-    """Register the decoder once, and give it the alias if it deserves it."""
+    """Register a decoder, unless it is already, and give it the alias if ``force`` is set or
+    nothing speaks against it. ``run`` holds its logged model, and ``family`` starts its name."""
     info = decoder.info
     name = model_name(family, info["subject"])
     tags = {_FAMILY: safe_name(family), _SUBJECT: info["subject"]}
@@ -84,8 +86,8 @@ def roll_back(client: mlflow.MlflowClient, family: str, subject: str, alias: str
     """Give the alias back to the version that held it before."""
     name = model_name(family, subject)
     model = _registered(client, name)
-    versions = {str(each.version) for each in _versions(client, name)} if model else set()
-    history = [each for each in _history(model, alias) if each in versions] if model else []
+    versions = _versions(client, name) if model else {}
+    history = [v for v in _history(model, alias) if v in versions] if model else []
     if not history:
         return Move(subject, name, None, False, f"no earlier {alias} to go back to")
     held = model.aliases.get(alias, "none")
@@ -95,7 +97,7 @@ def roll_back(client: mlflow.MlflowClient, family: str, subject: str, alias: str
 
 
 def resolve(client: mlflow.MlflowClient, uri: str) -> dict[str | None, str | None]:
-    """Each subject's own URI, where ``uri`` names a whole sweep; else ``{None: uri}``.
+    """Return each subject's model URI if ``uri`` names a whole sweep, and else ``{None: uri}``.
 
     A subject that lacks the alias or the version has None.
     """
@@ -117,19 +119,19 @@ def resolve(client: mlflow.MlflowClient, uri: str) -> dict[str | None, str | Non
     family = safe_name(name.removesuffix("-{subject}").removesuffix("-*"))
     members = list(_search(client.search_registered_models, f"tags.`{_FAMILY}` = '{family}'"))
     if not members:
-        known = ", ".join(each.name for each in client.search_registered_models(max_results=10))
+        known = ", ".join(member.name for member in client.search_registered_models(max_results=10))
         raise SweepError(
             f"{uri}: no model or sweep that you may read is registered as {name}. "
             + (f"Among those there are {known}." if known else "Run `sweep promote` first.")
         )
     return {
-        each.tags[_SUBJECT]: f"models:/{each.name}{choice}" if _has(client, each, found) else None
-        for each in members
+        m.tags[_SUBJECT]: f"models:/{m.name}{choice}" if _has(client, m, found) else None
+        for m in members
     }
 
 
 def download(uri: str) -> bytes:
-    """A model's decoder file, checked. None of the model's code is fetched."""
+    """Fetch a model's decoder file, check it, and return its bytes. None of its code is fetched."""
     place = uri
     if logged := re.fullmatch(r"models:/(m-[0-9a-f]+)", uri):  # no path may follow such a URI
         place = mlflow.MlflowClient().get_logged_model(logged[1]).artifact_location
@@ -141,48 +143,49 @@ def download(uri: str) -> bytes:
 
 
 def _has(client: mlflow.MlflowClient, model: Any, wanted: re.Match[str]) -> bool:
+    """Tell whether a registered model has the alias or version that a model URI asks for."""
     if wanted["alias"]:
         return wanted["alias"] in model.aliases
-    versions = {str(each.version) for each in _versions(client, model.name)}
+    versions = _versions(client, model.name)
     return wanted["version"] in versions or (wanted["version"] == "latest" and bool(versions))
 
 
 def _version_of(client: mlflow.MlflowClient, name: str, run: Run, decoder: DecoderCore) -> str:
+    """Return the registry's version number for a decoder, and register it if it has none."""
     info = decoder.info
     if (logged := logged_model(client, run, decoder)) is None:
         raise SweepError(
             f"{info['subject']}: its {info['pick']} model is not in MLflow. Unless it was deleted, "
             "run the sweep again to catch up."
         )
+    model_id = logged.model_id
+    uri = f"models:/{model_id}"
     try:
-        download(f"models:/{logged.model_id}")
+        download(uri)
     except (MlflowException, OSError) as error:
         raise SweepError(
             f"{info['subject']}: the file of its {info['pick']} model cannot be fetched. "
             "Restore MLflow's artifacts, or use `sweep export`."
         ) from error
-    for version in _versions(client, name):
-        if version.tags.get(_MODEL) == logged.model_id:
-            return str(version.version)
+    for number, version in _versions(client, name).items():
+        if version.tags.get(_MODEL) == model_id:
+            return number
     tags = {key: info[key] for key in ("subject", "pick", "accuracy", "at_chance", "simulated")}
     tags |= {"electrodes": ", ".join(decoder.channels), "n_electrodes": len(decoder.channels)}
-    tags |= {"classes": decoder.classes, "source_run": run.info.run_id, _MODEL: logged.model_id}
+    tags |= {"classes": decoder.classes, "source_run": run.info.run_id, _MODEL: model_id}
     tags["warnings"] = ", ".join(_warnings(decoder)) or "none"
-    created = client.create_model_version(
-        name,
-        f"models:/{logged.model_id}",
-        run.info.run_id,
-        tags={key: text(value) for key, value in tags.items()},
-        model_id=logged.model_id,
-    )
-    return str(created.version)
+    texts = {key: text(value) for key, value in tags.items()}
+    made = client.create_model_version(name, uri, run.info.run_id, texts, model_id=model_id)
+    return str(made.version)
 
 
 def _warnings(decoder: DecoderCore) -> list[str]:
-    return [each["code"] for each in decoder.info["warnings"]]
+    return [warning["code"] for warning in decoder.info["warnings"]]
 
 
 def _objection(decoder: DecoderCore, holder: dict[str, str] | None) -> str | None:
+    """Say why a decoder should not take the alias from the version with the tags ``holder``, or
+    return None if it may."""
     accuracy = decoder.info["accuracy"]
     if codes := [code for code in _warnings(decoder) if code in NOT_THE_BRAIN]:
         return f"it may not be reading the brain ({', '.join(codes)})"
@@ -207,7 +210,8 @@ def _registered(client: mlflow.MlflowClient, name: str) -> Any:
         return client.get_registered_model(name)
     except MlflowException as error:
         # To anyone but its admin, a server says the same of a missing model as of a private one.
-        if is_absent(error) or error.error_code == "PERMISSION_DENIED":
+        codes = ("RESOURCE_DOES_NOT_EXIST", "PERMISSION_DENIED")
+        if error.error_code in codes or "not found" in error.message:
             return None
         raise
 
@@ -223,8 +227,9 @@ def _register(client: mlflow.MlflowClient, name: str, tags: dict[str, str]) -> A
         ) from None
 
 
-def _versions(client: mlflow.MlflowClient, name: str) -> Iterator[Any]:
-    return _search(client.search_model_versions, f"name = '{name}'")
+def _versions(client: mlflow.MlflowClient, name: str) -> dict[str, Any]:
+    """Return all versions of a registered model, by their numbers as text."""
+    return {str(v.version): v for v in _search(client.search_model_versions, f"name = '{name}'")}
 
 
 def _search(search: Any, query: str) -> Iterator[Any]:
@@ -236,10 +241,10 @@ def _search(search: Any, query: str) -> Iterator[Any]:
 
 
 def _history(model: Any, alias: str) -> list[str]:
+    """List the versions that held an alias before the present one, the oldest first."""
     return list(json.loads(model.tags.get(f"sweep.before.{alias}", "[]")))
 
 
 def _set_history(client: mlflow.MlflowClient, name: str, alias: str, versions: list[str]) -> None:
-    client.set_registered_model_tag(
-        name, f"sweep.before.{alias}", text(versions[-_LONGEST_HISTORY:])
-    )
+    history = text(versions[-_LONGEST_HISTORY:])
+    client.set_registered_model_tag(name, f"sweep.before.{alias}", history)

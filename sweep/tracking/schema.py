@@ -24,9 +24,9 @@ logger = logging.getLogger("sweep")
 
 @cache
 def _revisions() -> list[str]:
-    """Those that this MLflow knows, the newest first."""
+    """List the database schema revisions that the installed MLflow knows, the newest first."""
     folder = metadata.distribution("mlflow-skinny").locate_file("mlflow/store/db_migrations")
-    return [each.revision for each in ScriptDirectory(str(folder)).walk_revisions()]
+    return [script.revision for script in ScriptDirectory(str(folder)).walk_revisions()]
 
 
 def _revision(uri: str) -> str | None:
@@ -36,7 +36,8 @@ def _revision(uri: str) -> str | None:
 
 
 def check_schema(uri: str) -> None:
-    """An output folder's own store is upgraded. Any other may have other users, and is not."""
+    """Refuse an MLflow database whose schema is another release's, since others may use it. An
+    output folder's own store is upgraded instead, if it is older."""
     path, release = sqlite_path(uri), metadata.version("mlflow")
     if (path and not path.exists()) or (found := _revision(uri)) in (None, _revisions()[0]):
         return
@@ -58,7 +59,7 @@ def check_schema(uri: str) -> None:
 
 
 def _upgrade(path: Path, backup: Path) -> None:
-    """On a copy, since a migration that is cut short ruins the store."""
+    """Back up an SQLite store, and migrate it by way of a copy: a migration cut short ruins it."""
     from mlflow.db import upgrade
 
     with tempfile.TemporaryDirectory(prefix=".new-store-", dir=path.parent) as scratch:

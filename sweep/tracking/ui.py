@@ -1,4 +1,4 @@
-"""The commands of MLflow's servers, and the view in which its runs table reads best."""
+"""The commands that start MLflow's servers, and the saved view of a sweep's runs table."""
 
 import json
 import os
@@ -17,17 +17,9 @@ _COLUMNS = (
 
 
 def server_command(uri: str, folder: Path, port: int) -> tuple[list[str], dict[str, str]]:
-    """The command and environment of a server that answers on loopback alone."""
-    command = [sys.executable, "-m", "mlflow", "server"]
-    command += [
-        "--host",
-        "127.0.0.1",
-        "--port",
-        str(port),
-        "--workers",
-        "1",
-        "--no-serve-artifacts",
-    ]
+    """Return the command and environment that start MLflow's interface, on loopback alone."""
+    command = [sys.executable, "-m", "mlflow", "server", "--workers", "1", "--no-serve-artifacts"]
+    command += ["--host", "127.0.0.1", "--port", str(port)]
     command += ["--default-artifact-root", (folder / LOCAL_ARTIFACTS).as_uri()]
     settings = {
         "MLFLOW_BACKEND_STORE_URI": uri,  # it may hold a password, which a command line would show
@@ -39,7 +31,7 @@ def server_command(uri: str, folder: Path, port: int) -> tuple[list[str], dict[s
 
 
 def model_command(uri: str, store: str, port: int) -> tuple[list[str], dict[str, str]]:
-    """The same for one model, in this Python's environment."""
+    """Return the command and environment that serve one model on loopback, with this Python."""
     command = [sys.executable, "-m", "mlflow", "models", "serve", "--model-uri", uri]
     command += ["--env-manager", "local", "--host", "127.0.0.1", "--port", str(port)]
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])
@@ -48,8 +40,8 @@ def model_command(uri: str, store: str, port: int) -> tuple[list[str], dict[str,
 
 
 def saved_view(name: str, sweep_id: str, parent: str) -> tuple[str, str]:
-    """The experiment tag in which MLflow's interface keeps a view: here the sweep's subjects,
-    best first, with the columns that matter."""
+    """Return the key and value of the experiment tag that saves a view in MLflow's interface: the
+    sweep's subjects, best first, with their accuracies and warnings."""
     state = {
         "searchFilter": f"tags.kind = 'subject' and tags.`sweep.id` = '{sweep_id}'",
         "orderByKey": f"metrics.`percent/{BEST}`",

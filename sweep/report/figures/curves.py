@@ -1,6 +1,5 @@
 """An experiment's curve as a figure and as a table."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from matplotlib.axes import Axes
@@ -18,7 +17,8 @@ _MEAN = "mean of subjects"
 
 
 def curve_figure(curve: Curve, means: Sequence[CurvePoint], simulated: bool) -> bytes:
-    """A point that stands on fewer subjects than the rest of its line is left to the table."""
+    """Render an experiment's means over subjects as PNG. A point that stands on fewer subjects than
+    the rest of its line is left out, and appears only in the table."""
     panels = sorted({point.panel for point in means})
     series = sorted({point.series for point in means}, key=lambda name: (name == DENSE, name))
     count = round(max(point.weight for point in means))
@@ -40,7 +40,8 @@ def curve_figure(curve: Curve, means: Sequence[CurvePoint], simulated: bool) -> 
 def curve_table(
     curve: Curve, means: Sequence[CurvePoint], subjects: Mapping[str, Sequence[CurvePoint]]
 ) -> str:
-    """``basis`` counts subjects for a mean, and for one subject its predictions or fits."""
+    """Return an experiment's points as CSV. The column ``basis`` counts the subjects behind a mean,
+    or the predictions or fits behind one subject's point."""
     columns = ("subject", "panel", "series", curve.x, curve.y, "basis")
     rows = (
         dict(zip(columns, (name, p.panel, p.series, p.x, p.value, round(p.weight)), strict=True))
@@ -52,12 +53,10 @@ def curve_table(
 
 
 def _draw(axes: Axes, curve: Curve, points: Sequence[CurvePoint], series: Sequence[str]) -> None:
-    lines: dict[str, list[CurvePoint]] = defaultdict(list)
-    for point in sorted(points, key=lambda point: point.x):
-        lines[point.series].append(point)
     for index, name in enumerate(series):
-        most = max((point.weight for point in lines[name]), default=0)
-        line = [point for point in lines[name] if point.weight == most]
+        line = sorted((p for p in points if p.series == name), key=lambda point: point.x)
+        most = max((point.weight for point in line), default=0)
+        line = [point for point in line if point.weight == most]
         axes.plot(
             [point.x for point in line],
             [point.value for point in line],

@@ -18,7 +18,8 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Draw and render within this. Names stay text: ``$`` starts no formula."""
+    """Apply the style of all figures, in which a ``$`` in a name starts no formula. Both draw and
+    render within this context."""
     style = {
         "text.parse_math": False,
         "font.size": 9,

@@ -1,6 +1,6 @@
 """Figures of a subject's search. They show search scores, which run above the accuracy."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -21,7 +21,8 @@ _MOST_STUDIES = 11
 
 
 def by_cardinality(subject: str, rows: Sequence[Row]) -> Figure:
-    """Each method's mean over the other keys, for each α."""
+    """Plot the candidates' mean search score against cardinality, for each method and baseline
+    mixing α, and beside it against α alone."""
     figure = new_figure(f"{subject}: search score against cardinality and α", 8.4)
     left, right = figure.subplots(1, 2, sharey=True, width_ratios=(2, 1))
     alpha = _levels(rows, "alpha", 4)
@@ -42,26 +43,23 @@ def by_cardinality(subject: str, rows: Sequence[Row]) -> Figure:
 
 
 def by_band(subject: str, rows: Sequence[Row]) -> Figure:
-    groups = _grouped(
-        rows, lambda row: f"{band_name(row['band'])}, {row['window'][0]:g}–{row['window'][1]:g} s"
-    )
-    figure = new_figure(
-        f"{subject}: search score by band and window", height=1.5 + 0.3 * min(len(groups), 30)
-    )
+    """Draw a box plot of the candidates' search scores for each band and window."""
+    groups = _grouped(rows, lambda r: "{}, {:g}–{:g} s".format(band_name(r["band"]), *r["window"]))
+    height = 1.5 + 0.3 * min(len(groups), 30)
+    figure = new_figure(f"{subject}: search score by band and window", height=height)
     axes = figure.add_subplot()
     scores = {name: [100 * row["search_score"] for row in group] for name, group in groups.items()}
     names = sorted(scores, key=lambda name: np.median(scores[name]))[-30:]
-    axes.boxplot(
-        [scores[name] for name in names], orientation="horizontal", whis=(0, 100), tick_labels=names
-    )
+    boxes = [scores[name] for name in names]
+    axes.boxplot(boxes, orientation="horizontal", whis=(0, 100), tick_labels=names)
     axes.set_xlabel(SCORE)
     return figure
 
 
 def svm_plane(subject: str, rows: Sequence[Row]) -> Figure | None:
-    rows = [
-        row for row in rows if issubclass(CLASSIFIERS.get(row["classifier"], object), LinearSvm)
-    ]
+    """Draw the SVM candidates' mean search score over C and γ; None if there are none."""
+    svms = [word for word, kind in CLASSIFIERS.items() if issubclass(kind, LinearSvm)]
+    rows = [row for row in rows if row["classifier"] in svms]
     if not rows:
         return None
     rows = [row for row in rows if "gamma" in row] or [{**row, "gamma": 0.0} for row in rows]
@@ -79,7 +77,8 @@ def svm_plane(subject: str, rows: Sequence[Row]) -> Figure | None:
 
 
 def importances(rows: Sequence[Row]) -> dict[str, float]:
-    """The share of the search score's variance that each key explains alone (η²)."""
+    """Return the share of the search score's variance that each hyperparameter explains alone
+    (η²)."""
     scores = np.array([100 * row["search_score"] for row in rows])
     shares = {}
     for key in map(spelling, KEYS):
@@ -104,7 +103,8 @@ def importance(subject: str, rows: Sequence[Row]) -> Figure | None:
 
 
 def best_so_far(study: StudyResult) -> list[tuple[int, float, float]]:
-    """Candidates, seconds and the best search score, at each rise and at the end."""
+    """Return (candidates scored, seconds spent, best search score) at each of a study's
+    improvements, and at its end."""
     curve: list[tuple[int, float, float]] = []
     count, seconds, best = 0, 0.0, -1.0
     for group in study.groups:
@@ -123,38 +123,31 @@ def timing(result: SubjectResult) -> Figure:
     for study in result.studies[-_MOST_STUDIES:]:
         counts, seconds, scores = np.array(best_so_far(study)).T
         is_final = study is result.final
-        look: dict[str, Any] = {"color": "C0" if is_final else "0.7", "marker": "."}
-        by_count.step(
-            counts, 100 * scores, where="post", label="final study" if is_final else "", **look
-        )
-        by_time.step(seconds, 100 * scores, where="post", **look)
+        look: Any = {"color": "C0" if is_final else "0.7", "marker": ".", "where": "post"}
+        label = "final study" if is_final else ""
+        by_count.step(counts, 100 * scores, label=label, **look)
+        by_time.step(seconds, 100 * scores, **look)
     by_count.set(xlabel="Candidates", ylabel=SCORE)
     by_count.legend(loc="lower right")
     by_time.set_xlabel("Seconds")
-    spent = dict(sorted(stage_totals(result).items(), key=lambda item: item[1]))
-    stages.barh(list(spent), list(spent.values()))
+    spent: Counter[str] = Counter()
+    for study in result.studies:
+        spent.update(study.stage_seconds)
+    names = sorted(spent, key=spent.__getitem__)
+    stages.barh(names, [spent[name] for name in names])
     stages.set_xlabel(f"Seconds, over {len(result.studies)} studies")
     return figure
 
 
-def stage_totals(result: SubjectResult) -> dict[str, float]:
-    totals: dict[str, float] = defaultdict(float)
-    for study in result.studies:
-        for stage, seconds in study.stage_seconds.items():
-            totals[stage] += seconds
-    return totals
-
-
 def _levels(rows: Sequence[Row], key: str, most: int) -> Callable[[Row], Any]:
-    """A row's value, or where numbers are many, the middle one of its quantile."""
+    """Return a function that gives a candidate's value of the hyperparameter ``key``. More than
+    ``most`` distinct numbers are put into that many bins, each known by its middle value."""
     values = sorted({cell(row[key]) for row in rows})
     if len(values) <= most or isinstance(values[0], str):
         return lambda row: cell(row[key])
-    middles = {
-        value: float(part[len(part) // 2])
-        for part in np.array_split(values, most)
-        for value in part.tolist()
-    }
+    middles: dict[float, float] = {}
+    for part in np.array_split(values, most):
+        middles |= dict.fromkeys(part.tolist(), float(part[len(part) // 2]))
     return lambda row: middles[row[key]]
 
 
@@ -166,7 +159,6 @@ def _grouped(rows: Sequence[Row], key: Callable[[Row], Hashable]) -> dict[Any, l
 
 
 def _means(rows: Sequence[Row], key: Callable[[Row], Hashable]) -> dict[Any, float]:
-    return {
-        level: 100 * float(np.mean([row["search_score"] for row in group]))
-        for level, group in _grouped(rows, key).items()
-    }
+    """Return the mean search score, in per cent, of the candidates that share each ``key(row)``."""
+    groups = _grouped(rows, key).items()
+    return {level: 100 * float(np.mean([r["search_score"] for r in g])) for level, g in groups}
