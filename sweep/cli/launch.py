@@ -99,9 +99,7 @@ def check(config: ConfigPath, overrides: Overrides = None) -> None:
     columns = ["Subject", "Runs", "Channels", "Hz", "Trials", "Classes", "Dropped"]
     print_table([*columns, "Studies", "Proposals", "Candidates"], rows)
     say("\nProposals and candidates are the most for each study.")
-    caps = [
-        f"Electrodes of {first_few(wearers, 6)}: {names}" for names, wearers in electrodes.items()
-    ]
+    caps = [f"Electrodes of {first_few(names, 6)}: {cap}" for cap, names in electrodes.items()]
     say("\n".join([*caps, *space, *remarks]))
     complain(*faults)
     raise typer.Exit(2 if len(faults) == len(subjects) else int(bool(faults)))

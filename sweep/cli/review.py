@@ -33,7 +33,8 @@ def best(
 
     results = Folder.open(folder).evaluate()
     rows = leaderboard(results, [pick] if pick else None)
-    form = "csv" if as_csv else "json" if as_json else form
+    if as_csv or as_json:
+        form = "csv" if as_csv else "json"
     if form == "table":
         print_results(results, results.ranked(pick or BEST))
         for name, summary in results.pick_summaries().items():

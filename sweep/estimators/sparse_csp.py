@@ -261,8 +261,7 @@ class SparseCSP(TransformerMixin, BaseEstimator):
         return BandWindow((0.0, 0.0), self.delay, trials.shape[2], self.delay).cut(trials)
 
     def _patterns(self, trials: Floats) -> Floats:
-        """Return the patterns, (filters, channels): each channel regressed on each filter's
-        output."""
+        """Return the patterns, (filters, channels): the channels regressed on each output."""
         spread = self.filters_ @ covariances(self._with_delays(trials)).mean(axis=0)
         powers = (spread * self.filters_).sum(axis=1, keepdims=True)
         return spread / np.where(powers > 0, powers, 1.0)
@@ -280,8 +279,7 @@ class SparseCSP(TransformerMixin, BaseEstimator):
         return cache.output((*means, regularisation, method, FEATURES[self.features]()), WHOLE)
 
     def _method(self, means: ClassCovariances) -> Method:
-        """Build the step that finds the filters, with no more channels or pairs than the data
-        allow."""
+        """Build the step that finds the filters, within the channels and rank of the data."""
         kind, rows = METHODS[self.method], len(means.live)
         penalty = self.penalty if "penalty" in kind.hyperparameters() else None
         cardinality = self.cardinality if penalty is None else None

@@ -20,8 +20,7 @@ def cell(value: Any) -> Any:
 
 
 def write_csv(file: TextIO, rows: Iterable[Row], columns: Sequence[str]) -> None:
-    """Write a header and the rows. Each row is flushed, so that a pipe gets live decisions at
-    once."""
+    """Write a header and the rows, each flushed so that a pipe gets live decisions at once."""
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(map(cell, columns))
     for row in rows:

@@ -57,8 +57,7 @@ def subject_decoder(
 
 
 def cohort_name(folder: Folder) -> str:
-    """Return the name that the cohort's decoders bear as their subject, which no real subject
-    has."""
+    """Return the subject name that the cohort's decoders bear, which no real subject has."""
     name = "cohort"
     while name in folder.subjects:
         name += "_"

@@ -20,15 +20,13 @@ UNPOOLED = "Pooling has not finished. Run the sweep again to resume."
 
 @dataclass(frozen=True)
 class EvaluatedPick:
-    """One pick of a subject: its final model, and how the way of choosing it did on the outer
-    folds."""
+    """One pick of a subject: its final model, and its accuracy on the outer folds."""
 
     params: dict[str, Any]
     electrodes: list[str]
     search_score: float | None
     metrics: Metrics | None
-    """The held-out metrics; None with ``outer: none``, or where some outer fold had no such
-    pick."""
+    """The held-out metrics; None with ``outer: none``, or if an outer fold had no such pick."""
     reliability: Reliability | None = None
 
 
@@ -44,8 +42,7 @@ class FrontPoint:
 
 @dataclass(frozen=True)
 class SubjectEvaluation:
-    """One subject's picks, accuracies, controls and warnings. Most are empty unless it is
-    ``ok``."""
+    """One subject's picks, accuracies, controls and warnings, once the status is ``ok``."""
 
     name: str
     status: str

@@ -108,8 +108,7 @@ class Folder:
         return subject
 
     def upgrades(self) -> list[str]:
-        """List sweep and the numerical libraries whose version has changed since the sweep
-        began."""
+        """List the libraries that decide results and have changed version since the sweep began."""
         before, now = self.manifest.versions, _versions()
         return [
             f"{name} {before.get(name)} (now {now[name]})"
@@ -118,19 +117,16 @@ class Folder:
         ]
 
     def discard_drafts(self) -> None:
-        """Delete the half-written files of a killed process. The caller must hold the folder's
-        lock."""
+        """Delete the half-written files of a killed process. The caller must hold the lock."""
         for draft in self.path.glob(f".{'[0-9a-f]' * 32}.part"):
             draft.unlink(missing_ok=True)
 
     def results(self) -> Iterator[SubjectResult]:
-        """Yield the subjects' results one at a time, so that memory does not grow with their
-        number."""
+        """Yield the subjects' results one at a time, so that only one is ever in memory."""
         return map(self.journal.result, self.subjects)
 
     def missing(self) -> list[str]:
-        """Return sentences on unfinished and failed subjects, without reading any study's
-        result."""
+        """Return sentences on unfinished and failed subjects, without reading their studies."""
         subjects = []
         for name in self.subjects:
             entry = self.journal[name]

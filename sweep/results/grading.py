@@ -70,8 +70,7 @@ def evaluate_subject(result: SubjectResult) -> SubjectEvaluation:
 
 
 def _pick_metrics(result: SubjectResult, overview: TrialMetadata, name: str) -> Metrics | None:
-    """Compute a pick's metrics over the outer folds, with a permutation test if labels were
-    shuffled."""
+    """Compute a pick's metrics over the outer folds, with any permutation test."""
 
     def of(studies: Sequence[StudyResult]) -> Metrics | None:
         return _held_out(studies, overview, [study.picks.get(name) for study in studies])
@@ -111,8 +110,7 @@ def _metrics(
     scores: Sequence[Scores | None],
     refused: Sequence[int] = (),
 ) -> Metrics | None:
-    """Compute the metrics of the outer folds' scores together; None unless every fold has
-    scores."""
+    """Compute the metrics of all outer folds together; None unless every fold has scores."""
     if not scores or not all(scores):
         return None
     tested = [trial for study in studies for trial in study.test]

@@ -78,8 +78,7 @@ _FORMAT_1_DEFAULTS = {
 
 
 def migrated(manifest: dict[str, Any]) -> dict[str, Any]:
-    """Return the keys of an output folder's ``sweep.json``, with any that its older format
-    lacks."""
+    """Return the keys of a folder's ``sweep.json``, with any that its older format lacks."""
     if manifest["format"] == 1:
         return manifest | {"defaults": _FORMAT_1_DEFAULTS}
     return manifest

@@ -18,8 +18,8 @@ class Reliability:
     inverse_temperature: float
     """The softmax's inverse temperature for the final decoder, fitted on all held-out scores."""
     brier: float
-    """The Brier score: half the mean squared error of the probabilities. Guessing between two
-    classes gives 0.25."""
+    """The Brier score: half the squared distance from a trial's probabilities to its true class, on
+    average. Guessing between two classes gives 0.25."""
     confidence: list[float]
     """The probability of the predicted class in each held-out trial, calibrated on other trials."""
     is_right: list[bool]

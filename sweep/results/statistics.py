@@ -43,8 +43,7 @@ class Metrics:
     """The counts of predictions, with a row for each true class and a column for each predicted."""
     tested: int
     refused: int
-    """How many trials the decoder gave no class. They count as wrong, and are not in
-    ``confusion``."""
+    """How many trials got no class. They count as wrong, and are not in ``confusion``."""
     permutations: int = 0
 
 

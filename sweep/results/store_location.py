@@ -77,8 +77,7 @@ def sqlite_path(uri: str) -> Path | None:
 
 
 def is_own_store(path: Path) -> bool:
-    """Tell whether an SQLite file is an output folder's MLflow store, or a temporary copy of
-    one."""
+    """Tell whether an SQLite file is an output folder's MLflow store, or a copy made to read."""
     is_copy = path.parent.name.startswith(_COPY)
     return path.name == LOCAL_STORE and (is_copy or path.with_name(MANIFEST).exists())
 

@@ -25,6 +25,7 @@ for _name, _value in {
 }.items():
     os.environ.setdefault(_name, _value)
 
+# The other modules take MLflow's names from here, so that the settings above come first.
 import mlflow  # noqa: E402
 from mlflow import entities  # noqa: E402, F401
 from mlflow.entities import Run  # noqa: E402, F401

@@ -90,10 +90,8 @@ class SweepRecord:
             self.client.delete_tag(self.parent.info.run_id, _SHORTFALL_TAG)
         view = saved_view(self._config.name, self._id, self.parent.info.run_id)
         self.client.set_experiment_tag(self.experiment, *view)
-        whole = self._config.model_dump(mode="json", by_alias=True)
-        params = gather.config_params(whole) | {
-            f"version.{name}": v for name, v in versions.items()
-        }
+        params = gather.config_params(self._config.model_dump(mode="json", by_alias=True))
+        params |= {f"version.{name}": version for name, version in versions.items()}
         tags = {"simulated": self._config.data.simulate is not None}
         files: dict[str, bytes | str] = {"config.json": gather.json_text(keys)}
         self._log(self.parent, Contents(params, tags=tags, files=files))
@@ -106,10 +104,7 @@ class SweepRecord:
         return run.info.status == "FINISHED", run.data.tags.get(POOLING_TAG)
 
     def log_subject(
-        self,
-        result: SubjectResult,
-        evaluation: SubjectEvaluation,
-        decoders: Decoders,
+        self, result: SubjectResult, evaluation: SubjectEvaluation, decoders: Decoders
     ) -> None:
         """Write a subject's run. It is marked finished last, so one cut short is written again."""
         tags = {"kind": "subject", "subject": result.name}

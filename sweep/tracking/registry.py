@@ -33,8 +33,7 @@ class Move:
 
 
 def safe_name(name: str) -> str:
-    """Return a form of ``name`` that fits in a model URI and a file name. Distinct names stay
-    so."""
+    """Return a form of ``name`` that fits in a model URI or a file name, and is still unique."""
     safe = re.sub(r"[^A-Za-z0-9_.-]+", "_", name).strip(".")[:100]
     return safe if safe == name else f"{safe}_{hashlib.sha256(name.encode()).hexdigest()[:6]}"
 

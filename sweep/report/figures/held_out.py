@@ -93,8 +93,7 @@ def confusions(subject: SubjectEvaluation) -> Figure | None:
 
 
 def probabilities(results: SweepResults) -> Figure | None:
-    """Plot each pick's reliability diagram, and its accuracy if it decides only the surest
-    trials."""
+    """Plot each pick's reliability diagram, and its accuracy on only the surest trials."""
     predictions = {pick: results.confidences(pick) for pick in results.picks}
     predictions = {pick: found for pick, found in predictions.items() if len(found[0])}
     if not predictions:

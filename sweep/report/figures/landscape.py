@@ -77,8 +77,7 @@ def svm_plane(subject: str, rows: Sequence[Row]) -> Figure | None:
 
 
 def importances(rows: Sequence[Row]) -> dict[str, float]:
-    """Return the share of the search score's variance that each hyperparameter explains alone
-    (η²)."""
+    """Return the share of the search score's variance (η²) that each hyperparameter explains."""
     scores = np.array([100 * row["search_score"] for row in rows])
     shares = {}
     for key in map(spelling, KEYS):
