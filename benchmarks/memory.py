@@ -44,7 +44,7 @@ def watched(keys: dict[str, Any], placement: Placement) -> tuple[Counter, dict[s
                     peaks[part] = max(
                         peaks[part], int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) // 1024
                     )
-        assert not running.result().review.missing
+        assert not running.result().results.missing
     ends = [*list(began.values())[1:], time.monotonic()]
     peaks.pop(None, None)
     return peaks, {

@@ -128,6 +128,13 @@ PLANTED = {
             "else 0.0",
         ),
     },
+    "tests/data/readers/test_text.py": {
+        "a row of lost samples is dropped": (
+            "data/readers/text/rows.py",
+            " | is_lost.to_numpy()",
+            "",
+        ),
+    },
     "tests/search/test_controls.py": {
         "the control reads signal after the cue": (
             "search/studies/controls.py",

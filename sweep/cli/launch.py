@@ -127,7 +127,7 @@ def run(
     except KeyboardInterrupt:
         complain("Stopped. Finished studies are kept: run the same command again to resume.")
         raise typer.Exit(130) from None
-    results = finished.review
+    results = finished.results
     print_results(results, results.subjects)
     print_next_steps(results, shown(finished.folder.path), config)
     raise typer.Exit(int(bool(results.missing)))

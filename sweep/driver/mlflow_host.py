@@ -123,26 +123,27 @@ class JournalFollower:
         if is_finished and pooling in (None, logged):
             return
         result = folder.journal.result(name)
-        review = evaluate_subject(result)
+        graded = evaluate_subject(result)
 
         def decoders(picks: Sequence[str]) -> dict[str, DecoderCore]:
-            return {p: made for p in picks if (made := subject_decoder(folder, result, review, p))}
+            return {p: made for p in picks if (made := subject_decoder(folder, result, graded, p))}
 
         if not is_finished:
-            record.log_subject(result, review, decoders(OWN_PICKS))
+            record.log_subject(result, graded, decoders(OWN_PICKS))
         if pooling:
             step = folder.journal.n_rounds - 1
-            record.log_pooled(result, review, decoders(POOLED_PICKS), pooling, step)
+            record.log_pooled(result, graded, decoders(POOLED_PICKS), pooling, step)
 
     def _conclude_record(self, record: SweepRecord) -> None:
         folder, journal = self._folder, self._folder.journal
         admitted = ((name, journal.admission(name)) for name in folder.subjects)
         fingerprints = {name: manifest.fingerprint for name, manifest in admitted if manifest}
-        if (review := folder.evaluate()).pooling and not review.awaits_pooling:
-            made = {p: each for p in POOLED_PICKS if (each := cohort_decoder(folder, review, p))}
+        results = folder.evaluate()
+        if results.pooling and not results.awaits_pooling:
+            made = {p: found for p in POOLED_PICKS if (found := cohort_decoder(folder, results, p))}
             studies = list(map(journal.cohort_study, journal.cohort_indices))
             record.log_cohort(journal.round(), studies, made, journal.n_rounds - 1)
-        record.conclude(review, fingerprints)
+        record.conclude(results, fingerprints)
 
     def _listen(self) -> NoReturn:
         """Wait for the driver's "finish". If it exits, mark open runs as killed, within 2 s."""

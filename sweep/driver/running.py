@@ -40,7 +40,7 @@ class Finished:
     """A sweep that has ended: its folder, its evaluated results, and its ``summary.json``."""
 
     folder: Folder
-    review: SweepResults
+    results: SweepResults
     summary: dict[str, Any]
 
 
@@ -99,7 +99,7 @@ def run_sweep(
         given = subjects_of(runs, loaded.data)
     placement = Placement(workers, address, in_process)
     finished = run_pending(loaded, output_path(loaded, out), placement, subjects=given)
-    for line in finished.review.warning_lines():
+    for line in finished.results.warning_lines():
         logger.warning("%s", line)
     return finished.summary
 
@@ -142,12 +142,12 @@ def run_pending(
             with contextlib.suppress(SweepError):
                 folder.write_summary(folder.evaluate())
             raise
-        review = folder.evaluate()
-        summary = folder.write_summary(review)
-        for line in review.note_lines():
+        results = folder.evaluate()
+        summary = folder.write_summary(results)
+        for line in results.note_lines():
             logger.warning("%s", line)
         driver.recorder(folder).finish(partial(show, "Recording in MLflow"))
-    return Finished(folder, review, summary)
+    return Finished(folder, results, summary)
 
 
 @dataclass

@@ -54,7 +54,8 @@ subject = evaluate_subject(result)
 results = SweepResults(config, [subject])
 prose = " ".join([*verdict(results), method_paragraph(results, result, "")])
 metrics = {key: value for key, value, _ in subject_contents(result, subject, False).metrics}
-tiny = summary_of(results)["subjects"][subject.name]["picks"][PickName.tiny]
+assert "tiny" in PickName.__args__
+tiny = summary_of(results)["subjects"][subject.name]["picks"]["tiny"]
 print(json.dumps([found, prose, CANDIDATE_COLUMNS[-1], metrics, tiny]))
 """
 
