@@ -12,7 +12,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any
-from unittest import mock
 
 from sweep.config.data import Data
 from sweep.data.discovery.patterns import match_end
@@ -27,7 +26,7 @@ _PHYSIONET_RUNS = range(1, 15)
 
 
 def fetch(data: Data, accept_terms: bool = False) -> list[Path]:
-    """Get whatever is missing, and return every file that the config needs."""
+    """Download what is missing of ``data.dataset``, and return every file that the config needs."""
     if data.dataset is None or data.dataset.lower() == "bids":
         raise SweepError(
             "data.dataset: the config names nothing to download. "
@@ -59,7 +58,7 @@ def fetch(data: Data, accept_terms: bool = False) -> list[Path]:
 
 @contextmanager
 def _checking_certificates() -> Iterator[None]:
-    """MOABB turns the check off, and has no setting for it."""
+    """Make ``requests`` verify TLS certificates, which MOABB turns off with no setting for it."""
     from requests import Session
 
     merge = Session.merge_environment_settings
@@ -67,13 +66,17 @@ def _checking_certificates() -> Iterator[None]:
     def checked(self: Session, url: Any, proxies: Any, stream: Any, verify: Any, cert: Any) -> Any:
         return merge(self, url, proxies, stream, verify or True, cert)
 
-    with mock.patch.object(Session, "merge_environment_settings", checked):
+    Session.merge_environment_settings = checked  # type: ignore[method-assign]
+    try:
         yield
+    finally:
+        Session.merge_environment_settings = merge  # type: ignore[method-assign]
 
 
 @contextmanager
 def _private_settings(downloads: Path) -> Iterator[None]:
-    """MOABB writes to MNE's settings, so it gets a copy of its own."""
+    """Give MNE a temporary home and ``downloads`` as its data folder, so that MOABB cannot change
+    the user's MNE settings."""
     downloads.mkdir(parents=True, exist_ok=True)
     before = dict(os.environ)
     with tempfile.TemporaryDirectory() as home, quietly(), _checking_certificates():
@@ -87,7 +90,7 @@ def _private_settings(downloads: Path) -> Iterator[None]:
 
 
 def physionet_files(data: Data) -> dict[str, tuple[int, int]]:
-    """The files that the config's patterns name, each with its subject's and its run's number."""
+    """Return the PhysioNet files that the patterns name, each with its subject and run number."""
     subjects = data.subjects or _PHYSIONET_SUBJECTS
     if unknown := [name for name in subjects if name not in _PHYSIONET_SUBJECTS]:
         raise SweepError(
@@ -146,7 +149,7 @@ def _moabb_dataset(name: str, accept_terms: bool) -> Any:
 
 
 def _save_subject(sessions: dict[str, dict[str, Any]], folder: Path) -> None:
-    """The folder appears only when it is complete, so an interrupted fetch is done again."""
+    """Save a MOABB subject's runs as FIF files. The folder appears only when it is complete."""
     staging = Path(tempfile.mkdtemp(dir=folder.parent / DOWNLOADS)) / folder.name
     staging.mkdir()
     for session, runs in sessions.items():
@@ -161,17 +164,14 @@ def _fetch_moabb(data: Data, name: str, accept_terms: bool) -> list[Path]:
         dataset = _moabb_dataset(name, accept_terms)
         numbers = {str(number): number for number in dataset.subject_list}
         subjects = data.subjects or list(numbers)
-        if unknown := [
-            subject
-            for subject in subjects
-            if subject.lstrip("0") not in numbers and subject not in numbers
-        ]:
+        keys = {given: given if given in numbers else given.lstrip("0") for given in subjects}
+        if unknown := [subject for subject in subjects if keys[subject] not in numbers]:
             raise SweepError(
                 f"data.subjects: {name} has no subject {', '.join(unknown)}. "
                 f"Choose from {', '.join(numbers)}."
             )
         for subject in subjects:
             if not any((data.root / subject).glob("*_raw.fif")):
-                number = numbers[subject if subject in numbers else subject.lstrip("0")]
+                number = numbers[keys[subject]]
                 _save_subject(dataset.get_data([number])[number], data.root / subject)
     return [path for subject in subjects for path in sorted((data.root / subject).glob("*.fif"))]
