@@ -1,1 +1,1 @@
-"""From files to trials."""
+"""Finding a subject's files, reading them, and cutting them into trials."""

@@ -1,9 +1,9 @@
-"""Reading in silence, with every failure turned into a message that names the file."""
+"""Context managers that silence the libraries, and name the file in any failure to read it."""
 
 import logging
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import mne
 import numpy as np
@@ -13,22 +13,22 @@ from sweep.runtime.errors import SweepError
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    loggers = [logging.getLogger(name) for name in ("pyxdf", "moabb")]
-    levels = [logger.level for logger in loggers]
-    with warnings.catch_warnings(), mne.use_log_level("CRITICAL"), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        for logger in loggers:
+    """Silence Python's and NumPy's warnings, and the logs of MNE, pyxdf and MOABB."""
+    with ExitStack() as stack:
+        for logger in map(logging.getLogger, ("pyxdf", "moabb")):
+            stack.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.CRITICAL)
-        try:
+        with warnings.catch_warnings(), mne.use_log_level("CRITICAL"), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
             yield
-        finally:
-            for logger, level in zip(loggers, levels, strict=True):
-                logger.setLevel(level)
 
 
 @contextmanager
 def reading_file(name: str) -> Iterator[None]:
-    """Libraries meet a damaged file with exceptions of any type, so every type is caught."""
+    """Turn any exception into a SweepError that starts with the file's name, and silence warnings.
+
+    Libraries meet a damaged file with exceptions of any type, so every type is caught.
+    """
     try:
         with quietly():
             yield

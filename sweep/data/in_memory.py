@@ -12,31 +12,35 @@ from sweep.data.readers.from_mne import event_rate_of, from_epochs
 from sweep.runtime.errors import SweepError
 
 Runs = Mapping[str, list[mne.BaseEpochs]]
-"""Each subject's."""
+"""The runs of each subject, by the subject's name."""
 
 
 def settled(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
-    """Epochs that are not loaded learn their number only by dropping the bad ones."""
+    """Return the epochs with the bad ones dropped, since only then do unloaded Epochs know their
+    number."""
     return epochs if epochs.preload else epochs.copy().drop_bad(verbose="error")
 
 
 def checked_runs(subjects: object) -> Runs:
+    """Check the ``subjects=`` argument of ``run_sweep``, and return it as a list of Epochs for each
+    subject."""
     example = 'Give them as in subjects={"S1": epochs, "S2": [run1, run2]}.'
     if not isinstance(subjects, Mapping) or not subjects:
         raise SweepError(f"subjects must be a dict with at least one subject. {example}")
     runs = {}
     for name, given in subjects.items():
-        own = list(given) if isinstance(given, list | tuple) else [given]
-        if not own or not all(isinstance(run, mne.BaseEpochs) for run in own):
+        epochs = list(given) if isinstance(given, list | tuple) else [given]
+        if not epochs or not all(isinstance(run, mne.BaseEpochs) for run in epochs):
             raise SweepError(f"subjects: the trials of {name} are not MNE's Epochs. {example}")
         if not str(name).strip() or str(name) in runs:
             raise SweepError(f"subjects: the name {name!r} is empty or there twice. Change it.")
-        runs[str(name)] = list(map(settled, own))
+        runs[str(name)] = list(map(settled, epochs))
     return runs
 
 
 def data_defaults(runs: Sequence[mne.BaseEpochs]) -> dict[str, Any]:
-    """Every event is a class, and the window is all that every run holds after the cue."""
+    """Return default ``data`` keys for Epochs: every event is a class, and the window is all that
+    every run holds after the cue."""
     start = max(0.0, *(run.tmin for run in runs))
     end = min(run.tmin + len(run.times) / run.info["sfreq"] for run in runs)
     kinds = {kind for run in runs for kind in run.get_channel_types()}
@@ -48,6 +52,8 @@ def data_defaults(runs: Sequence[mne.BaseEpochs]) -> dict[str, Any]:
 
 
 def subjects_of(runs: Runs, data: Data) -> list[Subject]:
+    """Return a Subject, with its Epochs as recordings, for each of ``data.subjects`` or else for
+    all."""
     if absent := [name for name in data.subjects or () if name not in runs]:
         raise SweepError(
             f"data.subjects names {absent[0]}, who has no Epochs in subjects=. "

@@ -11,36 +11,42 @@ from sweep.runtime.arrays import Floats, Indices
 from sweep.runtime.errors import SweepError
 
 MAX_WHOLE_BYTES = 4_000_000_000
-"""For a file whose format can only be read whole, once it is unpacked."""
+"""The largest unpacked size of a file whose format can only be read whole."""
 MAX_CHANNELS = 10_000
 MAX_MARKERS = 1_000_000
 UNKNOWN_UNIT = "file units"
 GAP = "a gap"
 
 Read = Callable[[Sequence[int], int, int], Floats]
-"""(channel indices, first sample, end sample) to float64 (channels, samples)."""
+"""A function that takes channel indices, a first sample and an end sample (exclusive), and returns
+that signal as float64 (channels, samples)."""
+
+
+class UnknownRateError(SweepError):
+    """A file does not state its sampling rate, and the config gives none."""
 
 
 @dataclass(frozen=True)
 class Marker:
     name: str
     sample: int
-    """Where it lies in what ``Recording.read`` serves."""
+    """The marker's sample index, as ``Recording.read`` counts samples."""
     onset: float
-    """Seconds from the start of the run."""
+    """The marker's time in seconds from the start of the run."""
     source: str = "annotations"
-    """One run may hold the same markers twice, as annotations and on a channel, say."""
+    """Where the file keeps the marker, such as its annotations or a trigger channel."""
     group: str | None = None
     limits: tuple[int, int] | None = None
-    """The samples of its own trial, in a file of trials that come already cut."""
+    """The first and end sample of the marker's trial, in a file of trials that come already cut."""
     unlabelled: bool = False
-    """A cue whose class the file withholds."""
+    """Whether the marker is a cue whose class the file withholds."""
     rejected: bool = False
 
 
 @dataclass(frozen=True)
 class BadSpan:
-    """Samples that no window may touch. An empty span is a seam that none may cross."""
+    """A range of samples that no trial may include. An empty range is a break that no trial may
+    cross."""
 
     start: int
     stop: int
@@ -55,31 +61,35 @@ class Recording:
     read: Read
     markers: tuple[Marker, ...] = ()
     aliases: Mapping[str, str] = field(default_factory=dict)
-    """A second name for some markers, where the file has both a code and a name."""
+    """A marker's second name by its first, where the file has both a code and a name for it."""
     kinds: tuple[str, ...] | None = None
-    """Each channel's type in MNE's words, where the file has types."""
+    """Each channel's type as MNE names it (``eeg``, ``eog``, ...), where the file has types."""
     bad_channels: tuple[str, ...] = ()
     bad_spans: tuple[BadSpan, ...] = ()
     positions: Floats | None = None
-    """(channels, 3) in metres."""
+    """The electrodes' coordinates in metres, (channels, 3)."""
     unit: str = "V"
     is_cut: bool = False
-    """The samples are trials laid end to end."""
+    """Whether the signal consists of trials that came already cut, laid end to end."""
     notes: tuple[str, ...] = ()
     read_as_recorded: Read | None = None
-    """Of a resampled recording: the same stretch at the file's own rate."""
+    """In a resampled recording, a function like ``read`` that returns the stretch at the file's
+    rate."""
     stamps: Floats | None = None
     """Each sample's time in seconds on the recorder's clock, where the file has such times."""
     first_sample: int = 0
-    """How many samples MNE counts before the first, as in a recording that was cropped."""
+    """MNE's ``first_samp``: the number of the first sample, above 0 if the recording was
+    cropped."""
     measured_at: float = 0.0
-    """The Unix time from which MNE counts them, if it knows one."""
+    """MNE's ``meas_date`` as Unix time, or 0 if it is not known."""
 
     def noting(self, *notes: str) -> "Recording":
         return replace(self, notes=(*self.notes, *notes))
 
 
 def numbered_channels(count: int) -> tuple[str, ...]:
+    """Return the names ``ch1``, ``ch2`` and so on, or refuse more than ``MAX_CHANNELS``
+    channels."""
     if count > MAX_CHANNELS:
         raise SweepError(
             f"it has {count:,} channels, and the limit is {MAX_CHANNELS:,}. "
@@ -88,7 +98,14 @@ def numbered_channels(count: int) -> tuple[str, ...]:
     return tuple(f"ch{number}" for number in range(1, count + 1))
 
 
+def named_or_numbered(names: Sequence[str | None]) -> tuple[str, ...]:
+    """Return the channel names, with ``ch1``, ``ch2`` and so on in place of the missing ones."""
+    numbered = numbered_channels(len(names))
+    return tuple(name or number for name, number in zip(names, numbered, strict=True))
+
+
 def check_whole_size(n_bytes: float) -> None:
+    """Refuse a file that would need more than ``MAX_WHOLE_BYTES`` of memory to be read whole."""
     if n_bytes > MAX_WHOLE_BYTES:
         raise SweepError(
             f"it can only be read whole and would take {n_bytes / 1e9:,.1f} GB; the limit is "
@@ -97,7 +114,8 @@ def check_whole_size(n_bytes: float) -> None:
 
 
 def are_covariances(signals: Any) -> bool:
-    """Whether some two axes hold a symmetric matrix with a positive diagonal."""
+    """Tell whether an array holds covariance matrices in place of signals: some two of its axes
+    form a symmetric matrix with a positive diagonal."""
     shape = signals.shape
     for first, second in itertools.combinations(range(len(shape)), 2):
         if shape[first] == shape[second] > 1:
@@ -110,7 +128,7 @@ def are_covariances(signals: Any) -> bool:
 
 
 def scaled(recording: Recording, volts: float) -> Recording:
-    """The recording in volts, given the volts in one of its units."""
+    """Return the recording in volts, given the number of volts in one of its units."""
 
     def read(picks: Sequence[int], start: int, stop: int) -> Floats:
         return volts * recording.read(picks, start, stop)
@@ -119,11 +137,12 @@ def scaled(recording: Recording, volts: float) -> Recording:
 
 
 def with_bad_stretches(recording: Recording, stretches: Sequence[tuple[str, BadSpan]]) -> Recording:
-    """Spans that spoil one channel each, which is NaN there, or bad if that is most of the time."""
+    """Return the recording with NaN in each (channel name, span) of ``stretches``. A channel that
+    is NaN for most of the time is marked bad."""
     spans: dict[int, list[BadSpan]] = {}
     for name, span in stretches:
         spans.setdefault(recording.channels.index(name), []).append(span)
-    lost = {index: sum(span.stop - span.start for span in own) for index, own in spans.items()}
+    lost = {index: sum(span.stop - span.start for span in spans[index]) for index in spans}
     bad = [recording.channels[index] for index in lost if lost[index] > recording.n_samples / 2]
 
     def read(picks: Sequence[int], start: int, stop: int) -> Floats:
@@ -137,7 +156,7 @@ def with_bad_stretches(recording: Recording, stretches: Sequence[tuple[str, BadS
 
 
 def array_reader(signals: Any) -> Read:
-    """Read from anything that slices like a (channels, samples) array."""
+    """Return a ``Read`` function for anything that slices like a (channels, samples) array."""
 
     def read(picks: Sequence[int], start: int, stop: int) -> Floats:
         return np.asarray(signals[:, start:stop])[list(picks)].astype(np.float64)
@@ -145,8 +164,27 @@ def array_reader(signals: Any) -> Read:
     return read
 
 
+def from_array(signals: Any, sfreq: float, names: Sequence[str | None]) -> Recording:
+    """Return a recording of (channels, samples) ``signals``, with no markers and no known unit."""
+    channels = named_or_numbered(names)
+    return Recording(sfreq, channels, signals.shape[1], array_reader(signals), unit=UNKNOWN_UNIT)
+
+
+def block_reader(blocks: Sequence[Any]) -> Read:
+    """Return a ``Read`` function for consecutive (samples, channels) blocks of one signal."""
+    starts = np.cumsum([0, *map(len, blocks)])
+
+    def read(picks: Sequence[int], start: int, stop: int) -> Floats:
+        reached = range(np.searchsorted(starts, start, "right") - 1, np.searchsorted(starts, stop))
+        parts = [blocks[i][max(start - starts[i], 0) : stop - starts[i]] for i in reached]
+        return np.concatenate([part[:, list(picks)] for part in parts], dtype=np.float64).T.copy()
+
+    return read
+
+
 def trial_reader(trial: Callable[[int], Any], length: int) -> Read:
-    """Read trials of (channels, length) as if they lay end to end."""
+    """Return a ``Read`` function that lays trials end to end; ``trial(i)`` is (channels,
+    length)."""
 
     def read(picks: Sequence[int], start: int, stop: int) -> Floats:
         first = start // length
@@ -164,7 +202,8 @@ def trial_markers(
     tmin: float,
     onsets: Sequence[float] | None = None,
 ) -> tuple[Marker, ...]:
-    """A marker for each trial that comes already cut; None names a trial of unknown class."""
+    """Return a marker for each pre-cut trial of ``length`` samples that starts ``tmin`` seconds
+    from its cue. A name of None stands for an unknown class."""
     samples = np.arange(len(names)) * length - round(tmin * sfreq)
     times = samples / sfreq if onsets is None else onsets
     return tuple(
@@ -180,10 +219,10 @@ def trial_markers(
 
 
 def with_gaps(recording: Recording, stored: Indices, placed: Indices) -> Recording:
-    """Put a signal that was stored without its gaps back on the clock, with NaN in the gaps.
+    """Return the recording with NaN in the gaps that the file left out, so that it keeps real time.
 
-    The unbroken stretch that starts at sample ``stored[i]`` moves to ``placed[i]``. Markers must
-    be on the clock already.
+    The unbroken stretch that starts at sample ``stored[i]`` moves to ``placed[i]``. The markers
+    must already count the lost samples.
     """
     ends = placed + np.diff(stored, append=recording.n_samples)
 
@@ -192,12 +231,10 @@ def with_gaps(recording: Recording, stored: Indices, placed: Indices) -> Recordi
         for i in range(np.searchsorted(ends, start, "right"), np.searchsorted(placed, stop)):
             first, last = max(start, int(placed[i])), min(stop, int(ends[i]))
             shift = int(stored[i] - placed[i])
-            signals[:, first - start : last - start] = recording.read(
-                picks, first + shift, last + shift
-            )
+            stretch = recording.read(picks, first + shift, last + shift)
+            signals[:, first - start : last - start] = stretch
         return signals
 
     gaps = [BadSpan(int(a), int(b), GAP) for a, b in zip(ends[:-1], placed[1:], strict=True)]
-    return replace(
-        recording, read=read, n_samples=int(ends[-1]), bad_spans=(*recording.bad_spans, *gaps)
-    )
+    bad_spans = (*recording.bad_spans, *gaps)
+    return replace(recording, read=read, n_samples=int(ends[-1]), bad_spans=bad_spans)

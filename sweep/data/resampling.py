@@ -12,15 +12,17 @@ from sweep.runtime.arrays import Floats
 from sweep.runtime.errors import SweepError
 
 _HALF_FILTER = 10
-"""The reach of SciPy's anti-alias filter, in samples of the slower rate."""
+"""Half the length of SciPy's anti-alias filter, in samples of the slower rate."""
 
 
 def same_rate(first: float, second: float) -> bool:
-    """Headers round a rate: BrainVision stores its inverse, and FIF single precision."""
+    """Tell whether two sampling rates agree to 0.01%, which allows for the rounding in headers."""
     return abs(first - second) <= 1e-4 * second
 
 
 def resampled(recording: Recording, sfreq: float | None) -> Recording:
+    """Return the recording at ``sfreq`` Hz, with its markers and bad spans moved to match. With
+    None, it is returned as it is."""
     if sfreq is None:
         return recording
     if same_rate(recording.sfreq, sfreq):
@@ -49,7 +51,7 @@ def resampled(recording: Recording, sfreq: float | None) -> Recording:
         return result[:, start - first * up // down : stop - first * up // down]
 
     def read(picks: Sequence[int], start: int, stop: int) -> Floats:
-        """Trials that come already cut are resampled each by itself."""
+        """Read a stretch at the new rate. Trials that come already cut are resampled one by one."""
         parts = []
         for index in range(start // new_trial, -(-stop // new_trial)):
             first, last = start - index * new_trial, stop - index * new_trial
@@ -58,9 +60,8 @@ def resampled(recording: Recording, sfreq: float | None) -> Recording:
 
     def read_as_recorded(picks: Sequence[int], start: int, stop: int) -> Floats:
         index = start // new_trial
-        first, last = (
-            index * trial + (at - index * new_trial) * down // up for at in (start, stop)
-        )
+        first = index * trial + (start - index * new_trial) * down // up
+        last = index * trial + (stop - index * new_trial) * down // up
         return recording.read(picks, first, min(max(last, first + 1), size))
 
     markers = []
@@ -69,12 +70,10 @@ def resampled(recording: Recording, sfreq: float | None) -> Recording:
         sample = index * new_trial + round((marker.sample - index * trial) * ratio)
         limits = marker.limits and (index * new_trial, (index + 1) * new_trial)
         markers.append(replace(marker, sample=sample, limits=limits))
-    spans = tuple(
-        BadSpan(
-            (span.start - reach) * up // down, (span.stop + reach) * up // down + 1, span.reason
-        )
-        for span in recording.bad_spans
-    )
+    spans = []
+    for span in recording.bad_spans:
+        start, stop = (span.start - reach) * up // down, (span.stop + reach) * up // down + 1
+        spans.append(BadSpan(start, stop, span.reason))
     return replace(
         recording,
         sfreq=sfreq,
@@ -82,5 +81,5 @@ def resampled(recording: Recording, sfreq: float | None) -> Recording:
         read=read,
         read_as_recorded=read_as_recorded,
         markers=tuple(markers),
-        bad_spans=spans,
+        bad_spans=tuple(spans),
     ).noting(f"The signal was resampled from {recording.sfreq:g} to {sfreq:g} Hz.")

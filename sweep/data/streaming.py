@@ -1,4 +1,4 @@
-"""A continuous recording, a stretch at a time."""
+"""Reading a continuous recording from start to end, in chunks."""
 
 from collections.abc import Iterator, Sequence
 
@@ -12,7 +12,8 @@ CHUNK_SECONDS = 10
 
 
 def chunks(recording: Recording, picks: Sequence[int]) -> Iterator[Floats]:
-    """(channels, samples) from start to end. Bad spans are NaN, as is the sample after a seam."""
+    """Return an iterator over the picked channels in chunks of 10 s, each (channels, samples). Bad
+    spans are NaN, and so is the sample after a break."""
     if recording.is_cut:
         raise SweepError("it holds trials that are already cut. Give a continuous recording.")
     return _read_through(recording, picks)

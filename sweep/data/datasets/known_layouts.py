@@ -59,11 +59,12 @@ def _physionet(files: Sequence[PurePosixPath]) -> list[str] | None:
 
 
 def data_lines(files: Sequence[PurePosixPath]) -> list[str] | None:
-    """The lines of the ``data`` section, if the files are those of a known data set."""
+    """Return the YAML lines of the ``data`` section if the files are a known data set's, or
+    None."""
     for layout, (pattern, *keys) in _COMPETITIONS.items():
-        own = [file for file in files if format_of_name(file, layouts=True) == layout]
-        if own and not own[0].name.lower().startswith("bciciv"):
-            folders = {file.parent for file in own}
+        matching = [file for file in files if format_of_name(file, layouts=True) == layout]
+        if matching and not matching[0].name.lower().startswith("bciciv"):
+            folders = {file.parent for file in matching}
             prefix = "" if folders == {PurePosixPath()} else "**/"
             if any(folder.name == "100Hz" for folder in folders):  # each comes at two rates
                 prefix = "**/100Hz/"
@@ -72,7 +73,7 @@ def data_lines(files: Sequence[PurePosixPath]) -> list[str] | None:
 
 
 def cue_delay(file: PurePosixPath) -> float:
-    """Seconds from the marker to the cue. BNCI Horizon marks the fixation cross of BCI competition
-    IV, 2a and 2b."""
+    """Return the seconds from a file's markers to the cues. This is 0, except in BNCI Horizon's
+    files of BCI competition IV 2a and 2b, which mark the fixation cross."""
     found = re.fullmatch(r"([AB])0\d[TE]\.mat", file.name)
     return {"A": 2.0, "B": 3.0}[found[1]] if found else 0.0

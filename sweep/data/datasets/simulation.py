@@ -14,7 +14,7 @@ import numpy as np
 from scipy import signal
 
 from sweep.config.data import SIMULATED_CLASSES, Data
-from sweep.data.epoching.cap import standard_positions
+from sweep.data.epoching.cap import standard_names, standard_positions
 from sweep.data.guard import quietly
 from sweep.data.recording import Marker, Recording, array_reader, check_whole_size
 from sweep.runtime.arrays import Floats
@@ -26,9 +26,9 @@ _CAP = """
     PO8 FT7 FT8 TP7 TP8 Fpz Iz T9 T10
 """.split()  # noqa: SIM905
 _MOTOR_SITES = (("C4", "CP4", "FC4"), ("C3", "CP3", "FC3"))
-"""For the left hand, and for the right."""
+"""The electrodes over the motor area of the left hand, and those over that of the right hand."""
 _DEFAULTS = {"eeg": (32, 15, 160.0), "ecog": (32, 8, 500.0)}
-"""Channels, trials and sampling rate."""
+"""For each modality: the default channels, trials of a class in a run, and sampling rate in Hz."""
 _BANDS = {"eeg": (9.0, 24.0), "ecog": (65.0, 200.0)}
 _MOVEMENT_SECONDS = {"eeg": 4.0, "ecog": 2.0}
 _GRID_PITCH = 0.01
@@ -55,7 +55,8 @@ class SimulatedSubject:
         return [f"{self.subject}/{self.subject}_run{n}_raw.fif" for n in range(1, self.runs + 1)]
 
     def signature(self) -> str:
-        """Output folders store its digest, so its form must stay."""
+        """Return the settings as text. Output folders store its digest, so its form must not
+        change."""
         keys = {name: value for name, value in vars(self).items() if name != "cap_shift" or value}
         return f"Plan({', '.join(f'{name}={value!r}' for name, value in keys.items())})"
 
@@ -73,6 +74,7 @@ def classes(data: Data) -> dict[str, tuple[str, ...]]:
 
 
 def simulated_subject(data: Data, subject: str) -> SimulatedSubject:
+    """Return the settings of one simulated subject, with the modality's defaults filled in."""
     settings = data.simulate
     if settings is None:
         raise SweepError("data.simulate: this config simulates nothing. Add the key.")
@@ -91,19 +93,17 @@ def simulated_subject(data: Data, subject: str) -> SimulatedSubject:
 
 
 def _layout(plan: SimulatedSubject) -> tuple[list[str], Floats]:
+    """Return the channels' names, and their positions in metres, (channels, 3)."""
     if plan.modality == "ecog":
         rows, columns = np.divmod(np.arange(plan.channels), math.ceil(math.sqrt(plan.channels)))
         places = _GRID_PITCH * np.column_stack([columns, rows, np.zeros(plan.channels)])
         return [f"G{n}" for n in range(1, plan.channels + 1)], places
-    further = (
-        mne.channels.make_standard_montage("colin27_1005").ch_names if plan.channels > 64 else []
-    )
-    names = list(dict.fromkeys([*_CAP, *further]))[: plan.channels]
+    names = list(dict.fromkeys([*_CAP, *standard_names()]))[: plan.channels]
     return names, standard_positions(names)
 
 
 def _sources(plan: SimulatedSubject, names: list[str]) -> list[list[int]]:
-    """For each class, the channels whose power it changes."""
+    """Return, for each class, the indices of the channels whose power it changes."""
     generator = plan.generator(0)
     if plan.modality == "ecog":
         order = generator.permutation(plan.channels)
@@ -111,12 +111,14 @@ def _sources(plan: SimulatedSubject, names: list[str]) -> list[list[int]]:
     sources = []
     for centre, *neighbours in _MOTOR_SITES:
         second = neighbours[generator.integers(2)]
-        sources.append([names.index(n) for n in (centre, second)[: 1 + (plan.channels >= 8)]])
+        sites = (centre, second) if plan.channels >= 8 else (centre,)
+        sources.append([names.index(site) for site in sites])
     return sources
 
 
 def planted_channels(data: Data, subject_name: str) -> tuple[str, ...]:
-    """The channels that carry the classes, in the order of the recording."""
+    """Return the names of the channels whose power depends on the class, in the recording's
+    order."""
     return _planted(simulated_subject(data, subject_name))
 
 
@@ -128,7 +130,8 @@ def _planted(plan: SimulatedSubject) -> tuple[str, ...]:
 def _background(
     places: Floats, n_samples: int, plan: SimulatedSubject, random: np.random.Generator
 ) -> Floats:
-    """Noise whose power falls with frequency, and whose correlation falls with distance."""
+    """Return (channels, samples) of noise whose power falls with frequency, and whose correlation
+    falls with distance."""
     reach = 0.06 if plan.modality == "eeg" else 1.5 * _GRID_PITCH
     distances = np.linalg.norm(places[:, None] - places, axis=2)
     mixing = np.linalg.cholesky(0.85 * np.exp(-distances / reach) + 0.15 * np.eye(len(places)))
@@ -137,7 +140,8 @@ def _background(
 
 
 def _rhythm(n_samples: int, plan: SimulatedSubject, random: np.random.Generator) -> Floats:
-    """Noise in the modality's band, as strong as the background is there."""
+    """Return one trace of noise in the modality's band, as strong as the background is in that
+    band."""
     low, high = _BANDS[plan.modality]
     high = min(high, 0.45 * plan.sfreq)
     band = signal.butter(4, (min(low, high / 2), high), "bandpass", fs=plan.sfreq, output="sos")
@@ -146,7 +150,8 @@ def _rhythm(n_samples: int, plan: SimulatedSubject, random: np.random.Generator)
 
 
 def _footprint(plan: SimulatedSubject, places: Floats, channel: int) -> Floats:
-    """How the source under one channel's proper place shows on each channel."""
+    """Return each channel's gain for a source that lies under the unshifted position of
+    ``channel``."""
     if not plan.cap_shift:
         return np.arange(len(places)) == channel
     angle = plan.generator(0).spawn(1)[0].uniform(0, 2 * np.pi)
@@ -155,7 +160,8 @@ def _footprint(plan: SimulatedSubject, places: Floats, channel: int) -> Floats:
 
 
 def simulate(plan: SimulatedSubject, run: int) -> Recording:
-    """One continuous run. It depends on neither the other runs nor the other subjects."""
+    """Simulate one continuous run, in volts. It depends on neither the other runs nor other
+    subjects."""
     names, places = _layout(plan)
     class_names = SIMULATED_CLASSES[plan.modality]
     random = plan.generator(1 + run)
@@ -167,11 +173,10 @@ def simulate(plan: SimulatedSubject, run: int) -> Recording:
     labels = random.permutation(np.arange(n_trials) % len(class_names))
     cues = pause + np.arange(n_trials) * (movement + pause)
     signals = _background(places, n_samples, plan, random)
-    resting, moving = (
-        (1.0, 1 / (1 + 0.8 * plan.strength))
-        if plan.modality == "eeg"
-        else (0.4, 0.4 * (1 + plan.strength))
-    )
+    if plan.modality == "eeg":
+        resting, moving = 1.0, 1 / (1 + 0.8 * plan.strength)
+    else:
+        resting, moving = 0.4, 0.4 * (1 + plan.strength)
     for label, source in enumerate(_sources(plan, names)):
         for channel in source:
             envelope = np.full(n_samples, resting)
@@ -205,7 +210,8 @@ def _as_raw(recording: Recording) -> mne.io.RawArray:
 
 
 def write_recordings(data: Data, folder: Path) -> list[Path]:
-    """Write the very recordings that a sweep of this config reads, as FIF files."""
+    """Write the recordings that a sweep of this config simulates as FIF files, and return their
+    paths."""
     paths = []
     with quietly():
         for subject in data.subjects or subject_names(data):

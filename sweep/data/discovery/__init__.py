@@ -1,1 +1,1 @@
-"""Which files there are, whose they are, and a first config for them."""
+"""Finding the recordings and the subject of each, and drafting a config for them."""

@@ -12,15 +12,16 @@ import numpy as np
 from sweep.config.reading import Reading
 from sweep.data.datasets import known_layouts
 from sweep.data.discovery.patterns import natural_order
+from sweep.data.events.markers import by_source
 from sweep.data.guard import reading_file
 from sweep.data.readers.opening import open_recording
-from sweep.data.recording import Marker, Recording
+from sweep.data.recording import Marker, Recording, UnknownRateError
 from sweep.runtime.errors import SweepError
 
 FILES_TRIED = 3
 MAX_CLASSES = 5
 SOME_RATE = 250.0
-"""To look into a file that states none."""
+"""The sampling rate in hertz that is assumed in order to open a file that states none."""
 _NO_CLASS = re.compile(
     r".*(start|end|stop|begin|fixation|cross|pause|break|beep|sync|feedback|blank|correct)"
     r"(?![a-z]).*|response/.*|ovtk_stimulationid.*|/(?!marker).*"
@@ -32,7 +33,7 @@ _RESTING = re.compile(r"(.*/)?(rest|baseline|idle|relax|T0|0)", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Look:
-    """What the first readable file of a pattern holds."""
+    """A summary of one sample file of a file pattern, from which a config is drafted."""
 
     pattern: str
     n_files: int
@@ -50,29 +51,32 @@ class Look:
 
 
 def _likeliest_markers(recording: Recording) -> tuple[Marker, ...]:
-    """Of several sources, the first with a plausible number of classes."""
-    sources: dict[str, list[Marker]] = {}
-    for marker in (marker for marker in recording.markers if not marker.unlabelled):
-        sources.setdefault(marker.source, []).append(marker)
-    sizes = {key: len(likely_classes(Counter(m.name for m in own))) for key, own in sources.items()}
-    best = max(sizes, key=lambda key: (2 <= sizes[key] <= MAX_CLASSES, sizes[key] > 1), default="")
-    return tuple(sources.get(best, ()))
+    """Return the markers of the first marker source that has a plausible number of classes."""
+
+    def plausibility(markers: list[Marker]) -> tuple[bool, bool]:
+        n_classes = len(likely_classes(Counter(marker.name for marker in markers)))
+        return 2 <= n_classes <= MAX_CLASSES, n_classes > 1
+
+    sources = by_source(marker for marker in recording.markers if not marker.unlabelled)
+    return tuple(max(sources.values(), key=plausibility, default=()))
 
 
 def _open(path: Path, name: str) -> tuple[Recording, str]:
-    """With why its rate is not known, if it is not."""
+    """Return the recording and "". If it states no sampling rate, return it at ``SOME_RATE``, with
+    the message that asks for the rate."""
     try:
         with reading_file(name):
             return open_recording(path, Reading()), ""
     except SweepError as error:
-        if "does not state its sampling rate" not in str(error):
-            raise
-        with suppress(SweepError), reading_file(name):
-            return open_recording(path, Reading(sfreq=SOME_RATE)), str(error)
+        if isinstance(error.__cause__, UnknownRateError):
+            with suppress(SweepError), reading_file(name):
+                return open_recording(path, Reading(sfreq=SOME_RATE)), str(error)
         raise
 
 
 def look_into(folder: Path, pattern: str, files: Sequence[PurePosixPath]) -> Look:
+    """Open the first few files of a pattern, and summarise the one with the most kinds of
+    marker."""
     looks = []
     for file in files[:FILES_TRIED]:
         try:
@@ -80,25 +84,25 @@ def look_into(folder: Path, pattern: str, files: Sequence[PurePosixPath]) -> Loo
         except SweepError as error:
             looks.append(Look(pattern, len(files), fault=str(error)))
             continue
-        looks.append(
-            Look(
-                pattern,
-                len(files),
-                markers=_likeliest_markers(recording),
-                sfreq=recording.sfreq,
-                seconds=recording.n_samples / recording.sfreq,
-                intracranial=bool({"ecog", "seeg"} & set(recording.kinds or ())),
-                cue_delay=known_layouts.cue_delay(file),
-                rate_fault=rate_fault,
-            )
+        look = Look(
+            pattern,
+            len(files),
+            markers=_likeliest_markers(recording),
+            sfreq=recording.sfreq,
+            seconds=recording.n_samples / recording.sfreq,
+            intracranial=bool({"ecog", "seeg"} & set(recording.kinds or ())),
+            cue_delay=known_layouts.cue_delay(file),
+            rate_fault=rate_fault,
         )
-        if len(looks[-1].counts) > 1:
+        looks.append(look)
+        if len(look.counts) > 1:
             break
     return max(looks, key=lambda look: (len(look.counts), not look.fault, -look.seconds))
 
 
 def likely_classes(counts: Counter[str]) -> list[str]:
-    """The markers that recur, less those that open every trial or stand for rest."""
+    """Guess from their counts which markers are classes: the frequent ones, except any that opens
+    every trial or stands for rest."""
     most = max(counts.values(), default=0)
     names = [name for name, count in counts.items() if count >= max(2, most / 12)]
     for unlikely in (_NO_CLASS, _RESTING):
@@ -111,12 +115,14 @@ def likely_classes(counts: Counter[str]) -> list[str]:
 
 
 def window_within(first: float, last: float) -> tuple[float, float]:
-    """For trials that come cut to these seconds around their marker."""
+    """Suggest a window for pre-cut trials that span ``first`` to ``last`` s from their marker."""
     start, end = max(first, 0.0), np.floor(100 * last) / 100
-    return float(np.ceil(100 * start) / 100 + 0.5 * (end - start >= 2)), float(min(end, start + 4))
+    reaction = 0.5 if end - start >= 2 else 0.0
+    return float(np.ceil(100 * start) / 100 + reaction), float(min(end, start + 4))
 
 
 def likely_window(look: Look, classes: Sequence[str]) -> tuple[float, float]:
+    """Suggest a window in seconds from the marker, from the trials' length or the cues' spacing."""
     cues = [marker for marker in look.markers if marker.name in classes]
     edges = np.array([np.subtract(cue.limits, cue.sample) for cue in cues if cue.limits])
     if len(edges):

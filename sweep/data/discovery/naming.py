@@ -11,7 +11,7 @@ _MAX_PATTERNS = 24
 _FEWEST_NUMBERED, _FEWEST_TRIALS = 5, 5
 _DATE = re.compile(r"(19|20)\d\d(\D?\d\d){2}(\D{0,2}\d\d){0,3}|\d{9,}(\.\d+)?")
 _WORD = re.compile(r"B\d\d(?=0[1-5][TE]$)|[^\W\d_]*\d+|[^\W\d_]+")
-"""BCI competition IV, 2b, runs the numbers of subject and session together."""
+"""A word of a file's name. In BCI competition IV 2b, ``B0102T`` is subject B01 in session 02."""
 _RUN_WORD = re.compile(
     r"(runs?|r|ses|sess|session|block|day|part|rec|record|recording|trial|task|train|training|test"
     r"|testing|eval|evaluation|val|validation|calib|calibration|acquisition|online|offline|pre|post"
@@ -31,13 +31,15 @@ def _literal(text: str) -> str:
 
 
 def _is_run(folder: str) -> bool:
-    """A word for a run, or a date with nothing else to it than what a recorder adds."""
+    """Tell whether a folder's name stands for a run: a word such as ``session2``, or only a
+    date."""
     undated = re.sub(r"(?i)openbci|[\W_]", "", _DATE.sub("", folder))
     return not undated or _RUN_WORD.fullmatch(undated) is not None
 
 
 def _by_folder(files: Sequence[PurePosixPath]) -> list[str] | None:
-    """The first level of folders that differs names the subjects."""
+    """Return a pattern for each file, taking the first level of folders that differs for the
+    subject. Return None if no level can name subjects."""
     depth = min(len(file.parts) for file in files) - 1
     levels = [level for level in range(depth) if len({file.parts[level] for file in files}) > 1]
     if not levels:
@@ -48,42 +50,42 @@ def _by_folder(files: Sequence[PurePosixPath]) -> list[str] | None:
     patterns = []
     for file in files:
         name, parts = file.parts[levels[0]], [_literal(part) for part in file.parts]
-        own = re.compile(rf"(?<![^\W_]){re.escape(_literal(name))}(?!\d)")
-        below = [own.sub("*", part, count=1) for part in parts[levels[0] + 1 :]]
+        whole_name = re.compile(rf"(?<![^\W_]){re.escape(_literal(name))}(?!\d)")
+        below = [whole_name.sub("*", part, count=1) for part in parts[levels[0] + 1 :]]
         patterns.append("/".join([*parts[: levels[0]], SUBJECT, *below]))
     return patterns
 
 
 def _by_file_name(files: Sequence[PurePosixPath]) -> list[str] | None:
-    """The first word that differs, and is no word for a run, names the subjects."""
+    """Return a pattern for each file, taking for the subject the first word of the names that
+    differs and stands for no run or class. Return None if all files seem to be one person's."""
     stems = [_DATE.sub(lambda date: " " * len(date[0]), file.name) for file in files]
-    words = [list(_WORD.finditer(stem.partition(".")[0])) for stem in stems]
-    for place in range(min(map(len, words))):
-        found = {own[place][0] for own in words}
-        phrases = {
-            " ".join(word[0] for word in own[max(place - 1, 0) : place + 1]) for own in words
-        }
-        is_named = any(all(map(_SUBJECT_WORD.fullmatch, each)) for each in (found, phrases))
+    names = [list(_WORD.finditer(stem.partition(".")[0])) for stem in stems]
+    for place in range(min(map(len, names))):
+        found = {words[place][0] for words in names}
+        pairs = [words[max(place - 1, 0) : place + 1] for words in names]
+        phrases = {" ".join(word[0] for word in pair) for pair in pairs}
+        is_named = any(all(map(_SUBJECT_WORD.fullmatch, texts)) for texts in (found, phrases))
         if len(found) == 1 and (is_named or re.fullmatch(r"[AB]\d\d", min(found))):
             return None  # all are one person's
         are_runs = all(map(_RUN_WORD.fullmatch, found)) or all(map(_CLASS_WORD.fullmatch, found))
         if place and not is_named and all(map(str.isdigit, found)):
-            is_last = all(len(own) == place + 1 for own in words)
+            is_last = all(len(words) == place + 1 for words in names)
             are_runs = all(_RUN_WORD.fullmatch(phrase.split()[0]) for phrase in phrases)
             are_runs |= is_last and len(found) < _FEWEST_NUMBERED
         if len(found) > 1 and not are_runs:
-            return [
-                "".join(f"{_literal(folder)}/" for folder in file.parts[:-1])
-                + _literal(file.name[: own[place].start()])
-                + SUBJECT
-                + _literal(file.name[own[place].end() :])
-                for file, own in zip(files, words, strict=True)
-            ]
+            patterns = []
+            for file, words in zip(files, names, strict=True):
+                before, after = file.name[: words[place].start()], file.name[words[place].end() :]
+                name = _literal(before) + SUBJECT + _literal(after)
+                patterns.append("/".join([*map(_literal, file.parts[:-1]), name]))
+            return patterns
     return None
 
 
 def _broadened(pattern: str) -> str:
-    """For names that no two subjects share, as when they hold a date."""
+    """Replace all that follows the subject in a pattern by wildcards, for file names that no two
+    subjects share, as when they hold a date."""
     extension = "".join(re.findall(r"\.\w+(?:\.gz)?$", pattern))
     head, subject, tail = pattern.removesuffix(extension).partition(SUBJECT)
     if not subject:
@@ -94,7 +96,7 @@ def _broadened(pattern: str) -> str:
 
 
 def group_by_pattern(files: Sequence[PurePosixPath]) -> dict[str, list[PurePosixPath]]:
-    """A pattern for each kind of run, with the files that it stands for."""
+    """Return a file pattern for each kind of run, with the files that it matches."""
     patterns = _by_folder(files) or _by_file_name(files) or [_literal(str(f)) for f in files]
     unshared = len(set(patterns)) == len(files) > 4 and SUBJECT in patterns[0]
     subjects_differ = len({file.parts[0] for file in files}) > 1
@@ -107,11 +109,14 @@ def group_by_pattern(files: Sequence[PurePosixPath]) -> dict[str, list[PurePosix
 
 
 def are_class_words(names: Collection[str]) -> bool:
+    """Tell whether there are several names, and half or more are words like ``left`` or
+    ``feet``."""
     return 2 * sum(bool(_CLASS_WORD.fullmatch(name)) for name in names) >= len(names) > 1
 
 
 def _class_level(folders: Sequence[Sequence[str]], by_name: bool) -> int | None:
-    """The level of folders with words for classes, or else a last one of plain words."""
+    """Find the level of folders that names the classes: the last with words like ``left``, or else
+    the deepest, if it names neither runs nor subjects. Return None if there is none."""
     levels = [Counter(names) for names in zip(*folders, strict=True)]
     if known := [level for level, counts in enumerate(levels) if are_class_words(counts)]:
         return known[-1]
@@ -125,7 +130,8 @@ def _class_level(folders: Sequence[Sequence[str]], by_name: bool) -> int | None:
 
 
 def pattern_with_class(files: Sequence[PurePosixPath]) -> tuple[str, Counter[str]] | None:
-    """For files that hold no markers: a pattern, and how many files each class has."""
+    """Return a pattern with ``{class}`` and each class's number of files, or None if the paths show
+    no classes."""
     shapes = Counter((len(file.parts), file.suffix) for file in files)
     depth, extension = shapes.most_common(1)[0][0]
     files = [file for file in files if (len(file.parts), file.suffix) == (depth, extension)]
@@ -137,8 +143,10 @@ def pattern_with_class(files: Sequence[PurePosixPath]) -> tuple[str, Counter[str
     parts: list[str] = []
     for index in range(depth - 1):
         names = {file.parts[index] for file in files}
-        if index == level or len(names) == 1:
-            parts.append(CLASS if index == level else _literal(*names))
+        if index == level:
+            parts.append(CLASS)
+        elif len(names) == 1:
+            parts.append(_literal(*names))
         else:
             parts.append("*" if SUBJECT in parts or all(map(_is_run, names)) else SUBJECT)
     starts = [re.match(rf"{_SUBJECT_WORD.pattern}([-_ .])", file.name, re.I) for file in files]

@@ -13,7 +13,7 @@ _TOKEN = re.compile(r"\{subject\}|\{class\}|\*+|\?|\[!?\]?[^\]]*\]|.", re.DOTALL
 
 
 def natural_order(name: str) -> tuple[list[str | int], str]:
-    """A sort key under which run2 comes before run10."""
+    """Return a sort key under which run2 comes before run10."""
     parts = re.split(r"([0-9]{1,18})", name)
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
 
@@ -22,28 +22,30 @@ def _composed(text: str) -> str:
     return unicodedata.normalize("NFC", text)
 
 
+def _exactly(text: str, star_before: bool, star_after: bool) -> str:
+    """Return a regular expression for ``text`` that matches no part of a longer number."""
+    before = r"(?<!\d)" if star_before and text[0].isdigit() else ""
+    after = r"(?!\d)" if star_after and text[-1].isdigit() else ""
+    return before + re.escape(text) + after
+
+
 def _subject_expression(subject: str | None, star_before: bool, star_after: bool) -> str:
     if subject is None:
         # Beside a star nothing marks the name's end, so it is one word.
         return r"(?P<subject>[^\W_]+)" if star_after else "(?P<subject>.+?)"
-    before = r"(?<!\d)" if star_before and subject[0].isdigit() else ""
-    after = r"(?!\d)" if star_after and subject[-1].isdigit() else ""
-    return f"{before}(?P<subject>{re.escape(subject)}){after}"
+    return f"(?P<subject>{_exactly(subject, star_before, star_after)})"
 
 
 def _class_expression(markers: Sequence[str], star_before: bool, star_after: bool) -> str:
-    """Any of the markers, in either case, but not as a part of a longer number."""
-    choices = "|".join(
-        (r"(?<!\d)" if star_before and marker[0].isdigit() else "")
-        + re.escape(_composed(marker))
-        + (r"(?!\d)" if star_after and marker[-1].isdigit() else "")
-        for marker in sorted(markers, key=len, reverse=True)
-    )
+    """Return a regular expression for any of the markers, in upper or lower case."""
+    longest_first = map(_composed, sorted(markers, key=len, reverse=True))
+    choices = "|".join(_exactly(marker, star_before, star_after) for marker in longest_first)
     return f"(?P<class>(?i:{choices or '.+?'}))"
 
 
 def _expression(part: str, subject: str | None, markers: Sequence[str]) -> re.Pattern[str]:
-    """One folder or file name of a pattern. The extension matches in either case."""
+    """Compile one folder or file name of a pattern. Its extension matches in upper or lower
+    case."""
     extension = re.search(r"(\.[A-Za-z]+)*$", part)
     assert extension is not None
     tokens = _TOKEN.findall(part[: extension.start()])
@@ -104,7 +106,8 @@ def _walk(
 def find_files(
     root: Path, pattern: str, subject: str | None = None, markers: Sequence[str] = ()
 ) -> dict[Path, str | None]:
-    """The files that match, in natural order, each with its subject. Hidden files never match."""
+    """Return the files under ``root`` that match, in natural order, each with its subject's name. A
+    wildcard matches no hidden file."""
     found = dict(_walk(root, _parts(pattern), subject, markers))
     return {path: found[path] for path in sorted(found, key=lambda p: natural_order(p.as_posix()))}
 
@@ -112,7 +115,8 @@ def find_files(
 def match_end(
     pattern: str, path: PurePath, depth: int | None = None, markers: Sequence[str] = ()
 ) -> dict[str, str] | None:
-    """Match the last ``depth`` names of a path that may lie anywhere; None if they do not fit."""
+    """Match a pattern's last ``depth`` parts, or all, against the end of a path. Return what stands
+    at ``{subject}`` and ``{class}``, or None if the path does not fit."""
     parts = _parts(pattern)
     wanted = parts[-depth:] if depth else parts
     found: dict[str, str] = {}
@@ -127,7 +131,7 @@ def match_end(
 
 
 def class_of(pattern: str, path: PurePath, markers: Sequence[str]) -> str | None:
-    """The marker that stands at ``{class}``, as the path spells it."""
+    """Return the marker that stands at ``{class}`` in the path, as the path spells it, or None."""
     parts = _parts(pattern)
     place = max(index for index, part in enumerate(parts) if CLASS in part)
     expression = _expression(parts[place], None, markers)

@@ -1,10 +1,14 @@
-"""Which subjects there are, and which files are whose."""
+"""Finding the subjects of a config, and the files of each."""
 
 import hashlib
 import json
 import os
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
 from sweep.config.data import CLASS, SUBJECT, Data, FileEntry
 from sweep.config.reading import Reading
@@ -22,18 +26,18 @@ ONLY_SUBJECT = "subject"
 @dataclass(frozen=True)
 class Run:
     file: str
-    """Relative to ``data.root``."""
+    """The recording's path, relative to ``data.root``."""
     entry: int
-    """The index of the entry of ``data.files`` that matched it."""
+    """The index of the entry of ``data.files`` that matched the file."""
 
 
 @dataclass(frozen=True)
 class Subject:
     name: str
     runs: tuple[Run, ...] = ()
-    """Empty for a simulated subject, and for one whose files are missing."""
+    """The subject's files; empty if it is simulated or in memory, or its files are missing."""
     in_memory: tuple[Recording, ...] = ()
-    """The runs that were given in Python."""
+    """The subject's runs, if they were given in Python as Epochs."""
 
     @property
     def runs_in_memory(self) -> dict[str, Recording]:
@@ -43,12 +47,18 @@ class Subject:
         return [run.file for run in self.runs if run.entry == entry]
 
 
-def reading_of(data: Data, entry: FileEntry | None, subject: str | None) -> Reading:
-    """The reader keys for one pattern, with the subject's name filled in."""
-    keys = data.reader_keys() | (entry.reader_keys() if entry else {})
+def rename_side_files(keys: dict[str, Any], rename: Callable[[str], str]) -> None:
+    """Apply ``rename``, in place, to the reader keys ``labels`` and ``events.file``."""
     for holder, key in ((keys, "labels"), (keys.get("events") or {}, "file")):
-        if holder.get(key) and subject is not None:
-            holder[key] = holder[key].replace(SUBJECT, subject)
+        if holder.get(key):
+            holder[key] = rename(holder[key])
+
+
+def reading_of(data: Data, entry: FileEntry | None, subject: str | None) -> Reading:
+    """Return the reader keys for one entry of ``data.files``, with the subject's name filled in."""
+    keys = data.reader_keys() | (entry.reader_keys() if entry else {})
+    if subject is not None:
+        rename_side_files(keys, lambda file: file.replace(SUBJECT, subject))
     return Reading.model_validate(keys)
 
 
@@ -58,26 +68,19 @@ def _relative(path: Path, root: Path) -> str:
 
 def _runs_by_subject(data: Data) -> dict[str, list[Run]]:
     runs: dict[str, list[Run]] = {name: [] for name in data.subjects or ()}
-    matches = [
-        (index, entry, find_files(data.root, entry.pattern, wanted, data.markers_of(entry)))
-        for index, entry in enumerate(data.entries)
-        for wanted in data.subjects or (None,)
-    ]
-    for index, entry, found in matches:
+    for (index, entry), wanted in product(enumerate(data.entries), data.subjects or [None]):
+        found = find_files(data.root, entry.pattern, wanted, data.markers_of(entry))
         # A broad pattern also matches label files and the later parts of a split recording.
-        attached = {
-            other
-            for path, name in found.items()
-            for other in companions(path, reading_of(data, entry, name))
-        }
-        own: dict[str | None, list[Path]] = {}
-        for path in (path for path in found if path not in attached):
-            own.setdefault(found[path], []).append(path)
-        for name, paths in own.items():
+        attached: set[Path] = set()
+        by_subject: dict[str | None, list[Path]] = {}
+        for path, name in found.items():
+            attached.update(companions(path, reading_of(data, entry, name)))
+            by_subject.setdefault(name, []).append(path)
+        for name, paths in by_subject.items():
+            paths = [path for path in paths if path not in attached]
             for path in recordings_among(paths, entry.pattern, reading_of(data, entry, name)):
-                runs.setdefault(name or ONLY_SUBJECT, []).append(
-                    Run(_relative(path, data.root), index)
-                )
+                run = Run(_relative(path, data.root), index)
+                runs.setdefault(name or ONLY_SUBJECT, []).append(run)
     return runs
 
 
@@ -101,21 +104,18 @@ def _nothing_found(data: Data) -> SweepError:
     whose = f" for {', '.join(data.subjects[:10])}" if data.subjects else ""
     near = [path for depth in ("*", "*/*", "*/*/*") for path in find_files(data.root, depth)]
     examples = [_relative(path, data.root) for path in near if format_of_name(path)][:3]
-    holds = (
-        f"It holds files such as {', '.join(examples)}"
-        if examples
-        else f"It holds no {EXTENSIONS} file"
-    )
+    holds = f"files such as {', '.join(examples)}" if examples else f"no {EXTENSIONS} file"
     if CLASS in patterns:
         whose += f", where {CLASS} is one of {', '.join(data.markers_of(data.entries[0]))}"
     return SweepError(
-        f"data.files: no recording in {data.root} matches {patterns}{whose}. {holds}. "
+        f"data.files: no recording in {data.root} matches {patterns}{whose}. It holds {holds}. "
         f"Correct data.files, data.subjects or data.root.{fetch_hint(data)}"
     )
 
 
 def find_subjects(data: Data) -> list[Subject]:
-    """The subjects in the order of ``data.subjects``, or else all that match, by name."""
+    """Return the config's subjects with their files, in the order of ``data.subjects`` or else by
+    name. Raise a SweepError if no file matches at all."""
     if data.in_memory:
         raise SweepError(
             "this sweep's trials were Epochs in Python, so it has no files. Resume it with "
@@ -139,13 +139,11 @@ def find_subjects(data: Data) -> list[Subject]:
 
 
 def _digest(path: Path) -> str:
-    try:
-        if not path.is_file():
-            return "unreadable"
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return "unreadable"
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return "unreadable"
 
 
 def _digest_in_memory(run: Recording) -> str:
@@ -157,7 +155,8 @@ def _digest_in_memory(run: Recording) -> str:
 
 
 def fingerprint(data: Data, subject: Subject) -> dict[str, str]:
-    """The SHA-256 of every file that decides the subject's trials, by its name under the root."""
+    """Return the SHA-256 of every file that decides the subject's trials, by its path under the
+    root."""
     if data.simulate:
         settings = simulation.simulated_subject(data, subject.name).signature().encode()
         return {f"{subject.name} (simulated)": hashlib.sha256(settings).hexdigest()}

@@ -14,16 +14,8 @@ from sweep.config.document import parse
 from sweep.config.loading import load_config
 from sweep.config.reading import Reading
 from sweep.data.datasets import known_layouts
-from sweep.data.discovery.looking import (
-    FILES_TRIED,
-    MAX_CLASSES,
-    SOME_RATE,
-    Look,
-    likely_classes,
-    likely_window,
-    look_into,
-    window_within,
-)
+from sweep.data.discovery import looking
+from sweep.data.discovery.looking import FILES_TRIED, MAX_CLASSES, SOME_RATE, Look, look_into
 from sweep.data.discovery.naming import are_class_words, group_by_pattern, pattern_with_class
 from sweep.data.discovery.patterns import find_files, natural_order
 from sweep.data.discovery.subjects import find_subjects
@@ -44,13 +36,17 @@ _FEW_FILES = 10
 class Draft:
     text: str
     decisions: tuple[str, ...]
-    """What the user must settle before the config runs."""
+    """Messages that say what the user must settle before the drafted config runs."""
 
 
 def _yaml(text: str) -> str:
     plain = re.fullmatch(r"[A-Za-z][\w./-]*|[1-9]\d{0,8}|[./][\w./-]*[\w]", text)
     special = text.lower() in ("null", "true", "false", "yes", "no", "on", "off")
     return text if plain and not special else json.dumps(text, ensure_ascii=False)
+
+
+def _total_bytes(paths: Sequence[Path]) -> int:
+    return sum(path.stat().st_size for path in paths if path.exists())
 
 
 def _holds_epochs(path: Path) -> bool:
@@ -61,6 +57,7 @@ def _holds_epochs(path: Path) -> bool:
 
 
 def _recordings(folder: Path) -> list[PurePosixPath]:
+    """Return the recordings below a folder, without companion files or second copies of a run."""
     found = [*find_files(folder, "**/*"), *find_files(folder, "*/**/*")]  # also in linked folders
     paths = [path for path in dict.fromkeys(found) if format_of_name(path)]
     if (folder / "dataset_description.json").is_file():
@@ -68,11 +65,9 @@ def _recordings(folder: Path) -> list[PurePosixPath]:
     # Beside recordings, arrays and text are more often results; and a run may be in two formats.
     kept = [p for p in paths if format_of_name(p) != "arrays" and not is_sidecar(p)]
     if not kept:
-        arrays = [
-            path for path in paths if format_of_name(path) == "arrays" and not is_vector(path)
-        ]
+        arrays = [p for p in paths if format_of_name(p) == "arrays" and not is_vector(p)]
         texts = [p for p in paths if format_of_name(p) == "text" and looks_like_signal(p)]
-        kept = max(arrays, texts, key=lambda own: sum(p.stat().st_size for p in own if p.exists()))
+        kept = max(arrays, texts, key=_total_bytes)
     attached = {other for path in kept for other in companions(path, Reading())}
     kept = [path for path in kept if path not in attached]
     if not kept:
@@ -97,11 +92,9 @@ def _listing(counts: Counter[str]) -> str:
 
 
 def _file_lines(looks: Sequence[Look], used: Sequence[Look]) -> list[str]:
-    whose = (
-        f"{SUBJECT} is the subject's name"
-        if SUBJECT in used[0].pattern
-        else (f"all are one person's, unless you put {SUBJECT} for the name")
-    )
+    whose = f"all are one person's, unless you put {SUBJECT} for the name"
+    if SUBJECT in used[0].pattern:
+        whose = f"{SUBJECT} is the subject's name"
     lines = [f"files:  # a file is a run, and {whose}"]
     for look in looks:
         about = "unreadable" if look.fault else f"markers {_listing(look.counts)}"
@@ -118,14 +111,12 @@ def _trial_lines(
         pairs = [(name, name) for _, name in pairs]
     named = ", ".join(f"{_yaml(' '.join(short.split()))}: {_yaml(name)}" for short, name in pairs)
     named = named if len(classes) > 1 else "left: MARKER1, right: MARKER2"
-    advice = (
-        "DECIDE the classes" if decisions else "Check that a marker means one thing in all runs"
-    )
+    reminder = "Check that a marker means one thing in all runs"
+    advice = "DECIDE the classes" if decisions else reminder
     lines = ["modality: ecog"] if look.intracranial else []
     if look.rate_fault:
-        decisions.append(
-            f"{look.rate_fault} Then check data.window, which assumes {SOME_RATE:g} Hz."
-        )
+        caveat = f"Then check data.window, which assumes {SOME_RATE:g} Hz."
+        decisions.append(f"{look.rate_fault} {caveat}")
         lines.append(f"# sfreq: {SOME_RATE:g}  # DECIDE the rate in hertz; the window assumes this")
     return [
         *lines,
@@ -138,7 +129,7 @@ def _trial_lines(
 
 def _marker_lines(looks: Sequence[Look], decisions: list[str]) -> list[str]:
     counts = sum((look.counts for look in looks), Counter[str]())
-    classes = likely_classes(counts)
+    classes = looking.likely_classes(counts)
     used = [look for look in looks if look.counts.keys() & set(classes)] or list(looks)
     if all(look.fault for look in looks):
         decisions.append(looks[0].fault)
@@ -150,7 +141,7 @@ def _marker_lines(looks: Sequence[Look], decisions: list[str]) -> list[str]:
         )
     elif len(classes) > MAX_CLASSES:
         decisions.append(f"data.classes: keep those of {_listing(counts)} that cue a movement.")
-    window = likely_window(used[0], classes)
+    window = looking.likely_window(used[0], classes)
     return [*_file_lines(looks, used), *_trial_lines(used[0], classes, window, decisions)]
 
 
@@ -160,16 +151,16 @@ def _data_lines(folder: Path, files: Sequence[PurePosixPath], decisions: list[st
         first = look_into(folder, pattern, files[:: max(len(files) // FILES_TRIED, 1)])
         if len(first.counts) <= int(are_class_words(counts)) and not first.fault:
             classes = sorted(counts, key=natural_order)
-            return [
-                f"files: {_yaml(pattern)}  # {CLASS} is a file's class: {_listing(counts)}",
-                *_trial_lines(first, classes, window_within(0, first.seconds), decisions),
-            ]
+            line = f"files: {_yaml(pattern)}  # {CLASS} is a file's class: {_listing(counts)}"
+            window = looking.window_within(0, first.seconds)
+            return [line, *_trial_lines(first, classes, window, decisions)]
     groups = group_by_pattern(files)
     return _marker_lines([look_into(folder, *group) for group in groups.items()], decisions)
 
 
 def _try_out(text: str, folder: Path) -> list[str]:
-    """Nothing, if one of the first subjects loads; or else the first one's fault."""
+    """Load the first few subjects of a drafted config. Return no message if any of them loads, and
+    else the first error."""
     faults = []
     try:
         keys = parse(text)
@@ -188,13 +179,15 @@ def _try_out(text: str, folder: Path) -> list[str]:
 
 
 def _root_from(folder: Path, to: Path) -> str:
-    """Relative where the recordings lie beside or below the config, and else absolute."""
+    """Return ``data.root`` for a config saved as ``to``: relative if the recordings lie beside or
+    below it, and else absolute."""
     home = to.resolve().parent
     return (folder.relative_to(home) if folder.is_relative_to(home) else folder).as_posix()
 
 
 def draft_config(folder: Path, to: Path) -> Draft:
-    """A config for the recordings in ``folder``, to be saved as ``to``. Nothing is written."""
+    """Draft a config for the recordings in ``folder``, to be saved as ``to``. Return its YAML and
+    what the user has yet to decide; nothing is written."""
     if not os.path.isdir(folder):  # noqa: PTH112 - Path.is_dir raises on an overlong name
         raise SweepError(f"{folder}: there is no such folder. Give the folder of the recordings.")
     folder = Path(folder).resolve()

@@ -13,6 +13,7 @@ from sweep.runtime.channels import channel_key
 _OLDER_SITE = re.compile(r"(faf|cfc|pcp|opo|ffc|ccp|ppo|oi|cb)(z|\d{1,2})|(ft|tp|po|p|f|t)(11|12)")
 _SEPARATOR = r"[-:/_ ]+"
 _NUMBERED = re.compile(r"([a-z]{0,2}|eeg|chan(nel)?|electrode)[ ._#-]*\d+")
+_IN_SERIES = re.compile(r"[a-z]*[ ._#-]*\d+")
 _BESIDE_THE_EYES = re.compile(
     r"(n|nfp|fp|afp|af)(z|\d+h?)|(aff|f)([5-9]|10)h?|(fft|ft)([7-9]|10)h?|t(9|10)h?"
 )
@@ -28,34 +29,42 @@ def _standard_montage() -> dict[str, tuple[str, Floats]]:
 
 
 def tidy_name(name: str, modality: str) -> str:
-    """The 10-05 spelling where there is one: ``Cp4.`` gives ``CP4``."""
+    """Return a channel's name in its 10-05 spelling where there is one: ``Cp4.`` gives ``CP4``."""
     standard = _standard_montage().get(channel_key(name)) if modality == "eeg" else None
     return standard[0] if standard else name.strip().rstrip(". ") or name
 
 
+def standard_names() -> list[str]:
+    return [name for name, _ in _standard_montage().values()]
+
+
 def standard_positions(names: Sequence[str]) -> Floats:
-    """(channels, 3) in the head frame, with NaN for a name outside the 10-05 system."""
+    """Return the 10-05 positions in metres, (channels, 3) in the head frame; NaN for other
+    names."""
     unknown = ("", np.full(3, np.nan))
     return np.array([_standard_montage().get(channel_key(name), unknown)[1] for name in names])
 
 
 def is_site(key: str) -> bool:
-    """Of the 10-05 system or an older relative, perhaps against another: ``C3-M2``."""
+    """Tell whether a channel key names a site of the 10-05 system or an older relative, or a
+    derivation between such sites, like ``c3-m2``."""
     parts = re.split(_SEPARATOR, key)
     return all(part in _standard_montage() or _OLDER_SITE.fullmatch(part) for part in parts)
 
 
-def strangers(names: Sequence[str], positions: Floats | None) -> Mask:
-    """The channels with no place on a cap that the others show to be there. One that has only a
-    number may well be an electrode, so it takes more of the others to make it a stranger."""
+def non_eeg_channels(names: Sequence[str], positions: Floats | None) -> Mask:
+    """Return a mask of the channels with no place on the cap, if the others show that there is a
+    cap.
+
+    A channel named only by a number may well be an electrode, so it counts as non-EEG only if
+    nearly all channels have a place.
+    """
     keys = [channel_key(name) for name in names]
     placed = np.array([is_site(key) for key in keys], dtype=bool)
     if positions is not None:
         placed |= np.isfinite(positions).all(axis=1)
-    numbered, in_series = (
-        ~placed & np.array([bool(re.fullmatch(form, key)) for key in keys], dtype=bool)
-        for form in (_NUMBERED, r"[a-z]*[ ._#-]*\d+")
-    )
+    numbered = ~placed & np.array([bool(_NUMBERED.fullmatch(key)) for key in keys], dtype=bool)
+    in_series = ~placed & np.array([bool(_IN_SERIES.fullmatch(key)) for key in keys], dtype=bool)
     is_cap = placed.sum() > in_series.sum() and placed.sum() >= min(_A_CAP, (len(keys) + 1) / 2)
     if placed.sum() >= _NEARLY_ALL * (placed | numbered).sum():
         return ~placed & is_cap
@@ -63,8 +72,8 @@ def strangers(names: Sequence[str], positions: Floats | None) -> Mask:
 
 
 def beside_the_eyes(names: Sequence[str], positions: Floats | None) -> dict[int, int]:
-    """Those electrodes, each with its side: −1 for the left, 1 for the right, 0 for the midline.
-    One without a 10-05 name takes that of the site nearest to its position."""
+    """Return the side of each electrode near the eyes, by channel index: −1 left, 1 right, 0
+    midline. A channel without a 10-05 name counts as the site nearest to its position."""
     sites = list(_standard_montage())
     places, found = standard_positions(sites), {}
     for index, name in enumerate(names):
@@ -74,5 +83,5 @@ def beside_the_eyes(names: Sequence[str], positions: Floats | None) -> dict[int,
             site = sites[distances.argmin()] if distances.min() < _NEAR_METRES else site
         if _BESIDE_THE_EYES.fullmatch(site):
             number = re.search(r"\d+", site)
-            found[index] = 0 if not number else -1 if int(number[0]) % 2 else 1
+            found[index] = (-1) ** int(number[0]) if number else 0  # odd numbers are on the left
     return found

@@ -18,44 +18,50 @@ from sweep.runtime.errors import SweepError
 from sweep.runtime.wording import first_few
 
 _FEWEST_TRIALS = 10
-"""With fewer files of a class, they are taken for blocks."""
+"""The fewest files of each class at which a file is taken for one trial, and not for a block."""
 _GROUPS = 5
 
 
 @dataclass(frozen=True)
 class ClassFile:
-    file: str
+    path: str
     marker: str
     label: str
 
 
 def in_time(files: Sequence[str], data: Data, entry: FileEntry) -> list[ClassFile]:
-    """In the order of their names without the class, and of their folders if names recur."""
+    """Return the files with their classes, in the likely order of recording: by name with the class
+    left out, or by path if names recur."""
     classes = entry.classes or data.classes or {}
     labels = {m.casefold(): (m, name) for name, markers in classes.items() for m in markers}
     found, bare = [], {}
     for file in files:
         spelt = class_of(entry.pattern, PurePosixPath(file), data.markers_of(entry)) or ""
         found.append(ClassFile(file, *labels[spelt.casefold()]))
-        own = rf"(?<!\d){re.escape(spelt)}(?!\d)" if spelt.isdigit() else re.escape(spelt)
+        class_word = rf"(?<!\d){re.escape(spelt)}(?!\d)" if spelt.isdigit() else re.escape(spelt)
         parts = PurePosixPath(file).parts
-        bare[file] = "/".join(re.sub(own, "", part, count=1, flags=re.I) for part in parts)
+        bare[file] = "/".join(re.sub(class_word, "", part, count=1, flags=re.I) for part in parts)
     names = {file: path.rpartition("/")[2] for file, path in bare.items()}
-    are_unique = len({(each.marker, names[each.file]) for each in found}) == len(found)
-    return sorted(found, key=lambda each: natural_order((names if are_unique else bare)[each.file]))
+    are_unique = len({(file.marker, names[file.path]) for file in found}) == len(found)
+    return sorted(found, key=lambda file: natural_order((names if are_unique else bare)[file.path]))
 
 
 def are_blocks(files: Sequence[ClassFile], options: Reading) -> bool:
+    """Tell whether each file is a block of trials: as ``data.blocks`` says, or else if files are
+    few."""
     if options.blocks is not None:
         return options.blocks
-    return min(Counter(each.label for each in files).values(), default=0) < _FEWEST_TRIALS
+    return min(Counter(file.label for file in files).values(), default=0) < _FEWEST_TRIALS
 
 
 def marked(
     recording: Recording, marker: str | None, reach: Sequence[float], tmin: float, is_block: bool
 ) -> Recording:
-    """One file, with the marker of its class in place of any of its own. ``reach`` is the seconds
-    around a marker that a trial reads."""
+    """Return a file's recording with ``marker`` at each of its trials, in place of its own markers.
+
+    ``reach`` is the first and last second around a marker that a trial reads. A block gets as many
+    trials as fit in it.
+    """
     if recording.is_cut:
         places = list({m.sample: m for m in recording.markers}.values())
     else:
@@ -70,19 +76,21 @@ def marked(
 
 
 def open_together(files: Sequence[ClassFile], data: Data, options: Reading) -> Recording:
-    """As one recording. Each group holds a stretch of time, and a like share of every class."""
+    """Open the files as one recording of pre-cut trials. They fall into up to five groups, each
+    with a stretch of time and an equal share of every class."""
     edges = [*data.window, *(data.baseline or ())]
-    counts, seen = Counter(each.label for each in files), Counter[str]()
-    groups, is_block = min(_GROUPS, *counts.values()), are_blocks(files, options)
+    counts, seen = Counter(file.label for file in files), Counter[str]()
+    groups = min(_GROUPS, *counts.values())
+    is_block = are_blocks(files, options)
     parts, size = list[Recording](), 0
-    for each in files:
-        with reading_file(each.file):
-            part = _in_memory(data.root / each.file, options, size)
-            _check_alike(part, parts[0] if parts else part, files[0].file)
+    for file in files:
+        with reading_file(file.path):
+            part = _in_memory(data.root / file.path, options, size)
+            _check_alike(part, parts[0] if parts else part, files[0].path)
         size += 8 * part.n_samples * len(part.channels)
-        part = marked(part, each.marker, (min(edges), max(edges)), options.tmin, is_block)
-        group = f"part {seen[each.label] * groups // counts[each.label] + 1} of the files"
-        seen[each.label] += 1
+        part = marked(part, file.marker, (min(edges), max(edges)), options.tmin, is_block)
+        group = f"part {seen[file.label] * groups // counts[file.label] + 1} of the files"
+        seen[file.label] += 1
         parts.append(replace(part, markers=tuple(replace(m, group=group) for m in part.markers)))
     whole = trials_end_to_end(parts).noting(*_families(files))
     if options.blocks is not None or parts[0].is_cut:
@@ -92,9 +100,10 @@ def open_together(files: Sequence[ClassFile], data: Data, options: Reading) -> R
 
 
 def _families(files: Sequence[ClassFile]) -> Iterator[str]:
-    """``{class}_*`` takes left_foot_1 for left."""
-    for label in dict.fromkeys(each.label for each in files):
-        stems = (PurePosixPath(each.file).name for each in files if each.label == label)
+    """Yield a note for each class whose files have several kinds of name, as when ``{class}_*``
+    takes left_foot_1 for left."""
+    for label in dict.fromkeys(file.label for file in files):
+        stems = (PurePosixPath(file.path).name for file in files if file.label == label)
         forms = Counter(re.sub(r"\d+", "#", stem) for stem in stems)
         if 1 < len(forms) <= forms.total() / 3:
             listing = first_few([f"{form} ({count})" for form, count in forms.items()], 6)
@@ -105,7 +114,7 @@ def _families(files: Sequence[ClassFile]) -> Iterator[str]:
 
 
 def _in_memory(path: Path, options: Reading, size_so_far: int) -> Recording:
-    """There may be more of them than a process can keep open."""
+    """Read a file whole, since a subject may have more files than a process can keep open."""
     part = open_recording(path, options, need_markers=False)
     check_whole_size(size_so_far + 8 * part.n_samples * len(part.channels))
     return replace(part, read=array_reader(part.read(range(len(part.channels)), 0, part.n_samples)))

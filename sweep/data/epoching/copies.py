@@ -20,21 +20,24 @@ _BANDS = {
     "eeg": ((6.0, 35.0), (0.5, 7.0), (8.0, 13.0), (14.0, 26.0)),
     "ecog": ((6.0, 120.0), (0.5, 7.0), (8.0, 30.0), (70.0, 150.0)),
 }
-"""A copy may hold no more than one of these."""
+"""The bands in hertz in which trials are compared, since a filtered copy may keep only one."""
 _CHANNELS = 16
 _ALIKE = 0.65
-"""The correlation of two signatures. Those of different trials scatter around zero, by one over the
-root of their length."""
+"""The least correlation between the spectral signatures of a trial and its copy. Unrelated trials
+scatter around zero, by one over the root of the signature's length."""
 _DEVIATIONS = 6
 _LEAST_VALUES = 20
-"""A shorter signature would match some other trial by chance."""
+"""The shortest spectral signature that is compared; a shorter one would match by chance."""
 _TRIALS_IN_A_MEAN = 4
 
 
 def without_copies(
     runs: Sequence[RunTrials], modality: str, dropped: Counter[str], notes: list[str]
 ) -> list[RunTrials]:
-    """A continuous run is preferred to trials that came cut, and then the one listed first."""
+    """Return the runs without trials that copy another run's, adding to ``dropped`` and ``notes``.
+
+    Of two copies, a continuous run is kept before pre-cut trials, and then the one listed first.
+    """
     filled = [run for run in runs if run.placements]
     common = set.intersection(*({*map(channel_key, run.channels)} for run in filled or runs))
     if len(filled) < 2 or not common:
@@ -50,32 +53,35 @@ def without_copies(
         if (len(grid) - 1) * len(keys) >= _LEAST_VALUES
     ]
     owners = np.repeat(np.arange(len(order)), [len(run.placements) for run in order])
-    is_kept, kept = np.ones(len(owners), bool), dict[int, RunTrials | None]()
+    is_kept = np.ones(len(owners), bool)
+    kept: dict[int, RunTrials | None] = {id(run): run for run in runs}
     for number, run in enumerate(order[1:], start=1):
-        own, earlier = owners == number, slice(np.searchsorted(owners, number))
+        current, earlier = owners == number, slice(np.searchsorted(owners, number))
         twins = np.zeros((len(run.placements), earlier.stop), bool)
         # A narrow band's signature is short, so a few trials alone could match by chance.
-        for each in bands if len(twins) >= _TRIALS_IN_A_MEAN else bands[:1]:
-            twins |= _alike(each[own], each[earlier])
+        for signatures in bands if len(twins) >= _TRIALS_IN_A_MEAN else bands[:1]:
+            twins |= _alike(signatures[current], signatures[earlier])
         copied, originals = _copied(twins & is_kept[earlier], owners[earlier])
         if not copied.any():
             continue
-        names = ", ".join(order[index].source.name for index in originals)
+        names = ", ".join(order[index].spec.name for index in originals)
         dropped[DUPLICATE] += int(copied.sum())
         if 2 * copied.sum() > len(copied):
             kept[id(run)] = None
-            notes.append(f"{run.source.name} holds the same signal as {names}, and was left out.")
+            notes.append(f"{run.spec.name} holds the same signal as {names}, and was left out.")
             if not copied.all():
                 dropped["in a file that copies another"] += int((~copied).sum())
-            is_kept[own] = False
+            is_kept[current] = False
         else:
             kept[id(run)] = run.only(~copied)
-            notes.append(f"{run.source.name} also holds the trials of {names}, which count once.")
-    return [own for run in runs if (own := kept.get(id(run), run))]
+            notes.append(f"{run.spec.name} also holds the trials of {names}, which count once.")
+    return list(filter(None, kept.values()))
 
 
 def _alike(ours: Floats, theirs: Floats) -> Mask:
-    """Neighbouring channels repeat each other, so chance is also measured on the pairs at hand."""
+    """Return a mask (ours, theirs) of the pairs of spectral signatures that correlate beyond
+    chance. Neighbouring channels repeat each other, so chance is also estimated from these
+    pairs."""
     correlations, spread = ours @ theirs.T, ours.shape[1] ** -0.5
     if min(correlations.shape) >= _TRIALS_IN_A_MEAN:
         spread = max(spread, 1.48 * np.arctanh(min(np.median(np.abs(correlations)), 0.99)))
@@ -83,13 +89,16 @@ def _alike(ours: Floats, theirs: Floats) -> Mask:
 
 
 def _copied(twins: Mask, owners: Floats) -> tuple[Mask, list[int]]:
-    """Which of a run's trials have a twin in a run that it copies, and those runs. Most trials of
-    one of the two must have a twin, so that no chance likeness drops a trial."""
+    """Return a mask of a run's trials that copy earlier runs, and the indices of those runs.
+
+    ``twins`` is (its trials, earlier trials), and ``owners`` gives each earlier trial's run. Most
+    trials of one of two runs must have a twin, so that no chance likeness drops a trial.
+    """
     copied, originals = np.zeros(len(twins), bool), []
     for owner in np.unique(owners[twins.any(axis=0)]).tolist():
-        own = twins[:, owners == owner]
-        if max(own.any(axis=0).mean(), own.any(axis=1).mean()) > 0.5:
-            copied |= own.any(axis=1)
+        pairs = twins[:, owners == owner]
+        if max(pairs.any(axis=0).mean(), pairs.any(axis=1).mean()) > 0.5:
+            copied |= pairs.any(axis=1)
             originals.append(owner)
     return copied, originals
 
@@ -97,18 +106,18 @@ def _copied(twins: Mask, owners: Floats) -> tuple[Mask, list[int]]:
 def _signatures(
     run: RunTrials, keys: Sequence[str], common: set[str], frequencies: Floats
 ) -> Floats:
-    """(trials, values), of unit length; shorter for a signal too regular to have a pattern."""
+    """Return each trial's spectral signature, (trials, values). Its norm is 1, or less for a signal
+    too regular to have a pattern."""
     rows = {channel_key(name): row for row, name in enumerate(run.channels)}
-    windows = run.cut.signals[0][..., run.segments[0].lead_in :]
-    # Differences of two channels are the same under any reference.
-    own = windows[:, [rows[key] for key in keys]].astype(np.float64)
-    own = np.nan_to_num(np.diff(own, axis=1) if len(common) > 3 else own, posinf=0, neginf=0)
-    times = np.arange(own.shape[2]) / run.sfreq
-    waves = signal.windows.hann(len(times), sym=False)[:, None] * np.exp(
-        -2j * np.pi * times[:, None] * frequencies
-    )
-    own -= own.mean(axis=2, keepdims=True)
-    powers = (own @ waves.real) ** 2 + (own @ waves.imag) ** 2
+    traces = run.windows[:, [rows[key] for key in keys]].astype(np.float64)
+    if len(common) > 3:  # differences of two channels are the same under any reference
+        traces = np.diff(traces, axis=1)
+    traces = np.nan_to_num(traces, posinf=0, neginf=0)
+    times = np.arange(traces.shape[2]) / run.sfreq
+    taper = signal.windows.hann(len(times), sym=False)
+    waves = taper[:, None] * np.exp(-2j * np.pi * times[:, None] * frequencies)
+    traces -= traces.mean(axis=2, keepdims=True)
+    powers = (traces @ waves.real) ** 2 + (traces @ waves.imag) ** 2
     pattern = np.diff(np.log(np.maximum(powers, np.finfo(float).tiny)), axis=2).clip(-6, 6)
     if len(pattern) >= _TRIALS_IN_A_MEAN:
         pattern -= pattern.mean(axis=0)

@@ -1,5 +1,6 @@
-"""Cutting raw trials out of a recording: one code for a sweep and for a prediction."""
+"""Cutting raw trials out of a recording, in the same way for a sweep and for a prediction."""
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,18 +14,20 @@ from sweep.runtime.arrays import Floats, Mask
 from sweep.runtime.errors import SweepError
 
 MAX_TRIAL_BYTES = 4_000_000_000
-"""For one subject's trials and baselines, as they are stored."""
+"""The most memory that one subject's trials and baselines may take."""
 DROPOUT_SECONDS = 0.5
-"""When every channel stands still for longer than this, the amplifier was not recording."""
+"""If every channel stays constant for longer than this, the amplifier was not recording."""
 BRIEF_SECONDS = 0.02
-"""So it was for longer than this, unless the signal is coarse enough to stand still by chance."""
+"""If every channel stays constant for longer than this, that is a brief dropout, unless the signal
+is quantised coarsely enough to do so by chance."""
 NOT_FINITE = "NaN or infinite samples"
 NO_SIGNAL = "no signal (zero or constant on every channel)"
 
 
 @dataclass(frozen=True)
 class Segment:
-    """A window or a baseline, in samples from the marker."""
+    """The window or the baseline of a trial: its offset from the marker, its length and the lead-in
+    before it, all in samples."""
 
     name: str
     offset: int
@@ -45,67 +48,61 @@ class Segment:
 
 @dataclass(frozen=True)
 class PlacedCue:
-    """A cue whose every segment lies within sound signal."""
+    """A cue whose window and baseline lie within the recording and outside its bad spans."""
 
     cue: Cue
     lead_ins: tuple[int, ...]
-    """For each segment, how many samples of its lead-in the file holds."""
+    """For the window and the baseline, how many samples of lead-in the file holds."""
 
 
 @dataclass(frozen=True)
 class Cut:
-    """Trials, and for each of their channels whether it can be used."""
+    """The trials cut from one recording, with masks that say which of them can be used."""
 
     signals: tuple[Floats, ...]
-    """For each segment, (trials, channels, lead-in + samples)."""
+    """The windows and then any baselines, each as (trials, channels, lead-in + samples)."""
     finite: Mask
-    """(trials, channels)."""
+    """Whether a channel is free of NaN and infinity in a trial, (trials, channels)."""
     flat: Mask
-    """(trials, channels), in the window."""
+    """Whether a channel is flat throughout a trial's window, (trials, channels)."""
     silent: Mask
-    """(trials,)."""
+    """Whether a trial has a dropout in which every channel stays constant, (trials,)."""
     reflected: Mask
-    """(trials,): some lead-in was made by reflection."""
+    """Whether part of a trial's lead-in was missing and was made by reflection, (trials,)."""
 
     def only(self, trials: Mask) -> "Cut":
         masks = (self.finite, self.flat, self.silent, self.reflected)
-        return Cut(tuple(each[trials] for each in self.signals), *(m[trials] for m in masks))
+        return Cut(tuple(segment[trials] for segment in self.signals), *(m[trials] for m in masks))
 
-    def spoiled(self, channels: Sequence[int]) -> list[str | None]:
-        """Why each trial cannot be used on these channels, or None where it can."""
-        finite = np.asarray(self.finite[:, channels].all(axis=1))
-        silent = self.silent | self.flat[:, channels].all(axis=1)
-        return [
-            NOT_FINITE if not is_finite else NO_SIGNAL if is_silent else None
-            for is_finite, is_silent in zip(finite, silent, strict=True)
-        ]
+    def reasons_to_drop(self, channels: Sequence[int]) -> list[str | None]:
+        """Return for each trial why it cannot be used on these channels, or None if it can."""
+        reasons = np.full(len(self.silent), None)
+        reasons[self.silent | self.flat[:, channels].all(axis=1)] = NO_SIGNAL
+        reasons[~self.finite[:, channels].all(axis=1)] = NOT_FINITE
+        return reasons.tolist()
 
 
-class _Obstacles:
-    """Bad spans, sorted so that each trial finds its own in logarithmic time."""
-
-    def __init__(self, spans: Sequence[BadSpan]) -> None:
-        self.starts = np.sort([span.start for span in spans])
-        self.furthest: list[BadSpan] = []
-        for span in sorted(spans, key=lambda span: span.start):
-            self.furthest.append(max([span, *self.furthest[-1:]], key=lambda span: span.stop))
-
-    def last_before(self, stop: int) -> BadSpan | None:
-        """Of the spans that start before this sample, the one that ends last."""
-        count = int(np.searchsorted(self.starts, stop))
-        return self.furthest[count - 1] if count else None
+def _sorted_by_reach(spans: Sequence[BadSpan]) -> list[BadSpan]:
+    """Sort bad spans by start, and drop each that ends before an earlier one does. The last that
+    starts before a sample is then the one that reaches furthest."""
+    kept: list[BadSpan] = []
+    for span in sorted(spans, key=lambda span: span.start):
+        if not kept or span.stop >= kept[-1].stop:
+            kept.append(span)
+    return kept
 
 
-def _lead_in(marker: Marker, segment: Segment, n_samples: int, obstacles: _Obstacles) -> int | str:
-    """How much lead-in the file holds, or the reason why the segment cannot be cut."""
+def _lead_in(marker: Marker, segment: Segment, n_samples: int, spans: list[BadSpan]) -> int | str:
+    """Return how many samples of lead-in the file holds, or the reason why the segment cannot be
+    cut."""
     first, last = marker.limits or (0, n_samples)
     start = marker.sample + segment.offset
     if start < first or start + segment.length > last:
         edge = "start" if start < first else "end"
-        return (
-            f"{segment.name} past the {edge} of the {'stored trial' if marker.limits else 'file'}"
-        )
-    span = obstacles.last_before(start + segment.length)
+        whole = "stored trial" if marker.limits else "file"
+        return f"{segment.name} past the {edge} of the {whole}"
+    n_earlier = bisect_left(spans, start + segment.length, key=lambda span: span.start)
+    span = spans[n_earlier - 1] if n_earlier else None
     if span is not None and span.stop > start:
         return span.reason
     return min(segment.lead_in, start - max(first, span.stop if span else first))
@@ -114,8 +111,9 @@ def _lead_in(marker: Marker, segment: Segment, n_samples: int, obstacles: _Obsta
 def place(
     recording: Recording, cues: Sequence[Cue], segments: Sequence[Segment]
 ) -> tuple[list[PlacedCue], Counter[str]]:
-    """The cues that can be cut, and a count of the others by reason. No signal is read."""
-    obstacles = _Obstacles(recording.bad_spans)
+    """Return the cues at which every segment can be cut, and a count of the others by reason. No
+    signal is read."""
+    bad = _sorted_by_reach(recording.bad_spans)
     placements = []
     dropped: Counter[str] = Counter()
     for _, group in groupby(cues, key=lambda cue: cue.marker.sample):
@@ -125,9 +123,7 @@ def place(
             continue
         cue = together[0]
         dropped["a repeated marker"] += len(together) - 1
-        found = [
-            _lead_in(cue.marker, segment, recording.n_samples, obstacles) for segment in segments
-        ]
+        found = [_lead_in(cue.marker, segment, recording.n_samples, bad) for segment in segments]
         reasons = ["marked as rejected"] if cue.marker.rejected else []
         reasons += [item for item in found if isinstance(item, str)]
         if reasons:
@@ -151,25 +147,27 @@ def check_size(n_bytes: int) -> None:
 
 
 def _with_lead_in(samples: Floats, segment: Segment) -> tuple[Floats, bool]:
-    """Complete the lead-in by reflection, where it is short or holds NaN."""
+    """Complete a lead-in that is short or holds NaN by reflection. Return the (channels, lead-in +
+    samples) signal, and whether anything was reflected."""
     missing = segment.lead_in + segment.length - samples.shape[1]
     whole = np.pad(samples, ((0, 0), (missing, 0)), mode="reflect") if missing else samples
     bad = ~np.isfinite(samples)
     mendable = bad.any(axis=1) & ~bad[:, -segment.length :].any(axis=1)
     for channel in np.flatnonzero(mendable):
-        sound = samples[channel, np.flatnonzero(bad[channel])[-1] + 1 :]
-        whole[channel] = np.pad(sound, (whole.shape[1] - len(sound), 0), mode="reflect")
+        clean = samples[channel, np.flatnonzero(bad[channel])[-1] + 1 :]
+        whole[channel] = np.pad(clean, (whole.shape[1] - len(clean), 0), mode="reflect")
     return whole, bool(missing or mendable.any())
 
 
 def _stuck(samples: Floats, lead_in: int, sfreq: float, brief_gaps: bool) -> Mask:
-    """The samples of each stretch in which every channel stays at one value."""
+    """Return a mask of the samples that lie in a dropout, where every channel stays constant."""
     first = 0 if brief_gaps else lead_in
     moving = np.flatnonzero((np.abs(np.diff(samples[:, first:])) > 0).any(axis=0))
     count = samples.shape[1] - first
     lengths = np.diff(moving, prepend=-1, append=count - 1)
     are_gaps = (lengths > round(DROPOUT_SECONDS * sfreq)) | (lengths == count)
-    if brief_gaps and lengths.max() > (least := max(BRIEF_SECONDS * sfreq, 3)):
+    least = max(BRIEF_SECONDS * sfreq, 3)
+    if brief_gaps and lengths.max() > least:
         # A step's chance, from the other standstills; the root allows for likelier values.
         by_chance = np.sqrt((np.count_nonzero(lengths > 1) - 1) / len(lengths))
         are_gaps |= (lengths > least) & (count * by_chance ** (lengths - 1.0) < 1e-3)
@@ -177,14 +175,15 @@ def _stuck(samples: Floats, lead_in: int, sfreq: float, brief_gaps: bool) -> Mas
 
 
 def _flat(samples: Floats) -> Mask:
-    """Flat beside the other channels, so that the unit does not matter."""
+    """Return a mask of the channels that are flat compared with the others, whatever the unit."""
     ranges = np.ptp(samples, axis=1)
     live = ranges[np.isfinite(ranges) & (ranges > 0)]
     return ranges <= (1e-9 * np.median(live) if len(live) else 0)
 
 
 def compacted(signals: Floats) -> Floats:
-    """Single precision, which a DC offset would swamp unless it is taken off first."""
+    """Return the signals in single precision, less their first sample, so that no DC offset costs
+    precision."""
     return (signals - signals[..., :1]).astype(np.float32)
 
 
@@ -196,12 +195,15 @@ def cut(
     compact: bool = False,
     brief_gaps: bool = True,
 ) -> Cut:
-    """Read the placed trials one by one, so that the recording is never held whole."""
+    """Read the picked channels of each placed trial, one trial at a time to save memory.
+
+    ``compact`` stores them in single precision, and ``brief_gaps`` also looks for dropouts shorter
+    than ``DROPOUT_SECONDS``. The result holds (trials, channels, lead-in + samples) for each
+    segment.
+    """
     shape = (len(placements), len(picks))
     dtype = np.float32 if compact else np.float64
-    signals = tuple(
-        np.empty((*shape, segment.lead_in + segment.length), dtype) for segment in segments
-    )
+    signals = tuple(np.empty((*shape, part.lead_in + part.length), dtype) for part in segments)
     finite, flat = np.ones(shape, bool), np.zeros(shape, bool)
     silent, reflected = np.zeros(len(placements), bool), np.zeros(len(placements), bool)
     for trial, placement in enumerate(placements):
@@ -210,10 +212,10 @@ def cut(
             samples = recording.read(picks, start - held, start + segment.length)
             stuck = _stuck(samples, held, recording.sfreq, brief_gaps)
             if brief_gaps and recording.read_as_recorded:  # resampling smears a brief one
-                own = recording.read_as_recorded(picks, start - held, start + segment.length)
-                ratio = own.shape[1] / len(stuck)
+                recorded = recording.read_as_recorded(picks, start - held, start + segment.length)
+                ratio = recorded.shape[1] / len(stuck)
                 places = (np.arange(len(stuck)) * ratio).astype(int)
-                stuck |= _stuck(own, 0, ratio * recording.sfreq, brief_gaps)[places]
+                stuck |= _stuck(recorded, 0, ratio * recording.sfreq, brief_gaps)[places]
             if stuck[:held].any() and not stuck[held:].any():
                 samples = np.where(stuck, np.nan, samples)
             whole, was_reflected = _with_lead_in(samples, segment)
@@ -227,7 +229,8 @@ def cut(
 
 
 def spans(placements: Sequence[PlacedCue], segments: Sequence[Segment], sfreq: float) -> Floats:
-    """(trials, segments, 2): the seconds of the run that each segment reads."""
+    """Return the start and end of the signal that each segment reads, lead-in included, in seconds
+    of the run: (trials, segments, 2)."""
     found = np.empty((len(placements), len(segments), 2))
     for trial, placement in enumerate(placements):
         marker = round(placement.cue.marker.onset * sfreq)

@@ -10,7 +10,7 @@ import numpy as np
 
 from sweep.config.data import Data
 from sweep.config.schema import Procedure
-from sweep.data.epoching.cap import strangers, tidy_name
+from sweep.data.epoching.cap import non_eeg_channels, tidy_name
 from sweep.data.recording import Recording
 from sweep.runtime.channels import channel_key, find_channels
 from sweep.runtime.errors import SweepError
@@ -29,20 +29,20 @@ _KINDS_BY_NAME = {
     r"(?![a-z]).*",
 }
 _EXG = re.compile(r"exg[ _]?(channel[ _]?)?\d+")
-"""OpenBCI's electrodes; but beside a cap, as at BioSemi, they are auxiliary."""
+"""The name of an EXG input: an electrode in OpenBCI's files, but auxiliary beside BioSemi's cap."""
 _OFF_THE_CAP = "no place on the cap"
 
 
 @dataclass(frozen=True)
 class Screening:
-    """What a sweep asks of the reading, beyond its ``data`` section."""
+    """How a sweep screens channels and trials as it reads them, beyond what ``data`` says."""
 
     named: tuple[str, ...] = ()
-    """Channels to read, although they have no place on the cap or are of another kind."""
+    """Channels that the search names, which are read even if they do not seem to be electrodes."""
     needed: tuple[str, ...] = ()
-    """Those of them to keep even if they are loud."""
+    """Channels that the search cannot do without, which are kept even if they carry artefacts."""
     is_strict: bool = True
-    """Whether to leave out loud channels, those off the cap, and trials with a brief gap."""
+    """Whether to leave out artefact channels, non-EEG channels, and trials with a brief dropout."""
 
     @classmethod
     def of(cls, procedure: Procedure) -> Self:
@@ -54,15 +54,16 @@ class Screening:
 @dataclass(frozen=True)
 class Electrodes:
     picks: tuple[int, ...]
-    """Indices among the recording's channels."""
+    """The indices of the chosen electrodes among the recording's channels."""
     names: tuple[str, ...]
     notes: tuple[str, ...]
     not_electrodes: dict[str, str]
-    """The kind of each of ``names`` that is there only because the config names it."""
+    """The type, by name, of each non-brain channel that is read only because the config names
+    it."""
     cap: tuple[int, ...]
-    """Every electrode of the recording, whether it is read or not."""
+    """The indices of all brain electrodes of the recording, whether they are read or not."""
     eog: dict[str, int]
-    """The recording's EOG channels, by key."""
+    """The indices of the recording's EOG channels, by their normalised names."""
 
 
 def kind_by_name(name: str, otherwise: str = "eeg") -> str:
@@ -73,7 +74,8 @@ def kind_by_name(name: str, otherwise: str = "eeg") -> str:
 
 
 def channel_kinds(recording: Recording) -> list[str]:
-    """Each channel's type. Many formats call everything EEG, so a telling name overrules that."""
+    """Return each channel's type. Many formats call everything EEG, so a name like EOG overrules
+    that."""
     stated = zip(recording.channels, recording.kinds or repeat("eeg"), strict=False)
     kinds = [kind_by_name(n, kind) if kind in ("eeg", "misc") else kind for n, kind in stated]
     inputs = [i for i, name in enumerate(recording.channels) if _EXG.fullmatch(channel_key(name))]
@@ -85,7 +87,8 @@ def channel_kinds(recording: Recording) -> list[str]:
 
 
 def _excluded(channels: Sequence[str], exclude: Sequence[str]) -> set[str]:
-    """An exact spelling leaves out that channel alone, which is how a clash is settled."""
+    """Return the channels that ``data.exclude`` names. An exact spelling excludes only that
+    channel, which settles a clash between two spellings."""
     loose = {channel_key(name) for name in exclude if name not in channels}
     return {name for name in channels if name in exclude or channel_key(name) in loose}
 
@@ -93,7 +96,7 @@ def _excluded(channels: Sequence[str], exclude: Sequence[str]) -> set[str]:
 def _other_kinds(
     recording: Recording, data: Data, stim: str | None, is_strict: bool
 ) -> dict[int, str]:
-    """The kind of each channel that is no electrode on the brain."""
+    """Return the type of each channel that is no electrode on the brain, by its index."""
     kinds = channel_kinds(recording)
     for index, name in enumerate(recording.channels):
         if stim is not None and channel_key(name) == channel_key(stim):
@@ -104,41 +107,41 @@ def _other_kinds(
     rest = np.array([index for index in range(len(kinds)) if index not in others], dtype=int)
     if is_strict and data.modality == "eeg":
         positions = None if recording.positions is None else np.asarray(recording.positions)[rest]
-        off = strangers([recording.channels[index] for index in rest], positions)
+        off = non_eeg_channels([recording.channels[index] for index in rest], positions)
         others |= dict.fromkeys(rest[off].tolist(), _OFF_THE_CAP)
     return dict(sorted(others.items()))
 
 
-def _sound(
+def _good_channels(
     recording: Recording, others: dict[int, str], modality: str
 ) -> tuple[list[int], list[str]]:
-    picks, bad, notes = [], [], []
-    for index, name in enumerate(recording.channels):
-        if index not in others and name in recording.bad_channels:
-            bad.append(tidy_name(name, modality))
-        elif index not in others:
-            picks.append(index)
+    """Return the indices of the channels neither in ``others`` nor marked bad, and notes."""
+    rest = {index: name for index, name in enumerate(recording.channels) if index not in others}
+    bad = [tidy_name(name, modality) for name in rest.values() if name in recording.bad_channels]
+    notes = []
     if others:
         listing = ", ".join(f"{recording.channels[i]} ({kind})" for i, kind in others.items())
         notes.append(f"Channels that are not electrodes were left out: {listing}.")
     if bad:
         notes.append(f"Channels marked bad were left out: {', '.join(bad)}.")
-    return picks, notes
+    return [index for index in rest if rest[index] not in recording.bad_channels], notes
 
 
 def choose_electrodes(
     recording: Recording, data: Data, stim: str | None, screening: Screening
 ) -> Electrodes:
-    """``data.channels``, or else every sound brain channel; in either case less ``exclude``."""
+    """Choose the channels to read: ``data.channels``, or else every brain channel that is not
+    marked bad; in either case without ``data.exclude``."""
     channels = recording.channels
     excluded = _excluded(channels, data.exclude or ())
-    others, notes = _other_kinds(recording, data, stim, screening.is_strict), list[str]()
+    others = _other_kinds(recording, data, stim, screening.is_strict)
+    notes: list[str] = []
     if data.channels:
         picks = list(dict.fromkeys(find_channels(data.channels, channels)))
     else:
         named = set(map(channel_key, screening.named))
         unwanted = {i: kind for i, kind in others.items() if channel_key(channels[i]) not in named}
-        picks, notes = _sound(recording, unwanted, data.modality)
+        picks, notes = _good_channels(recording, unwanted, data.modality)
     picks = [index for index in picks if channels[index] not in excluded]
     keys = set(map(channel_key, channels))
     if absent := [name for name in data.exclude or () if channel_key(name) not in keys]:

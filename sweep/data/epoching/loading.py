@@ -13,10 +13,10 @@ from sweep.data.epoching.cap import beside_the_eyes, standard_positions
 from sweep.data.epoching.confounds import find_confounds, follows_run_or_time
 from sweep.data.epoching.copies import without_copies
 from sweep.data.epoching.electrodes import Screening
-from sweep.data.epoching.joining import Share
+from sweep.data.epoching.joining import KeptTrials
 from sweep.data.epoching.overlaps import shared_stretches
 from sweep.data.epoching.rest import load_rest
-from sweep.data.epoching.runs import RunTrials, cut_run, sources
+from sweep.data.epoching.runs import RunTrials, cut_run, list_runs
 from sweep.data.epoching.screening import artefact_channels, hum
 from sweep.data.guard import quietly, reading_file
 from sweep.data.resampling import same_rate
@@ -29,15 +29,22 @@ __all__ = ["load_rest", "load_trials"]
 
 _SCREENED_TRIALS = 16
 _PLAUSIBLE_VOLTS = (1e-9, 5e-3)
-"""For a brain signal's change from one sample to the next."""
+"""The plausible range, in volts, of a brain signal's change from one sample to the next."""
 
 
 def load_trials(data: Data, subject: Subject, screening: Screening | None = None) -> Trials:
-    """Cut every trial of a subject. A fault is a SweepError that starts with the file's name."""
-    screening, notes, runs = screening or Screening(), list[str](), list[RunTrials]()
-    for source in sources(data, subject, notes):
-        with reading_file(source.name):
-            runs.append(cut_run(source, data, screening, sum(run.n_values for run in runs)))
+    """Read a subject's runs, and return their clean trials on the channels that all runs share.
+
+    The signals are unfiltered, (trials, channels, lead-in + window samples). What was dropped or
+    assumed is in the result's ``dropped`` and ``notes``. A fault raises a SweepError that starts
+    with the name of the file or the subject.
+    """
+    screening = screening or Screening()
+    notes: list[str] = []
+    runs: list[RunTrials] = []
+    for spec in list_runs(data, subject, notes):
+        with reading_file(spec.name):
+            runs.append(cut_run(spec, data, screening, sum(run.n_values for run in runs)))
     with quietly():
         _check_markers(runs, data)
         compact = runs[-1].cut.signals[0].dtype == np.float32
@@ -46,19 +53,18 @@ def load_trials(data: Data, subject: Subject, screening: Screening | None = None
         notes += _notes_of_runs(runs)
         filled = [run for run in runs if run.placements] or runs
         for run in filled:
-            with reading_file(run.source.name):
-                _check_rate(run, filled[0])
-        notes += [f"No trial of {r.source.name} was kept." for r in runs if not r.placements]
+            _check_rate(run, filled[0])
+        notes += [f"No trial of {r.spec.name} was kept." for r in runs if not r.placements]
         others = {name: kind for run in filled for name, kind in run.not_electrodes.items()}
-        loud = artefact_channels(filled, exempt=others) if screening.is_strict else {}
+        artefacts = artefact_channels(filled, exempt=others) if screening.is_strict else {}
         needed = set(map(channel_key, screening.needed))
-        unwanted = {name: how for name, how in loud.items() if channel_key(name) not in needed}
+        unwanted = {name: how for name, how in artefacts.items() if channel_key(name) not in needed}
         channels = joining.shared_channels(filled, unwanted, notes)
-        shares = joining.sound_shares(filled, channels, dropped, notes)
-        _check_classes(shares, data, subject, dropped)
-        trials = _join(shares, data, subject, channels, compact, notes)
+        parts = joining.clean_trials(filled, channels, dropped, notes)
+        _check_classes(parts, data, subject, dropped)
+        trials = _join(parts, data, subject, channels, compact, notes)
         if trials.came_cut:
-            trials = replace(trials, shared=_shared(trials, shares))
+            trials = replace(trials, shared=_shared(trials, parts))
         notes += find_confounds(trials)
         electrodes = [index for index, name in enumerate(channels) if name not in others]
         some = trials.signals[:: max(len(trials) // _SCREENED_TRIALS, 1), electrodes or slice(None)]
@@ -67,18 +73,19 @@ def load_trials(data: Data, subject: Subject, screening: Screening | None = None
             dropped=dict(dropped),
             notes=tuple(dict.fromkeys(notes)),
             not_electrodes={name: others[name] for name in channels if name in others},
-            artefact_channels=loud,
+            artefact_channels=artefacts,
             hum=hum(some[..., trials.lead_in :], trials.sfreq),
             average_of=max(run.average_of for run in filled),
             is_confounded=follows_run_or_time(trials),
         )
 
 
-def _shared(trials: Trials, shares: Sequence[Share]) -> Indices:
-    """Windows and baselines are searched alike, without any lead-in that was made by reflection."""
-    placed = [share.run.placements[trial] for share in shares for trial in share.trials]
+def _shared(trials: Trials, parts: Sequence[KeptTrials]) -> Indices:
+    """Return (pairs, 3): two trials that share signal, and the samples from the first's marker to
+    the second's. Windows and baselines are both searched, without any reflected lead-in."""
+    placed = [part.run.placements[trial] for part in parts for trial in part.trials]
     pieces, owners, starts = [], [], []
-    for index, segment in enumerate(shares[0].run.segments):
+    for index, segment in enumerate(parts[0].run.segments):
         stored = (trials.signals, trials.baselines)[index]
         assert stored is not None
         for trial, cue in enumerate(placed):
@@ -91,22 +98,23 @@ def _shared(trials: Trials, shares: Sequence[Share]) -> Indices:
     return links[links[:, 0] != links[:, 1]]
 
 
-def _eog(shares: Sequence[Share], factors: Sequence[float]) -> Floats | None:
-    """The EOG channels that every run has."""
-    keys = [key for key in shares[0].run.eog if all(key in share.run.eog for share in shares)]
+def _eog(parts: Sequence[KeptTrials], factors: Sequence[float]) -> Floats | None:
+    """Return the EOG channels that every run has, (trials, channels, samples), or None."""
+    keys = [key for key in parts[0].run.eog if all(key in part.run.eog for part in parts)]
+    if not keys:
+        return None
     traces = [
-        factor * np.stack([share.run.eog[key][share.trials] for key in keys], axis=1)
-        for share, factor in zip(shares, factors, strict=True)
-        if keys
+        factor * np.stack([part.run.eog[key][part.trials] for key in keys], axis=1)
+        for part, factor in zip(parts, factors, strict=True)
     ]
-    return np.concatenate(traces, dtype=np.float64) if np.any([t.any() for t in traces]) else None
+    return np.concatenate(traces, dtype=np.float64) if any(map(np.any, traces)) else None
 
 
 def _check_rate(run: RunTrials, first: RunTrials) -> None:
     lengths = [[(p.lead_in, p.length) for p in side.segments] for side in (run, first)]
     if not same_rate(run.sfreq, first.sfreq) or lengths[0] != lengths[1]:
         raise SweepError(
-            f"its sampling rate is {run.sfreq:g} Hz, but {first.source.name} has "
+            f"{run.spec.name}: its sampling rate is {run.sfreq:g} Hz, but {first.spec.name} has "
             f"{first.sfreq:g} Hz. Set data.resample to {min(run.sfreq, first.sfreq):g}, or leave "
             "one of them out of data.files."
         )
@@ -114,20 +122,20 @@ def _check_rate(run: RunTrials, first: RunTrials) -> None:
 
 def _check_markers(runs: Sequence[RunTrials], data: Data) -> None:
     for name in data.class_names:
-        expecting = [run for run in runs if name in run.source.classes]
+        expecting = [run for run in runs if name in run.spec.classes]
         if expecting and not any(name in run.marked for run in expecting):
             run = expecting[0]
             raise SweepError(
-                f"{run.source.name}: the marker {' or '.join(run.source.classes[name])} of the "
+                f"{run.spec.name}: the marker {' or '.join(run.spec.classes[name])} of the "
                 f"class {name} is in none of the subject's runs. {run.markers}. "
                 "Correct data.classes."
             )
 
 
 def _check_classes(
-    shares: Sequence[Share], data: Data, subject: Subject, dropped: Counter[str]
+    parts: Sequence[KeptTrials], data: Data, subject: Subject, dropped: Counter[str]
 ) -> None:
-    kept = {share.run.placements[trial].cue.label for share in shares for trial in share.trials}
+    kept = {part.run.placements[trial].cue.label for part in parts for trial in part.trials}
     missing = [name for name in data.class_names if name not in kept]
     if not missing:
         return
@@ -146,11 +154,12 @@ def _check_classes(
 
 
 def _notes_of_runs(runs: Sequence[RunTrials]) -> list[str]:
-    """A note that holds for every run is given once, and any other with its files."""
+    """Collect the runs' notes: once if a note holds for every run, and else with the files'
+    names."""
     files: dict[str, list[str]] = {}
     for run in runs:
         for note in dict.fromkeys(run.notes):
-            files.setdefault(note, []).append(run.source.name)
+            files.setdefault(note, []).append(run.spec.name)
     return [
         note if len(names) == len(runs) else f"{', '.join(names)}: {note}"
         for note, names in files.items()
@@ -158,27 +167,31 @@ def _notes_of_runs(runs: Sequence[RunTrials]) -> list[str]:
 
 
 def _stack(
-    shares: Sequence[Share], factors: Sequence[float], segment: int, compact: bool
+    parts: Sequence[KeptTrials], factors: Sequence[float], segment: int, compact: bool
 ) -> Floats:
-    first = shares[0].run.cut.signals[segment]
+    """Join the runs' windows (segment 0) or baselines (1), each run multiplied by its unit
+    factor."""
+    first = parts[0].run.cut.signals[segment]
     whole = list(range(first.shape[0])), list(range(first.shape[1]))
-    if [(share.trials, share.channels) for share in shares] == [whole] and (
-        compact == (first.dtype == np.float32)
-    ):
+    is_all = [(part.trials, part.channels) for part in parts] == [whole]
+    if is_all and compact == (first.dtype == np.float32):
         return first
-    shape = (sum(len(share.trials) for share in shares), len(shares[0].channels), first.shape[2])
+    shape = (sum(len(part.trials) for part in parts), len(parts[0].channels), first.shape[2])
     stacked = np.empty(shape, np.float32 if compact else np.float64)
     rows = iter(stacked)
-    for share, factor in zip(shares, factors, strict=True):
-        for trial in share.trials:
-            signals = share.run.cut.signals[segment][trial, share.channels] * factor
+    for part, factor in zip(parts, factors, strict=True):
+        for trial in part.trials:
+            signals = part.run.cut.signals[segment][trial, part.channels] * factor
             next(rows)[:] = cutting.compacted(signals) if compact else signals
     return stacked
 
 
-def _positions(shares: Sequence[Share], channels: Sequence[str], modality: str) -> Floats | None:
-    """The file's own or the standard ones, whichever place more; the two frames never mix."""
-    found = [s.run.positions[s.channels] for s in shares if s.run.positions is not None]
+def _positions(
+    parts: Sequence[KeptTrials], channels: Sequence[str], modality: str
+) -> Floats | None:
+    """Return the electrodes' positions in metres, (channels, 3): a file's or the 10-05 system's,
+    whichever places more of them. The two are never mixed."""
+    found = [p.run.positions[p.channels] for p in parts if p.run.positions is not None]
     if modality == "eeg":
         found.append(standard_positions(channels))
     best = max(found, key=lambda places: np.isfinite(places).sum(), default=None)
@@ -186,41 +199,41 @@ def _positions(shares: Sequence[Share], channels: Sequence[str], modality: str) 
 
 
 def _join(
-    shares: Sequence[Share],
+    parts: Sequence[KeptTrials],
     data: Data,
     subject: Subject,
     channels: tuple[str, ...],
     compact: bool,
     notes: list[str],
 ) -> Trials:
-    factors = joining.unit_factors(shares, notes)
-    reference = shares[factors.index(1.0)]
-    first = reference.run
-    amplitude = joining.amplitude(reference)
+    factors = joining.unit_factors(parts, notes)
+    unscaled = parts[factors.index(1.0)]
+    first = unscaled.run
+    amplitude = joining.amplitude(unscaled)
     if first.unit == "V" and not _PLAUSIBLE_VOLTS[0] < amplitude < _PLAUSIBLE_VOLTS[1]:
         notes.append(
             f"The signal moves by about {amplitude:.2g} V a sample, so the header's unit is "
             "probably wrong. No result depends on it; data.scale corrects it."
         )
-    if reflected := sum(int(share.run.cut.reflected[share.trials].sum()) for share in shares):
+    if reflected := sum(int(part.run.cut.reflected[part.trials].sum()) for part in parts):
         notes.append(
             f"The files hold too little signal before {reflected} trials, whose lead-in was made "
             "by reflection."
         )
-    kept = [(s.run.source, s.run.placements[trial]) for s in shares for trial in s.trials]
+    kept = [(part.run.spec, part.run.placements[i]) for part in parts for i in part.trials]
     index = {name: label for label, name in enumerate(data.class_names)}
-    positions = _positions(shares, channels, data.modality)
+    positions = _positions(parts, channels, data.modality)
     return Trials(
         subject=subject.name,
-        signals=_stack(shares, factors, 0, compact),
-        baselines=_stack(shares, factors, 1, compact) if data.baseline else None,
+        signals=_stack(parts, factors, 0, compact),
+        baselines=_stack(parts, factors, 1, compact) if data.baseline else None,
         labels=np.array([index[placed.cue.label] for _, placed in kept]),
         classes=data.class_names,
         channels=channels,
         sfreq=first.sfreq,
         window=data.window,
         lead_in=first.segments[0].lead_in,
-        runs=np.array([source.name for source, _ in kept]),
+        runs=np.array([spec.name for spec, _ in kept]),
         groups=np.array([s.group or placed.cue.marker.group or s.name for s, placed in kept]),
         onsets=np.array([placed.cue.marker.onset for _, placed in kept]),
         spans=cutting.spans([placed for _, placed in kept], first.segments, first.sfreq),
@@ -228,7 +241,7 @@ def _join(
         unit=first.unit,
         positions=positions,
         baseline=data.baseline,
-        came_cut=any(share.run.is_cut for share in shares),
-        eog=_eog(shares, factors),
+        came_cut=any(part.run.is_cut for part in parts),
+        eog=_eog(parts, factors),
         beside_the_eyes=beside_the_eyes(channels, positions) if data.modality == "eeg" else {},
     )

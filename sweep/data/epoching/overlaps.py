@@ -13,23 +13,27 @@ from scipy import fft, linalg, signal
 from sweep.runtime.arrays import Floats, Indices
 
 Link = tuple[int, int, int]
+"""The indices of two pieces of signal, and by how many samples the second starts after the
+first."""
 
 _CHANNELS, _KEY_BITS, _ORDER = 8, 64, 8
 _PROBES = 24
 _MOST_MATCHES = 2000
-"""A key that is commoner than this is that of a flat or clipped stretch."""
+"""The most matches of a sign pattern that are followed up; more come from flat or clipped
+signal."""
 _IDENTICAL = 0.9999
 
 _MOST_CORRELATED = 3000
-"""Pieces. The cost grows with their square."""
+"""The most pieces of signal that are cross-correlated, since the cost grows with their square."""
 _RATE, _LEAST_SECONDS = 100, 0.4
 _ALIKE, _DEVIATIONS = 0.5, 8
-"""A correlation must pass the first, and so many deviations of those between unrelated pieces."""
+"""The least correlation of two pieces that share signal, and the least number of standard
+deviations by which it stands out from those of unrelated pieces."""
 
 
 def shared_stretches(pieces: Sequence[Floats], sfreq: float) -> Indices:
-    """(pairs, 3): two of the (channels, samples) ``pieces``, and by how many samples the second
-    starts after the first."""
+    """Find which of the (channels, samples) ``pieces`` share signal. Return (pairs, 3): the indices
+    of two pieces, and by how many samples the second starts after the first."""
     some = [piece[:: -(-len(piece) // _CHANNELS)].astype(np.float64) for piece in pieces]
     links = list(_correlated(some, sfreq)) if len(some) <= _MOST_CORRELATED else []
     lags = {(first, second): lag for first, second, lag in (*links, *_identical(some))}
@@ -37,19 +41,23 @@ def shared_stretches(pieces: Sequence[Floats], sfreq: float) -> Indices:
 
 
 def _whitened(pieces: Sequence[Floats]) -> list[Floats]:
-    """What one autoregressive model cannot predict, less the samples that start it."""
+    """Return each piece's residuals under one autoregressive model, without the first few
+    samples."""
     steps, lags = [np.diff(piece) for piece in pieces], np.zeros(_ORDER + 1)
-    for each in steps[:: max(len(steps) // 32, 1)]:
-        if (length := each.shape[1]) > _ORDER:
-            tapered = each * np.hanning(length)
-            own = [np.vdot(tapered[:, : length - k], tapered[:, k:]) for k in range(_ORDER + 1)]
-            lags += np.divide(own, own[0] or 1)
+    for step in steps[:: max(len(steps) // 32, 1)]:
+        if (length := step.shape[1]) > _ORDER:
+            tapered = step * np.hanning(length)
+            products = [
+                np.vdot(tapered[:, : length - k], tapered[:, k:]) for k in range(_ORDER + 1)
+            ]
+            lags += np.divide(products, products[0] or 1)
     lags[0] = lags[0] * (1 + 1e-6) or 1
     whitener = np.append(1, -linalg.solve_toeplitz(lags[:-1], lags[1:]))
-    return [signal.lfilter(whitener, 1, each)[:, _ORDER:] for each in steps]
+    return [signal.lfilter(whitener, 1, step)[:, _ORDER:] for step in steps]
 
 
 def _identical(pieces: Sequence[Floats]) -> Iterator[Link]:
+    """Yield the pairs of pieces that hold the very same stretch of signal, each with its lag."""
     white = _whitened(pieces)
     for first, second, lag in sorted(set(_matches(white))):
         left, right = white[first][:, max(lag, 0) :], white[second][:, max(-lag, 0) :]
@@ -60,7 +68,8 @@ def _identical(pieces: Sequence[Floats]) -> Iterator[Link]:
 
 
 def _keys(white: Floats) -> Indices:
-    """One for each sample that has enough after it."""
+    """Return for each sample a 64-bit key made of the signs of all channels over the next few
+    samples."""
     width = _KEY_BITS // len(white)
     count = max(white.shape[1] - width + 1, 0)
     signs, keys = (white > 0).astype(np.uint64), np.zeros(count, np.uint64)
@@ -71,34 +80,37 @@ def _keys(white: Floats) -> Indices:
 
 
 def _matches(white: Sequence[Floats]) -> Iterator[Link]:
-    keys = [_keys(each) for each in white]
-    owners = np.repeat(np.arange(len(keys)), [len(each) for each in keys])
-    places = np.concatenate([np.arange(len(each)) for each in keys])
-    order = np.argsort(everything := np.concatenate(keys), kind="stable")
-    rising = everything[order]
-    for own, each in enumerate(keys):
-        probes = np.unique(np.linspace(0, len(each) - 1, _PROBES if len(each) else 0).astype(int))
-        starts, ends = (np.searchsorted(rising, each[probes], side) for side in ("left", "right"))
+    """Yield the pairs of whitened pieces in which the same key of signs occurs, with its lag."""
+    keys = [_keys(piece) for piece in white]
+    lengths = list(map(len, keys))
+    owners = np.repeat(np.arange(len(keys)), lengths)
+    places = np.concatenate([np.arange(length) for length in lengths])
+    order = np.argsort(np.concatenate(keys), kind="stable")
+    rising = np.concatenate(keys)[order]
+    for piece, length in enumerate(lengths):
+        probes = np.unique(np.linspace(0, length - 1, _PROBES if length else 0).astype(int))
+        starts = np.searchsorted(rising, keys[piece][probes], "left")
+        ends = np.searchsorted(rising, keys[piece][probes], "right")
         for probe, start, end in zip(probes.tolist(), starts, ends, strict=True):
             found = order[start:end] if 1 < end - start <= _MOST_MATCHES else order[:0]
-            for other, place in zip(owners[found].tolist(), places[found].tolist(), strict=True):
-                if other != own:
-                    yield (
-                        (own, other, probe - place) if own < other else (other, own, place - probe)
-                    )
+            lags = (probe - places[found]).tolist()
+            for other, lag in zip(owners[found].tolist(), lags, strict=True):
+                if other != piece:
+                    yield (piece, other, lag) if piece < other else (other, piece, -lag)
 
 
 def _correlated(pieces: Sequence[Floats], sfreq: float) -> Iterator[Link]:
+    """Yield the pairs of pieces whose cross-correlation peaks beyond chance, each with its lag."""
     step = max(int(sfreq // _RATE), 1)
-    slow = [signal.resample_poly(each, 1, step, axis=1, padtype="line") for each in pieces]
+    slow = [signal.resample_poly(piece, 1, step, axis=1, padtype="line") for piece in pieces]
     least = round(_LEAST_SECONDS * sfreq / step)
-    if len(slow) < 2 or min(each.shape[1] for each in slow) < least + 2 * _ORDER:
+    if len(slow) < 2 or min(piece.shape[1] for piece in slow) < least + 2 * _ORDER:
         return
     # Smoothing forgives a lag of half a sample. Signs alone let no artefact weigh more.
-    signs = [np.sign(signal.lfilter([1, 4, 6, 4, 1], 1, each)) for each in _whitened(slow)]
-    lengths = np.array([each.shape[1] for each in signs])
+    signs = [np.sign(signal.lfilter([1, 4, 6, 4, 1], 1, piece)) for piece in _whitened(slow)]
+    lengths = np.array([piece.shape[1] for piece in signs])
     size = fft.next_fast_len(2 * int(lengths.max()), real=True)
-    spectra = np.array([fft.rfft(each.astype(np.float32), size) for each in signs])
+    spectra = np.array([fft.rfft(piece.astype(np.float32), size) for piece in signs])
     by_frequency = np.ascontiguousarray(spectra.conj().transpose(2, 0, 1))
     lags, spread = np.rint(fft.fftfreq(size, 1 / size)).astype(int), None
     for first in range(len(signs) - 1):

@@ -16,7 +16,7 @@ from sweep.config.overrides import apply_override
 from sweep.config.reading import Name, Rate, Reading, Several
 from sweep.data.datasets import simulation
 from sweep.data.discovery.patterns import class_of, match_end
-from sweep.data.discovery.subjects import Subject, reading_of
+from sweep.data.discovery.subjects import Subject, reading_of, rename_side_files
 from sweep.data.epoching import class_files, cutting
 from sweep.data.events.markers import describe_markers, find_cues
 from sweep.data.guard import reading_file
@@ -37,7 +37,7 @@ _PROBE_SECONDS = 20
 @dataclass(frozen=True)
 class NewTrials:
     signals: Floats
-    """(trials, channels, lead-in + window samples)."""
+    """The unfiltered trials, (trials, channels, lead-in + window samples)."""
     onsets: Floats
     labels: Texts
     """Each trial's class, or "" where that is not known."""
@@ -51,14 +51,13 @@ class _Options(Reading):
 
 
 def describe_reading(data: Data, subject: Subject) -> dict[str, Any]:
-    """How the subject's files were read, as plain values for the decoder's file."""
+    """Return how the subject's files were read, as plain values to be stored in the decoder's
+    file."""
     shared = data.model_dump(mode="json", include={"resample", "exclude"}, exclude_none=True)
 
     def describe(pattern: str, classes: Mapping[str, Sequence[str]], keys: Reading) -> _Entry:
         options = keys.reader_keys() | shared
-        for holder, key in ((options, "labels"), (options.get("events") or {}, "file")):
-            if holder.get(key) and Path(holder[key]).is_absolute():
-                holder[key] = Path(holder[key]).name
+        rename_side_files(options, lambda f: Path(f).name if Path(f).is_absolute() else f)
         markers = {name: list(markers) for name, markers in classes.items()}
         return {"pattern": pattern, "classes": markers, "options": options}
 
@@ -76,7 +75,8 @@ def describe_reading(data: Data, subject: Subject) -> dict[str, Any]:
 
 
 def _fitting_entries(path: Path, reading: Mapping[str, Any]) -> tuple[list[_Entry], str]:
-    """The patterns that the file fits, or else all of them; and whose file it seems to be."""
+    """Return the decoder's file entries whose pattern fits the path, or else all of them, and the
+    name of the subject whose file it seems to be."""
     entries = list(reading.get("files") or [{"pattern": "*", "classes": {}, "options": {}}])
     subject = reading.get("subject", "")
     for depth in (None, 1):  # with its folders, then by its name alone
@@ -96,9 +96,7 @@ def _options(path: Path, entries: list[_Entry], subject: str, given: Sequence[st
     for override in given:
         apply_override(keys, override.removeprefix("data."))
     options = validate(_Options, keys).model_dump(mode="json", exclude_unset=True)
-    for holder, key in ((options, "labels"), (options.get("events") or {}, "file")):
-        if holder.get(key):
-            holder[key] = holder[key].replace(SUBJECT, subject)
+    rename_side_files(options, lambda file: file.replace(SUBJECT, subject))
     return _Options.model_validate(options)
 
 
@@ -126,18 +124,17 @@ def _labels(
     classes: Sequence[str],
     markers: Mapping[str, str | Sequence[str]] | None,
 ) -> dict[str, str]:
-    """Each marker's class; "" where the patterns disagree about it."""
+    """Map each marker to its class, by ``markers`` if given and else by the decoder's file entries.
+    A marker about which the entries disagree gets ""."""
     if markers:
         if unknown := [name for name in markers if name not in classes]:
             raise SweepError(
                 f"--classes: the decoder has no class {', '.join(unknown)}. "
                 f"Choose from {', '.join(classes)}."
             )
-        pairs = [
-            (marker, name)
-            for name, own in markers.items()
-            for marker in ([own] if isinstance(own, str) else own)
-        ]
+        pairs = []
+        for name, given in markers.items():
+            pairs += [(marker, name) for marker in ([given] if isinstance(given, str) else given)]
         if len(dict(pairs)) < len(set(pairs)):
             raise SweepError("--classes: two classes have the same marker. Give each its own.")
         return dict(pairs)
@@ -171,10 +168,12 @@ def cut_for_prediction(
     markers: Mapping[str, str | Sequence[str]] | None = None,
     options: Sequence[str] = (),
 ) -> NewTrials:
-    """Cut a trial at each of the decoder's markers, and at each cue of unknown class.
+    """Cut a trial at each of the decoder's markers in a file, and at each cue of unknown class.
 
-    ``markers`` maps class names to markers, in place of those in ``reading``. ``options`` are
-    ``key=value`` overrides of the reader keys.
+    ``reading`` is what ``describe_reading`` stored; ``window`` is in seconds and ``lead_in`` in
+    samples. ``markers`` maps class names to markers, in place of those in ``reading``, and
+    ``options`` are ``key=value`` overrides of the reader keys. The result holds (trials, channels,
+    lead-in + window samples), with the channels in the order given.
     """
     path = Path(path)
     entries, subject = _fitting_entries(path, reading)
@@ -183,12 +182,11 @@ def cut_for_prediction(
     with reading_file(path.name):
         pattern = entries[0]["pattern"]
         recording, picks = _open(path, keys, channels, sfreq, need_markers=True)
-        if CLASS in pattern and not any(
-            cue.label for cue in find_cues(recording.markers, labels)[0]
-        ):
+        cues, notes = find_cues(recording.markers, labels)
+        if CLASS in pattern and not any(cue.label for cue in cues):
             marker = class_of(pattern, path.absolute(), list(labels))
             recording = class_files.marked(recording, marker, window, keys.tmin, bool(keys.blocks))
-        cues, notes = find_cues(recording.markers, labels)
+            cues, notes = find_cues(recording.markers, labels)
         if not cues:
             raise SweepError(
                 f"none of the markers {', '.join(labels)} is there. "
@@ -200,7 +198,7 @@ def cut_for_prediction(
         cut = cutting.cut(recording, placements, picks, segments)
         if placements:
             _check_electrodes(cut, channels)
-        reasons = cut.spoiled(range(len(picks)))
+        reasons = cut.reasons_to_drop(range(len(picks)))
         dropped.update(filter(None, reasons))
         kept = [trial for trial, reason in enumerate(reasons) if reason is None]
         if not kept:
@@ -226,14 +224,15 @@ def cut_for_prediction(
 def live_channels(
     path: Path, reading: Mapping[str, Any], options: Sequence[str]
 ) -> tuple[list[str], float]:
-    """The channels that are not excluded, marked bad or flat, and the rate as it would be read."""
+    """Return the names of a file's channels that are not excluded, marked bad or flat, and its
+    sampling rate in hertz after any resampling."""
     keys = _options(path, *_fitting_entries(path, reading), options)
     with reading_file(path.name):
         recording = open_recording(path, keys, need_markers=False, need_labels=False)
         length = min(round(_PROBE_SECONDS * recording.sfreq), recording.n_samples)
         start = (recording.n_samples - length) // 2
         probe = recording.read(range(len(recording.channels)), start, start + length)
-    moves = [(np.abs(np.diff(each)) > 0).any() for each in probe]
+    moves = [(np.abs(np.diff(trace)) > 0).any() for trace in probe]
     unwanted = set(map(channel_key, (*(keys.exclude or ()), *recording.bad_channels)))
     named = zip(recording.channels, moves, strict=True)
     names = [name for name, is_live in named if is_live and channel_key(name) not in unwanted]
@@ -248,7 +247,8 @@ def stream_recording(
     sfreq: float,
     options: Sequence[str] = (),
 ) -> Iterator[Floats]:
-    """Chunks (channels, samples) of a continuous recording, with bad spans and gaps as NaN.
+    """Return a continuous recording in chunks of (channels, samples), with bad spans and gaps as
+    NaN.
 
     The file is opened and checked by this call, before the first chunk is asked for.
     """

@@ -23,13 +23,13 @@ from sweep.trials import LEAD_IN_SECONDS
 
 COMPACT_ABOVE_BYTES = 256_000_000
 _AVERAGE_REFERENCED = 0.1
-"""The variance of the electrodes' sum, over the sum of theirs. Independent ones give 1, and a
-common reference more."""
+"""The variance of the electrodes' sum over the sum of their variances, below which a run counts as
+average-referenced. Independent electrodes give 1."""
 
 
 @dataclass(frozen=True)
-class Source:
-    """A run that is yet to be opened."""
+class RunSpec:
+    """A run that is yet to be opened: its name, how to open it, and each class's markers."""
 
     name: str
     open: Callable[[], Recording]
@@ -40,7 +40,9 @@ class Source:
 
 @dataclass(frozen=True)
 class RunTrials:
-    source: Source
+    """The trials cut from one run, with what is needed to join them to the other runs'."""
+
+    spec: RunSpec
     sfreq: float
     unit: str
     channels: tuple[str, ...]
@@ -51,41 +53,47 @@ class RunTrials:
     n_values: int
     dropped: Counter[str]
     marked: frozenset[str]
-    """The classes whose markers it holds."""
+    """The names of the classes that have a marker in this run."""
     markers: str
-    """A sentence that lists every marker, for messages."""
+    """A sentence that lists the run's markers and their counts, for error messages."""
     notes: tuple[str, ...]
     eog: dict[str, Floats]
-    """For each EOG channel's key, (trials, lead-in + window samples)."""
+    """Each EOG channel's trials by its normalised name, (trials, lead-in + window samples)."""
     not_electrodes: dict[str, str]
     is_cut: bool
     average_of: int
-    """How many electrodes its reference is the average of, or 0."""
+    """The number of electrodes in the run's average reference, or 0 if it has another reference."""
+
+    @property
+    def windows(self) -> Floats:
+        """The trials without their lead-in, (trials, channels, samples)."""
+        return self.cut.signals[0][..., self.segments[0].lead_in :]
 
     def only(self, trials: Mask) -> "RunTrials":
         return replace(
             self,
             placements=tuple(compress(self.placements, trials)),
             cut=self.cut.only(trials),
-            eog={key: each[trials] for key, each in self.eog.items()},
+            eog={key: eog[trials] for key, eog in self.eog.items()},
         )
 
 
-def sources(data: Data, subject: Subject, notes: list[str]) -> Iterator[Source]:
-    """The subject's runs, each file once. What is odd about the list is added to ``notes``."""
+def list_runs(data: Data, subject: Subject, notes: list[str]) -> Iterator[RunSpec]:
+    """Yield the subject's runs, each file once, adding what is odd about the list to ``notes``."""
     if data.simulate:
-        if subject.name not in (names := simulation.subject_names(data)):
+        names = simulation.subject_names(data)
+        if subject.name not in names:
             raise SweepError(
                 f"{subject.name}: the simulated subjects are {names[0]} to {names[-1]}. "
                 "Leave it out of data.subjects."
             )
         plan = simulation.simulated_subject(data, subject.name)
         for run, name in enumerate(plan.files):
-            yield Source(name, partial(simulation.simulate, plan, run), simulation.classes(data))
+            yield RunSpec(name, partial(simulation.simulate, plan, run), simulation.classes(data))
         return
     if data.in_memory:
         for name, recording in subject.runs_in_memory.items():
-            yield Source(name, partial(replace, recording), data.classes or {})
+            yield RunSpec(name, partial(replace, recording), data.classes or {})
         return
     if not subject.runs:
         patterns = ", ".join(entry.pattern for entry in data.entries)
@@ -93,20 +101,16 @@ def sources(data: Data, subject: Subject, notes: list[str]) -> Iterator[Source]:
             f"{subject.name}: no file matches {patterns} for this subject. "
             f"Check its spelling in data.subjects, or leave it out.{fetch_hint(data)}"
         )
-    matched = {run.entry for run in subject.runs}
-    notes += [
-        f"No file matches {entry.pattern}."
-        for index, entry in enumerate(data.entries)
-        if index not in matched
-    ]
-    seen: dict[str, Source] = {}
+    seen: dict[str, RunSpec] = {}
     for index, entry in enumerate(data.entries):
-        if CLASS in entry.pattern and index in matched:
+        if not subject.files_of(index):
+            notes.append(f"No file matches {entry.pattern}.")
+        elif CLASS in entry.pattern:
             files = class_files.in_time(subject.files_of(index), data, entry)
             options = reading_of(data, entry, subject.name)
             opener = partial(class_files.open_together, files, data, options)
             name = entry.pattern.replace(SUBJECT, subject.name)
-            yield Source(name, opener, entry.classes or data.classes or {}, entry.group)
+            yield RunSpec(name, opener, entry.classes or data.classes or {}, entry.group)
     for listed in subject.runs:
         entry = data.entries[listed.entry]
         if CLASS in entry.pattern:
@@ -115,11 +119,11 @@ def sources(data: Data, subject: Subject, notes: list[str]) -> Iterator[Source]:
         opener = partial(open_recording, data.root / listed.file, options)
         classes = entry.classes or data.classes or {}
         name = listed.file + (f":{entry.variables.signals}" if entry.variables.signals else "")
-        source = Source(name, opener, classes, entry.group, options.stim)
-        first = seen.setdefault(name, source)
-        if first is source:
-            yield source
-        elif (first.classes, first.group) == (source.classes, source.group):
+        spec = RunSpec(name, opener, classes, entry.group, options.stim)
+        first = seen.setdefault(name, spec)
+        if first is spec:
+            yield spec
+        elif (first.classes, first.group) == (spec.classes, spec.group):
             notes.append(f"{listed.file} is listed twice, and was read once.")
         else:
             raise SweepError(
@@ -128,11 +132,12 @@ def sources(data: Data, subject: Subject, notes: list[str]) -> Iterator[Source]:
             )
 
 
-def cut_run(source: Source, data: Data, screening: Screening, values_so_far: int) -> RunTrials:
-    """``values_so_far`` counts the samples that the subject's earlier runs hold."""
-    recording = resampled(source.open(), data.resample)
-    electrodes = choose_electrodes(recording, data, source.stim, screening)
-    labels = {marker: name for name, markers in source.classes.items() for marker in markers}
+def cut_run(spec: RunSpec, data: Data, screening: Screening, values_so_far: int) -> RunTrials:
+    """Open a run, choose its electrodes and cut its trials. ``values_so_far`` is the number of
+    values in the subject's earlier runs, which count towards the limit on memory."""
+    recording = resampled(spec.open(), data.resample)
+    electrodes = choose_electrodes(recording, data, spec.stim, screening)
+    labels = {marker: name for name, markers in spec.classes.items() for marker in markers}
     cues, marker_notes = find_cues(recording.markers, labels)
     listing = describe_markers(recording.markers)
     if not cues:
@@ -154,14 +159,13 @@ def cut_run(source: Source, data: Data, screening: Screening, values_so_far: int
     n_values = cutting.count_values(len(placements), len(electrodes.picks), segments)
     cutting.check_size(4 * (values_so_far + n_values))
     compact = 8 * (values_so_far + n_values) > COMPACT_ABOVE_BYTES
-    positions, eog = recording.positions, np.empty(0)
-    if electrodes.eog:
-        eyes = cutting.cut(
-            recording, placements, [*electrodes.eog.values()], segments, brief_gaps=False
-        )
+    positions = recording.positions
+    eog = np.empty(0)
+    if picks := list(electrodes.eog.values()):
+        eyes = cutting.cut(recording, placements, picks, segments, brief_gaps=False)
         eog = np.nan_to_num(cutting.compacted(eyes.signals[0]), posinf=0, neginf=0).swapaxes(0, 1)
     return RunTrials(
-        source=source,
+        spec=spec,
         sfreq=recording.sfreq,
         unit=recording.unit,
         channels=electrodes.names,
@@ -189,9 +193,11 @@ def _average_of(
     placements: Sequence[cutting.PlacedCue],
     window: cutting.Segment,
 ) -> int:
-    shares = []
+    """Return the number of electrodes in ``cap`` if they sum to about zero, as under an average
+    reference, and else 0."""
+    ratios = []
     for placed in placements[:3] if len(cap) > 2 else ():
         start = placed.cue.marker.sample + window.offset
         steps = np.nan_to_num(np.diff(recording.read(cap, start, start + window.length)))
-        shares.append(steps.sum(axis=0).var() / steps.var(axis=1).sum())
-    return len(cap) if np.median(shares or [1]) < _AVERAGE_REFERENCED else 0
+        ratios.append(steps.sum(axis=0).var() / steps.var(axis=1).sum())
+    return len(cap) if np.median(ratios or [1]) < _AVERAGE_REFERENCED else 0

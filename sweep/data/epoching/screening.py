@@ -1,4 +1,4 @@
-"""Checks of whole runs, made without labels: loud channels, mains hum and an average reference."""
+"""Checks of whole runs, made without labels: artefact channels and mains hum."""
 
 from collections.abc import Collection, Sequence
 
@@ -6,60 +6,64 @@ import numpy as np
 from scipy import signal
 
 from sweep.data.epoching.runs import RunTrials
-from sweep.runtime.arrays import Floats
+from sweep.runtime.arrays import Floats, Indices
 from sweep.runtime.channels import channel_key
 from sweep.steps.preprocessing import MAINS
 
 _TRIALS = 16
 _BAND = (8.0, 30.0)
-"""Where a channel's level is measured: above drift and blinks, and below hum."""
-_LOUD, _LOUDER_THAN_USUAL, _LOUD_IN_ANY_CASE = 5.0, 4.0, 20.0
-"""Amplitudes beside the run's median channel; the second, beside the channel's quietest run."""
-_MOST_LOUD = 1 / 3
+"""The band in hertz in which a channel's amplitude is measured: above blinks, and below hum."""
+_ARTEFACT_RATIO, _CERTAIN_RATIO = 5.0, 20.0
+"""The multiples of the median channel's amplitude above which a channel may be an artefact channel,
+and above which it certainly is."""
+_RISE = 4.0
+"""How far a possible artefact channel's relative amplitude must exceed that in its quietest run."""
+_MOST_ARTEFACTS = 1 / 3
 _HUM_WIDTH = 2.0
 
 
 def artefact_channels(runs: Sequence[RunTrials], exempt: Collection[str]) -> dict[str, str]:
-    """Each channel that is far too loud in some run, with how loud and where."""
+    """Return each channel whose amplitude is far above the others' in some run, with a phrase that
+    says by how much and where."""
     ratios: dict[str, list[tuple[float, str, str]]] = {}
     for run in (run for run in runs if run.placements and len(run.channels) > 2):
-        frequencies, powers = _spectra(
-            run.cut.signals[0][..., run.segments[0].lead_in :], run.sfreq
-        )
+        frequencies, powers = _spectra(run.windows, run.sfreq)
         levels = np.sqrt(powers[:, _in_band(frequencies)].sum(axis=1))
         live = levels > 0
-        if np.mean(levels[live] > _LOUD * np.median(levels[live])) > _MOST_LOUD:
+        median = np.median(levels[live])
+        if np.mean(levels[live] > _ARTEFACT_RATIO * median) > _MOST_ARTEFACTS:
             continue  # it is the others that are nearly dead
         for name, level in zip(np.array(run.channels)[live].tolist(), levels[live], strict=True):
-            ratio = level / np.median(levels[live])
-            ratios.setdefault(channel_key(name), []).append((ratio, name, run.source.name))
-    loud = {}
-    for own in ratios.values():
-        (quietest, *_), (ratio, name, where) = min(own), max(own)
-        least = min(max(_LOUD, _LOUDER_THAN_USUAL * quietest), _LOUD_IN_ANY_CASE)
-        if ratio > least and name not in exempt:
-            loud[name] = f"{ratio:.0f} times as loud as the other channels in {where}"
-    return loud
+            ratios.setdefault(channel_key(name), []).append((level / median, name, run.spec.name))
+    artefacts = {}
+    for by_run in ratios.values():
+        ratio, name, where = max(by_run)
+        threshold = np.clip(_RISE * min(by_run)[0], _ARTEFACT_RATIO, _CERTAIN_RATIO)
+        if ratio > threshold and name not in exempt:
+            artefacts[name] = f"{ratio:.0f} times as loud as the other channels in {where}"
+    return artefacts
 
 
 def hum(windows: Floats, sfreq: float) -> dict[float, float]:
-    """For each mains frequency, the median channel's amplitude there over that of its rhythms."""
+    """Return for each mains frequency the median channel's amplitude there over its amplitude from
+    8 to 30 Hz. ``windows`` is (trials, channels, samples)."""
     frequencies, powers = _spectra(windows, sfreq)
     rhythms = powers[:, _in_band(frequencies)].sum(axis=1)
     if not (live := rhythms > 0).any():
         return {}
     lines = {f: powers[live][:, np.abs(frequencies - f) <= _HUM_WIDTH].sum(axis=1) for f in MAINS}
-    return {f: float(np.median(np.sqrt(own / rhythms[live]))) for f, own in lines.items()}
+    return {f: float(np.median(np.sqrt(line / rhythms[live]))) for f, line in lines.items()}
 
 
-def _some(signals: Floats) -> Floats:
-    chosen = np.unique(np.linspace(0, len(signals) - 1, _TRIALS).astype(int))
-    return np.nan_to_num(signals[chosen].astype(np.float64), posinf=0, neginf=0)
+def spread_evenly(trials: Sequence[int]) -> Indices:
+    """Return up to 16 of the trial indices, evenly spaced from the first to the last."""
+    return np.take(trials, np.unique(np.linspace(0, len(trials) - 1, _TRIALS).astype(int)))
 
 
 def _spectra(windows: Floats, sfreq: float) -> tuple[Floats, Floats]:
-    """Frequencies, and each channel's median power at them."""
-    frequencies, powers = signal.periodogram(_some(windows), sfreq, "hann")
+    """Return frequencies in hertz, and the median power over trials, (channels, frequencies)."""
+    some = windows[spread_evenly(range(len(windows)))].astype(np.float64)
+    frequencies, powers = signal.periodogram(np.nan_to_num(some, posinf=0, neginf=0), sfreq, "hann")
     return frequencies, np.median(powers, axis=0)
 
 

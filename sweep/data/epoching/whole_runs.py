@@ -4,7 +4,7 @@ import numpy as np
 
 from sweep.config.data import Data
 from sweep.data.discovery.subjects import Subject
-from sweep.data.epoching.runs import sources
+from sweep.data.epoching.runs import list_runs
 from sweep.data.guard import reading_file
 from sweep.data.resampling import resampled
 from sweep.data.streaming import chunks
@@ -16,16 +16,18 @@ MOST_VALUES = 50_000_000
 
 
 def load_whole_runs(data: Data, subject: Subject, trials: Trials) -> dict[str, Floats]:
-    """(channels, samples) of each, with gaps as NaN, as far as they fit within ``MOST_VALUES``."""
+    """Return each continuous run that gave trials, by name, as (channels, samples) with gaps as
+    NaN. A run that would take the total past ``MOST_VALUES`` is left out."""
     runs, room = {}, MOST_VALUES
-    for source in sources(data, subject, []):
-        if source.name not in trials.runs:
+    for spec in list_runs(data, subject, []):
+        if spec.name not in trials.runs:
             continue
-        with reading_file(source.name):
-            recording = resampled(source.open(), trials.sfreq)
-            if recording.is_cut or (size := recording.n_samples * len(trials.channels)) > room:
+        with reading_file(spec.name):
+            recording = resampled(spec.open(), trials.sfreq)
+            size = recording.n_samples * len(trials.channels)
+            if recording.is_cut or size > room:
                 continue
             room -= size
             parts = chunks(recording, find_channels(trials.channels, recording.channels))
-            runs[source.name] = np.concatenate(list(parts), axis=1)
+            runs[spec.name] = np.concatenate(list(parts), axis=1)
     return runs

@@ -1,4 +1,4 @@
-"""When a finger starts to move, and which, from the five traces of a data glove."""
+"""Finding when a finger starts to move, and which finger, from the five traces of a data glove."""
 
 import numpy as np
 from scipy import ndimage
@@ -8,21 +8,22 @@ from sweep.runtime.arrays import Floats
 FINGERS = ("thumb", "index", "middle", "ring", "little")
 _GLOVE_RATE = 25
 _MOVING = 0.2
-"""The share of a full flexion, within ``_SPAN`` samples, that counts as movement."""
+"""The share of a finger's full flexion, within ``_SPAN`` glove samples, that counts as movement."""
 _SPAN = 9
 _LONGEST_PAUSE = 18
-"""Between the flexions of one cue, in samples of the glove."""
+"""The longest pause between the flexions of one cue, in samples of the glove (25 Hz)."""
 _SHORTEST_BOUT = 15
 
 
 def full_flexion(glove: Floats) -> Floats:
-    """Each finger's range, so that a sensor's gain does not decide which finger moved most."""
+    """Return each finger's range in a (samples, fingers) glove signal, by which its gain is
+    removed."""
     low, high = np.nanpercentile(glove, [1, 99.5], axis=0)
     return np.maximum(high - low, max(0.1 * np.median(high - low), np.finfo(float).tiny))
 
 
 def _onset(trace: Floats, start: int, stop: int) -> int:
-    """Where the finger leaves the level at which it rested before the bout."""
+    """Return the sample at which a finger leaves the level at which it rested before ``start``."""
     level = np.median(trace[max(start - 6, 0) : start + 1])
     departure = np.abs(trace[start:stop] - level)
     index = int(np.argmax(departure > 0.15 * departure.max()))
@@ -32,9 +33,10 @@ def _onset(trace: Floats, start: int, stop: int) -> int:
 
 
 def find_movements(glove: Floats, sfreq: float) -> list[tuple[int, int]]:
-    """(sample, finger) for each bout of flexions in (samples, fingers), in full flexions.
+    """Return (onset sample, finger index) for each bout of flexions.
 
-    Neighbours move along, so a bout belongs to the finger that moves most.
+    ``glove`` is (samples, fingers), divided by ``full_flexion``. Neighbouring fingers move along,
+    so a bout belongs to the finger that moves most.
     """
     step = round(sfreq / _GLOVE_RATE)
     traces = np.nan_to_num(glove[::step])

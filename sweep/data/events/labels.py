@@ -17,7 +17,7 @@ _HEADER = re.compile(r"y|labels?|class(es)?|targets?", re.IGNORECASE)
 
 
 def label_texts(values: Any) -> list[str | None]:
-    """One label for each trial, with None for NaN."""
+    """Return a vector of labels or names as texts, with None for each that is NaN or empty."""
     array = np.asarray(values)
     if np.squeeze(array).ndim > 1:
         raise SweepError(
@@ -28,7 +28,7 @@ def label_texts(values: Any) -> list[str | None]:
 
 
 def without_one_hot(values: Any) -> Any:
-    """Where each trial has a 1 in the column of its class: that column, counted from 0."""
+    """Turn one-hot labels into class numbers from 0. Return any other labels as they are."""
     array = np.squeeze(np.asarray(values))
     if array.ndim != 2 or array.dtype.kind not in "iufb" or not np.isin(array, (0, 1)).all():
         return values
@@ -41,6 +41,8 @@ def _is_text(path: Path) -> bool:
 
 
 def read_labels(path: Path) -> list[str | None]:
+    """Read a label for each trial from a text, MATLAB or NumPy file; None stands for a missing
+    one."""
     if not _is_text(path):
         variables = load_variables(path)
         values = find_variable(variables, None, LABEL_NAMES, "labels")
@@ -48,9 +50,8 @@ def read_labels(path: Path) -> list[str | None]:
             raise SweepError(
                 f"its label file {path.name} holds {', '.join(variables)}. Call the labels y."
             )
-        return label_texts(
-            without_one_hot(next(iter(variables.values())) if values is None else values)
-        )
+        values = next(iter(variables.values())) if values is None else values
+        return label_texts(without_one_hot(values))
     lines = [line.strip(" \t,;\"'") for line in read_text(path)[0].split("\n")]
     lines = [line for line in lines if line and not line.startswith("#")]
     if len(lines) == 1:
@@ -60,18 +61,16 @@ def read_labels(path: Path) -> list[str | None]:
 
 
 def with_labels(recording: Recording, path: Path, offset: int = 0) -> Recording:
-    """Name the cues of unknown class. The file lists those alone, or else every cue.
+    """Return the recording with its unlabelled cues named from a label file, which lists either
+    those cues or every cue.
 
-    ``offset`` is added to small numbers: GDF's marker 769 is class 1 in a label file.
+    ``offset`` is added to one-digit labels: GDF's marker 769 is class 1 in a label file.
     """
     markers = list(recording.markers)
     unknown = [index for index, marker in enumerate(markers) if marker.unlabelled]
     names = read_labels(path)
-    if (
-        len(names) - 1 in (len(unknown), len(markers))
-        and _is_text(path)
-        and names[0] not in names[1:]
-    ):
+    has_one_too_many = len(names) - 1 in (len(unknown), len(markers))
+    if has_one_too_many and _is_text(path) and names[0] not in names[1:]:
         names = names[1:]  # a header
     names = [str(int(n) + offset) if offset and n and re.fullmatch(r"\d", n) else n for n in names]
     if len(names) not in (len(unknown), len(markers)):

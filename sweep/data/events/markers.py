@@ -21,6 +21,9 @@ _CHUNK_SAMPLES = 50_000
 _NO_MARKER = ("", "0", "nan")
 _HELD_SECONDS = 0.25
 
+Annotation = tuple[float, float, str]
+"""An event's onset and duration in seconds, and its text."""
+
 
 @dataclass(frozen=True)
 class Cue:
@@ -28,11 +31,11 @@ class Cue:
 
     marker: Marker
     label: str
-    """Its class, or "" where that is not known."""
+    """The name of the trial's class, or "" where that is not known."""
 
 
 def marker_text(value: object) -> str:
-    """A marker as text, with whole numbers written plainly: 2.000000 gives ``2``."""
+    """Return a marker as text, with whole numbers written plainly: 2.000000 gives ``2``."""
     text = (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
     if re.fullmatch(r"[-+]?\d{1,15}[.,]0*", text):
         return str(int(re.split("[.,]", text)[0]))
@@ -40,7 +43,7 @@ def marker_text(value: object) -> str:
 
 
 def _spelling(name: str) -> str:
-    """Equal for markers that differ in case, spacing or the way a number is written."""
+    """Return a key that is equal for markers that differ only in case, spacing or number format."""
     text = "".join(unicodedata.normalize("NFKC", marker_text(name)).casefold().split())
     text = text.rstrip(".,;") or text
     if re.fullmatch(r"[-+]?\d{1,15}(\.\d*)?(e[-+]?\d{1,2})?", text):
@@ -49,13 +52,14 @@ def _spelling(name: str) -> str:
 
 
 def _code(name: str) -> str:
-    """Equal also without BrainVision's type: ``Stimulus/S  1``, ``S 1`` and ``1``."""
+    """Return a key that also ignores BrainVision's prefixes: ``Stimulus/S  1`` and ``1`` agree."""
     text = re.sub(r"^(stimulus|response|comment|event|marker)/", "", _spelling(name))
     return _spelling(re.sub(r"^s(?=\d+$)", "", text))
 
 
 def _meanings(present: Iterable[str], wanted: Mapping[str, str]) -> dict[str, str]:
-    """The wanted marker that each present one stands for. The closest spelling wins."""
+    """Map each marker name in a file to the wanted marker that it spells. The closest spelling
+    wins."""
     names = set(present)
     meanings = {name: name for name in names if name in wanted}
     for key, only_unfound in ((_spelling, False), (_code, True)):
@@ -67,7 +71,8 @@ def _meanings(present: Iterable[str], wanted: Mapping[str, str]) -> dict[str, st
 
 
 def _likely_slips(markers: Sequence[Marker], meanings: Mapping[str, str]) -> list[str]:
-    """Rare markers that are nearly a wanted word, as when a table was typed."""
+    """Return a note for each rare, unused marker that looks like a typing error for a wanted
+    one."""
     words = {name.casefold(): name for name in meanings.values() if re.fullmatch(r"\D{4,40}", name)}
     counts = Counter(marker.name for marker in markers if marker.name not in meanings)
     rare = [name for name, count in counts.items() if count <= 2][:1000]
@@ -79,6 +84,7 @@ def _likely_slips(markers: Sequence[Marker], meanings: Mapping[str, str]) -> lis
 
 
 def describe_markers(markers: Iterable[Marker]) -> str:
+    """Return a sentence for error messages that lists the markers and their counts."""
     counts = Counter((marker.source, marker.name) for marker in markers)
     if not counts:
         return "It holds no markers"
@@ -92,14 +98,19 @@ def describe_markers(markers: Iterable[Marker]) -> str:
     return f"Its markers are {listing}{more}"
 
 
-def find_cues(markers: Sequence[Marker], labels: Mapping[str, str]) -> tuple[list[Cue], list[str]]:
-    """The cues in order of time, and notes. ``labels`` gives each wanted marker's class.
-
-    All come from one source: the first of those that hold the most of the wanted markers.
-    """
+def by_source(markers: Iterable[Marker]) -> dict[str, list[Marker]]:
     sources: dict[str, list[Marker]] = {}
     for marker in markers:
         sources.setdefault(marker.source, []).append(marker)
+    return sources
+
+
+def find_cues(markers: Sequence[Marker], labels: Mapping[str, str]) -> tuple[list[Cue], list[str]]:
+    """Return the cues in order of time, and notes for the user. ``labels`` maps markers to classes.
+
+    All cues come from one marker source: the first that holds the most of the wanted markers.
+    """
+    sources = by_source(markers)
     if not sources:
         return [], []
     meant = {key: _meanings((m.name for m in held), labels) for key, held in sources.items()}
@@ -132,7 +143,7 @@ def check_marker_count(count: int) -> None:
 def markers_from_steps(
     read: Read, channel: int, n_samples: int, sfreq: float, source: str, mask: int | None = None
 ) -> tuple[Marker, ...]:
-    """A marker wherever a trigger channel steps to a value other than the one it rests at."""
+    """Return a marker wherever a trigger channel steps to a value other than its resting one."""
     starts: list[int] = []
     values: list[float] = []
     for start in range(0, n_samples, _CHUNK_SAMPLES):
@@ -161,8 +172,10 @@ def markers_from_steps(
 def markers_from_changes(
     changes: Sequence[tuple[int, str]], n_samples: int, sfreq: float, source: str
 ) -> tuple[Marker, ...]:
-    """A marker wherever a column of labels takes a text. Between pulses 0 stands for none, but
-    among labels that are held it may be a class."""
+    """Return a marker for each (sample, new text) at which a column of labels changes.
+
+    Between brief pulses 0 stands for no marker, but among labels that are held it is a class.
+    """
     lengths = np.diff([sample for sample, _ in changes], append=n_samples)
     coded = [n for n, (_, text) in zip(lengths, changes, strict=True) if text not in _NO_MARKER]
     are_held = not coded or np.median(coded) >= _HELD_SECONDS * sfreq
@@ -175,7 +188,8 @@ def markers_from_changes(
 
 
 def _as_codes(values: Floats) -> Floats:
-    """Whole numbers, where the channel went through a gain or has unused lines stuck high."""
+    """Return a trigger channel's values as whole codes, without any gain or bits that are stuck
+    high."""
     for codes in (values, values * 1e3, values * 1e6):  # a trigger may be filed as µV or mV
         whole = np.round(codes)
         if whole.any() and np.abs(codes - whole).max() < 0.1 and np.abs(whole).max() < 2**53:
@@ -186,9 +200,9 @@ def _as_codes(values: Floats) -> Floats:
 
 
 def sort_annotations(
-    annotations: Sequence[tuple[float, float, str]], sfreq: float
+    annotations: Sequence[Annotation], sfreq: float
 ) -> tuple[tuple[Marker, ...], tuple[BadSpan, ...]]:
-    """Markers and bad spans from (onset, duration, text), in seconds from the first sample."""
+    """Split annotations, timed from the first sample, into markers and bad spans."""
     check_marker_count(len(annotations))
     markers, spans = [], []
     for onset, duration, name in annotations:

@@ -7,7 +7,7 @@ from pathlib import Path
 import mne
 
 from sweep.config.reading import EventTable
-from sweep.data.events.markers import sort_annotations
+from sweep.data.events.markers import Annotation, sort_annotations
 from sweep.data.events.tables import read_text
 from sweep.data.recording import BadSpan, Marker, Recording
 from sweep.runtime.errors import SweepError
@@ -15,23 +15,22 @@ from sweep.runtime.errors import SweepError
 _EVENT = re.compile(
     r"\s*(\d+)(?:\.0*)?[\s,;]+(?:[\d.]+\s+)?-?\d+(?:\.0*)?[\s,;]+(-?\d+)(?:\.0*)?\s*"
 )
-"""The sample, in older files its time, the value before it, and the code."""
-
-_Annotations = list[tuple[float, float, str]]
+"""A line of an MNE event file: the sample, in older files the time, the value before, the code."""
 
 
-def _annotations(path: Path) -> _Annotations:
+def _annotations(path: Path) -> list[Annotation]:
     marks = mne.read_annotations(path)
     return list(zip(marks.onset.tolist(), marks.duration, marks.description.tolist(), strict=True))
 
 
 def _plain(number: str) -> str:
-    """As ``savetxt`` writes a whole number: 1.250000e+03."""
+    """Rewrite numbers that ``savetxt`` wrote with an exponent: 1.250000e+03 gives 1250."""
     return re.sub(r"-?\d\.\d+e[-+]\d\d", lambda found: f"{float(found[0]):.12g}", number)
 
 
-def _listed(path: Path, sfreq: float) -> _Annotations | None:
-    """In seconds from where MNE starts to count samples."""
+def _listed(path: Path, sfreq: float) -> list[Annotation] | None:
+    """Read an MNE annotation or event file, in seconds from MNE's sample 0. Return None for any
+    other file."""
     if re.fullmatch(r".*annot.*\.fif(\.gz)?", path.name, re.I):
         return _annotations(path)
     if re.fullmatch(r".*\.fif(\.gz)?", path.name, re.I):
@@ -50,7 +49,8 @@ def _listed(path: Path, sfreq: float) -> _Annotations | None:
 def read_mne_events(
     path: Path, keys: EventTable, recording: Recording
 ) -> tuple[list[Marker], list[BadSpan], list[str]] | None:
-    """None for a table of any other kind."""
+    """Return the markers, bad spans and notes of an MNE annotation or event file, or None for a
+    table of any other kind."""
     try:
         listed = None if keys.onset or keys.marker or keys.unit else _listed(path, recording.sfreq)
     except SweepError:

@@ -1,4 +1,4 @@
-"""A column of times, in whichever way a spreadsheet or a person wrote its numbers."""
+"""Parsing a column of times, however a spreadsheet or a person wrote its numbers."""
 
 import re
 import unicodedata
@@ -23,8 +23,8 @@ _FORMS = {".": _form(".", ","), ",": _form(",", ".")}
 
 
 def parse_number(cell: str, decimal: str) -> float | None:
-    """The value under this decimal mark, or None. ``1:02.5`` is minutes and seconds, and a date
-    gives its Unix time."""
+    """Return a cell's value under this decimal mark, or None if it is no number. ``1:02.5`` is
+    minutes and seconds, and a date gives its Unix time."""
     text = " ".join(unicodedata.normalize("NFKC", cell).replace("−", "-").split())
     if len(text) > 60:
         return None
@@ -46,7 +46,8 @@ def is_number(cell: str) -> bool:
 
 
 def readings(cells: Sequence[str], decimals: str = ".,") -> dict[str, Floats]:
-    """The column under each decimal mark that fits all of it, if that gives other values."""
+    """Parse a column under each decimal mark that fits all its cells. Return the values by mark,
+    leaving out a mark that gives the same values as an earlier one."""
     found: dict[str, Floats] = {}
     for decimal in decimals:
         values = [parse_number(cell, decimal) for cell in cells]

@@ -12,7 +12,7 @@ import numpy as np
 
 from sweep.config.reading import EventTable
 from sweep.config.text import decode
-from sweep.data.events.markers import check_marker_count, sort_annotations
+from sweep.data.events.markers import Annotation, check_marker_count, sort_annotations
 from sweep.data.events.numbers import is_number, parse_number, readings
 from sweep.data.recording import GAP, BadSpan, Marker, Recording
 from sweep.runtime.arrays import Floats
@@ -35,7 +35,7 @@ _UNITS = {
 }
 
 _Row = tuple[int, list[str]]
-"""A line's number, and its cells."""
+"""A line number in the table's file, and that line's cells."""
 
 
 @dataclass(frozen=True)
@@ -45,16 +45,16 @@ class _Table:
     rows: list[_Row]
 
 
-def _decode_line(line: bytes) -> str:
-    """By itself, since a table may have been added to by another program."""
+def decode_leniently(content: bytes, encoding: str | None = "utf-8") -> str:
+    """Decode text in this encoding, or in Windows-1252 where that fails."""
     try:
-        return decode(line, "utf-8")
+        return decode(content, encoding)
     except UnicodeError:
-        return decode(line, "cp1252", "replace")
+        return decode(content, "cp1252", "replace")
 
 
 def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
-    """The text of a table, and a note if its encoding had to be assumed."""
+    """Return the text of a table, and a note if its encoding had to be assumed."""
     if path.stat().st_size > MAX_TABLE_BYTES:
         raise SweepError(
             f"it is larger than {MAX_TABLE_BYTES // 10**6} MB, the limit for a table. "
@@ -69,11 +69,12 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
         if encoding:
             raise SweepError(f"it is not in {encoding}. Correct data.events.encoding.") from None
     note = f"{path.name} is not Unicode and was read as Windows-1252; see data.events.encoding."
-    return "\n".join(map(_decode_line, content.splitlines())), [note]
+    lines = content.splitlines()  # another program may have added some, in its own encoding
+    return "\n".join(map(decode_leniently, lines)), [note]
 
 
 def _title(cell: str) -> tuple[str, str | None]:
-    """A column's name, and the unit that it states: ``Onset (ms)`` gives onset, milliseconds."""
+    """Split a column's title into name and unit: ``Onset (ms)`` gives onset and milliseconds."""
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell).casefold())
     unit = next((_UNITS[word] for word in words if word in _UNITS), None)
     return "".join(w for w in words if w not in _UNITS and w not in ("in", "index")), unit
@@ -100,9 +101,8 @@ def _onset_column(header: list[str], wanted: str | None) -> int | None:
 def _rows(text: str, delimiter: str) -> Iterator[_Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     for cells in reader:
-        cells = [
-            re.sub(r"^=\"(.*)\"$|^'(?=[-+.\d])", r"\1", cell.strip(" \t\xa0\0")) for cell in cells
-        ]
+        cells = [cell.strip(" \t\xa0\0") for cell in cells]
+        cells = [re.sub(r"^=\"(.*)\"$|^'(?=[-+.\d])", r"\1", cell) for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -110,7 +110,7 @@ def _rows(text: str, delimiter: str) -> Iterator[_Row]:
 
 
 def _find_table(text: str, keys: EventTable) -> _Table:
-    """Find the separator and the header, below any title."""
+    """Find the separator and the header row, below any title, and return the table."""
     heads = {d: list(itertools.islice(_rows(text, d), _HEADER_WITHIN)) for d in _DELIMITERS}
     for delimiter, head in heads.items():
         for index, (_, cells) in enumerate(head):
@@ -179,7 +179,8 @@ def _event_rows(table: _Table, name: str, notes: list[str]) -> list[_Row]:
 
 
 def _clock_origin(recording: Recording, title: str, notes: list[str]) -> float | None:
-    """What a table's times lack to be on the signal's own clock; None where that is not needed."""
+    """Return the seconds to add to a table's times to put them on the clock of the signal's time
+    stamps, or None if the time stamps are not to be used."""
     if recording.stamps is None:
         return None
     first = float(np.nanmin(recording.stamps))
@@ -198,7 +199,8 @@ def _clock_origin(recording: Recording, title: str, notes: list[str]) -> float |
 def _from_the_start(
     times: Floats, recording: Recording, are_dates: bool, origin: float | None
 ) -> Floats:
-    """Times on the recorder's clock, in seconds or thousandths, as seconds into the recording."""
+    """Convert a table's times, which may be on the recorder's clock, to seconds into the
+    recording."""
     length = recording.n_samples / recording.sfreq
     if recording.stamps is not None and origin is not None:
         stamps = np.fmax.accumulate(np.nan_to_num(recording.stamps))
@@ -216,7 +218,8 @@ def _from_the_start(
 def _seconds(
     rows: list[_Row], table: _Table, keys: EventTable, recording: Recording, notes: list[str]
 ) -> tuple[Floats, str, float]:
-    """The onsets, the decimal mark, and the seconds in one of the table's units."""
+    """Return the onsets in seconds, the table's decimal mark, and the seconds in one of its
+    units."""
     cells = [row[table.onset] for _, row in rows]
     unit = keys.unit or _title(table.header[table.onset])[1] or "seconds"
     step = {"seconds": 1.0, "milliseconds": 1e-3, "samples": 1 / recording.sfreq}[unit]
@@ -224,12 +227,10 @@ def _seconds(
     length = recording.n_samples / recording.sfreq
     found = {d: (v - first) * step for d, v in readings(cells, keys.decimal or ".,").items()}
     if not found:
-        odd = [
-            row for row in rows if parse_number(row[1][table.onset], keys.decimal or ".") is None
-        ]
+        odd = [parse_number(cell, keys.decimal or ".") for cell in cells].index(None)
         raise SweepError(
-            f"line {odd[0][0]}: the time {odd[0][1][table.onset]!r} has another decimal mark than "
-            "the rest. Write all of them alike."
+            f"line {rows[odd][0]}: the time {cells[odd]!r} has another decimal mark than the rest. "
+            "Write all of them alike."
         )
     if unit != "samples":
         are_dates = bool(re.match(r"\d{4}-", cells[0]))
@@ -266,10 +267,8 @@ def _durations(rows: list[_Row], table: _Table, decimal: str, step: float) -> li
     return [step * (parse_number(c, decimal) or parse_number(c, ",") or 0.0) for c in cells]
 
 
-def _changes_only(
-    events: list[tuple[float, float, str]], sfreq: float
-) -> list[tuple[float, float, str]]:
-    """In a table with a row for every sample, a marker is held over many rows."""
+def _changes_only(events: list[Annotation], sfreq: float) -> list[Annotation]:
+    """Keep only the first row of each marker, in a table that has a row for every sample."""
     return events[:1] + [
         event
         for before, event in itertools.pairwise(events)
@@ -280,7 +279,8 @@ def _changes_only(
 def read_events(
     path: Path, keys: EventTable, recording: Recording
 ) -> tuple[list[Marker], list[BadSpan], list[str]]:
-    """The table's markers, with each column that may hold them as a source; bad spans; notes."""
+    """Return a table's markers, bad spans and notes. Each column that may hold markers is a marker
+    source of its own."""
     try:
         text, notes = read_text(path, keys.encoding)
         if path.suffix.lower() == ".csve":

@@ -17,7 +17,7 @@ from sweep.runtime.errors import SweepError
 _MARKER_STATES = ("StimulusCode", "TargetCode")
 _SAMPLE_TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 _FACTORS = {"": 1.0, "hz": 1.0, "khz": 1e3, "muv": 1.0, "uv": 1.0, "mv": 1e3, "v": 1e6, "nv": 1e-3}
-"""To hertz and to microvolts, which a bare number means."""
+"""Each unit's factor to hertz or to microvolts, which are what a number without a unit means."""
 _MAX_HEADER_BYTES = 50_000_000
 
 
@@ -25,13 +25,14 @@ _MAX_HEADER_BYTES = 50_000_000
 class _Header:
     size: int
     frame: np.dtype[np.void]
-    """One sample of every channel, then the state vector."""
+    """The layout of one sample in the file: a value for every channel, then the state vector."""
     parameters: dict[str, list[str]]
     states: dict[str, tuple[int, int]]
-    """Each state's first bit in the state vector, and its number of bits."""
+    """Each BCI2000 state's first bit in the state vector and its number of bits, by its name."""
 
     def listed(self, name: str) -> list[str] | None:
-        """A list parameter, if it has a value for every channel."""
+        """Return a list parameter's value for each channel, or None if any is missing or
+        ``auto``."""
         count = self.frame["signal"].shape[0]
         length, *values = self.parameters.get(name) or ["0"]
         if length == "{" and "}" in values:  # labels in place of a length
@@ -113,13 +114,14 @@ def read(path: Path, options: Reading) -> Recording:
             f"it has no state {options.stim}; its states are {', '.join(header.states)}. "
             "Correct data.stim."
         )
+    markers: list[Marker] = []
+    for state in states:
+        markers += _state_markers(path, header, state, n_samples, sfreq)
     return Recording(
         sfreq=sfreq,
         channels=names,
         n_samples=n_samples,
         read=read_signal,
-        markers=tuple(
-            marker for s in states for marker in _state_markers(path, header, s, n_samples, sfreq)
-        ),
+        markers=tuple(markers),
         unit="V" if gains else UNKNOWN_UNIT,
     )

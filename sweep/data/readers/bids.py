@@ -15,10 +15,10 @@ _SIDECARS = (("channels", ".tsv"), ("electrodes", ".tsv"), ("coordsystem", ".jso
 
 
 def root_of(path: Path) -> Path | None:
-    """The data set's folder, if the file is a recording in one."""
+    """Return the root folder of the BIDS data set in which the file is a recording, or None."""
     if not re.fullmatch(r"sub-[^_]+_(.*_)?i?eeg\.\w+", path.name):
         return None
-    roots = (folder for folder in path.absolute().parents[2:4])
+    roots = path.absolute().parents[2:4]
     return next((root for root in roots if (root / "dataset_description.json").is_file()), None)
 
 
@@ -29,17 +29,20 @@ def _bids_path(path: Path) -> Any:
 
 
 def sidecar(path: Path, suffix: str, extension: str) -> Path | None:
-    """The file that applies by the inheritance principle."""
+    """Return the sidecar file that applies to a recording by BIDS's inheritance principle, or
+    None."""
     found = _bids_path(path).find_matching_sidecar(suffix, extension, on_error="ignore")
     return Path(found) if found else None
 
 
 def companions(path: Path) -> list[Path]:
-    own = (path.stem.rpartition("_")[2], ".json")
-    return [found for kind in (own, *_SIDECARS) if (found := sidecar(path, *kind))]
+    metadata = (path.stem.rpartition("_")[2], ".json")
+    return [found for kind in (metadata, *_SIDECARS) if (found := sidecar(path, *kind))]
 
 
 def described(recording: Recording, path: Path) -> Recording:
+    """Return the recording with the channel types, bad channels and positions of its sidecar
+    files."""
     import mne_bids
 
     read = mne_bids.read_epochs_bids if recording.is_cut else mne_bids.read_raw_bids

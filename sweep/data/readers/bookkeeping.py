@@ -1,4 +1,4 @@
-"""Channels that show by their values alone that they are no electrodes."""
+"""Recognising counters, clocks and trigger lines among unnamed channels, by their values alone."""
 
 import numpy as np
 
@@ -10,14 +10,15 @@ _SAMPLES = 200_000
 _VALUES = 4_000_000
 _MOST_LEVELS = 24
 _UNICORN = (*["eeg"] * 8, *["motion"] * 6, "auxiliary", "counter", "auxiliary")
-"""g.tec's headset sends these without names."""
+"""The types of the 17 channels that g.tec's Unicorn headset sends without names."""
 
 
 def kinds_by_signal(recording: Recording) -> tuple[str, ...]:
-    """``counter``, ``clock``, ``stim``, or else ``eeg``, from the start of the recording."""
+    """Guess each channel's type from its first samples: ``counter``, ``clock``, ``stim`` or
+    ``eeg``. A Unicorn's or a BrainFlow board's channels get that device's types."""
     count = len(recording.channels)
     stop = min(recording.n_samples, _SAMPLES, max(_VALUES // count, 100))
-    kinds = [_kind(each[np.isfinite(each)]) for each in recording.read(range(count), 0, stop)]
+    kinds = [_kind(trace[np.isfinite(trace)]) for trace in recording.read(range(count), 0, stop)]
     if count == len(_UNICORN) and kinds[_UNICORN.index("counter")] == "counter":
         return _UNICORN
     if count > 2 and kinds[-2] == "clock" and recording.read([count - 2], 0, 1).item() > 1e9:
@@ -26,11 +27,13 @@ def kinds_by_signal(recording: Recording) -> tuple[str, ...]:
 
 
 def _of_brainflow(count: int) -> tuple[str, ...] | None:
-    """A board's rows, saved by NumPy or by pandas, which may have put its index before them."""
-    for board in (each for each in RECORDERS if each.width and count - each.width in (0, 1)):
-        first, names = board.columns[0]
-        kinds = ["auxiliary"] * (count - board.width + first) + ["eeg"] * len(names)
-        return (*kinds, *["auxiliary"] * (count - len(kinds) - 2), "clock", "stim")
+    """Return the channel types of the BrainFlow board that has ``count`` channels, or one fewer,
+    since pandas may have put its index before them. Return None if there is no such board."""
+    for board in RECORDERS:
+        if board.width and count - board.width in (0, 1):
+            first, names = board.columns[0]
+            kinds = ["auxiliary"] * (count - board.width + first) + ["eeg"] * len(names)
+            return (*kinds, *["auxiliary"] * (count - len(kinds) - 2), "clock", "stim")
     return None
 
 
@@ -40,12 +43,8 @@ def _kind(values: Floats) -> str:
         return "eeg"  # a flat electrode is named as that
     if np.mean(steps == 1) > 0.9:
         return "counter"
-    if (
-        np.mean(steps < 0) < 0.01
-        and values[-1] > values[0]
-        and len(np.unique(values)) > _MOST_LEVELS
-    ):
+    rises = np.mean(steps < 0) < 0.01 and values[-1] > values[0]
+    if rises and len(np.unique(values)) > _MOST_LEVELS:
         return "clock"
-    return (
-        "stim" if np.mean(steps != 0) < 0.05 and len(np.unique(values)) <= _MOST_LEVELS else "eeg"
-    )
+    is_held = np.mean(steps != 0) < 0.05
+    return "stim" if is_held and len(np.unique(values)) <= _MOST_LEVELS else "eeg"

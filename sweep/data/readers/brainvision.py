@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from sweep.config.reading import Reading
-from sweep.config.text import decode
+from sweep.data.events.tables import decode_leniently
 from sweep.data.readers.from_mne import from_raw
 from sweep.data.recording import Recording
 from sweep.runtime.errors import SweepError
@@ -18,16 +18,13 @@ _SAMPLE_BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 
 def _settings(path: Path) -> dict[str, str]:
     with path.open("rb") as file:
-        content = file.read(1_000_000)
-    try:
-        text = decode(content)
-    except UnicodeError:
-        text = decode(content, "cp1252", "replace")
+        text = decode_leniently(file.read(1_000_000), encoding=None)
     return {key.lower(): value.strip() for key, value in re.findall(r"(?m)^(\w+)=(.*)$", text)}
 
 
 def _part(path: Path, key: str, suffix: str) -> Path:
-    """The file that the header names, or else the one that was renamed along with the header."""
+    """Return the data or marker file that the header names, or else the one with the header's
+    name."""
     named = path.parent / _settings(path).get(key, "")
     return named if named.is_file() else path.with_suffix(suffix)
 
@@ -37,7 +34,8 @@ def companions(path: Path) -> list[Path]:
 
 
 def _name_bad_channels(raw: mne.io.BaseRaw, listed: bytes) -> None:
-    """MNE drops the channel that a ``Bad Interval`` names; 0 stands for all of them."""
+    """Give each ``Bad Interval`` annotation the channel that the marker file names for it, which
+    MNE drops. Channel 0 stands for all channels."""
     channels: dict[tuple[int, int], list[int]] = {}
     for start, size, channel in _BAD_INTERVAL.findall(listed):
         stop = min(int(start) - 1 + int(size), int(raw.n_times))
@@ -45,14 +43,15 @@ def _name_bad_channels(raw: mne.io.BaseRaw, listed: bytes) -> None:
     marks = raw.annotations
     for index in np.flatnonzero([text.lower().startswith("bad") for text in marks.description]):
         edges = np.cumsum([marks.onset[index], marks.duration[index]]) * raw.info["sfreq"]
-        own = channels.get((round(edges[0]), round(edges[1])), [0])
-        if all(0 < channel <= len(raw.ch_names) for channel in own):
-            marks.ch_names[index] = (raw.ch_names[own[0] - 1],)
-            own.append(own.pop(0))
+        numbers = channels.get((round(edges[0]), round(edges[1])), [0])
+        if all(0 < channel <= len(raw.ch_names) for channel in numbers):
+            marks.ch_names[index] = (raw.ch_names[numbers[0] - 1],)
+            numbers.append(numbers.pop(0))
 
 
 def read(path: Path, options: Reading) -> Recording:
-    raw, settings = mne.io.read_raw_brainvision(path), _settings(path)
+    raw = mne.io.read_raw_brainvision(path)
+    settings = _settings(path)
     signal, markers = companions(path)
     listed = markers.read_bytes() if markers.is_file() else b""
     _name_bad_channels(raw, listed)

@@ -19,7 +19,7 @@ from sweep.runtime.errors import SweepError
 
 _ANNOTATION_LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\x00]*)\x00")
 _LEAST_RATE = 100
-"""In hertz; motion and contact quality are recorded more slowly."""
+"""The lowest likely EEG sampling rate in hertz; motion and contact quality are recorded slower."""
 _AGAIN = "Copy it again from its source"
 
 
@@ -28,14 +28,14 @@ class _Header:
     size: int
     discontinuous: bool
     records: int
-    """-1 if the recorder never closed the file."""
+    """The number of data records, or -1 if the recorder never closed the file."""
     seconds: float
     labels: list[str]
     samples: list[int]
-    """For each channel, in one record."""
+    """The number of samples that each channel has in one data record."""
     width: int
     has_status_bits: bool
-    """Its trigger channel holds BioSemi's bits, to which no gain applies."""
+    """Whether the trigger channel holds BioSemi's status bits, to which no gain applies."""
 
     @property
     def record_bytes(self) -> int:
@@ -104,7 +104,8 @@ def _check_size(path: Path, header: _Header) -> list[str]:
 
 
 def _other_rates(header: _Header, stim: str | None) -> tuple[list[str], list[str]]:
-    """Channels at another rate than the electrodes: slower triggers, and the unusable rest."""
+    """Return the names of the channels at another rate than the electrodes: first the slower
+    trigger channels, which can still be read, and then the rest, which cannot."""
     signals = [i for i in range(len(header.labels)) if not header.is_annotation(i)]
     if not signals:
         raise SweepError("it holds annotations only. Point data.files at the signal's file.")
@@ -112,19 +113,20 @@ def _other_rates(header: _Header, stim: str | None) -> tuple[list[str], list[str
     likely = Counter(samples for key, samples in named if kind_by_name(key) == "eeg")
     placed = Counter(samples for key, samples in named if is_site(key))
 
-    def merit(samples: int) -> tuple[int, bool, int, int]:
+    def likelihood(samples: int) -> tuple[int, bool, int, int]:
         is_fast = likely[samples] > 1 and samples >= _LEAST_RATE * header.seconds
         return placed[samples] if placed[samples] > 1 else 0, is_fast, likely[samples], samples
 
-    usual = max({samples for _, samples in named}, key=merit)
+    eeg = max({samples for _, samples in named}, key=likelihood)
     triggers = {"status", "trigger", channel_key(stim or "status")}
-    odd = {header.labels[i]: header.samples[i] for i in signals if header.samples[i] != usual}
-    slower = [label for label in odd if channel_key(label) in triggers and odd[label] < usual]
+    odd = {header.labels[i]: header.samples[i] for i in signals if header.samples[i] != eeg}
+    slower = [label for label in odd if channel_key(label) in triggers and odd[label] < eeg]
     return slower, [label for label in odd if label not in slower]
 
 
 def _restore_gaps(recording: Recording, path: Path, header: _Header) -> Recording:
-    """In EDF+D each record has its own start time, which MNE ignores."""
+    """Put the records of an EDF+D file at their own start times, which MNE ignores; gaps are
+    NaN."""
     channels = [i for i in range(len(header.labels)) if header.is_annotation(i)]
     edges = header.width * np.cumsum([0, *header.samples])
     n_records = (path.stat().st_size - header.size) // header.record_bytes

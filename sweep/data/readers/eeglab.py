@@ -20,7 +20,8 @@ def companions(path: Path) -> list[Path]:
 
 
 def _read_epochs(path: Path) -> Recording:
-    """MNE names an epoch after all of its events; the one at time zero is its marker."""
+    """Read an EEGLAB file of epochs. Each epoch's marker is its event nearest to time zero, where
+    MNE would name it after all of its events."""
     recording = from_epochs(mne.read_epochs_eeglab(path))
     if not any("/" in marker.name for marker in recording.markers):
         return recording

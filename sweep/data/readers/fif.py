@@ -32,7 +32,7 @@ def read(path: Path, options: Reading) -> Recording:
 
 
 def _check_closed(path: Path) -> None:
-    """MNE reads a file that was cut between two buffers as a shorter recording."""
+    """Refuse a FIF file that ends inside a block, which MNE would read as a shorter recording."""
     if path.suffix.lower() == ".gz":
         return
     depth = position = 0
@@ -48,7 +48,7 @@ def _check_closed(path: Path) -> None:
 
 
 def companions(path: Path) -> list[Path]:
-    """The later parts of a recording that was split for its size."""
+    """Return the later parts of a FIF recording that was split for its size."""
     if re.search(r"_split-0*1_", path.name):
         names = (re.sub(r"_split-\d+", f"_split-{n:02d}", path.name) for n in itertools.count(2))
     else:

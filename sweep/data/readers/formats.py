@@ -16,14 +16,14 @@ from sweep.data.recording import Recording
 class Reader:
     read: Callable[[Path, Reading], Recording]
     names: str
-    """A regular expression for the names of its files."""
+    """A regular expression for the names of the format's files."""
     companions: Callable[[Path], list[Path]] = lambda path: []
     label_file: Callable[[Path], Path | None] = lambda path: None
-    """Where the labels that the recording withholds are, unless ``data.labels`` says."""
+    """A function that gives a recording's usual label file, for when ``data.labels`` names none."""
     label_offset: int = 0
     trigger_mask: int | None = None
     is_layout: bool = False
-    """It reads one data set's arrangement of a more general format."""
+    """Whether the reader is for one data set's arrangement of a more general format."""
 
 
 READERS = {
@@ -64,6 +64,8 @@ _SIDECARS = (
 
 
 def format_of_name(path: PurePath, layouts: bool = False) -> str | None:
+    """Return the format that a file's name suggests, or None. With ``layouts``, the layouts of
+    particular data sets count too."""
     for name, reader in READERS.items():
         if (layouts or not reader.is_layout) and re.fullmatch(reader.names, path.name, re.I | re.S):
             return name
@@ -76,12 +78,13 @@ def reader_for(path: Path, options: Reading) -> Reader | None:
 
 
 def is_sidecar(path: PurePath) -> bool:
-    """A file that a broad pattern may match, and that is no recording where there are others."""
+    """Tell whether a file's name is that of notes, markers or another companion of a recording."""
     return re.fullmatch(_SIDECARS, path.name, re.I | re.S) is not None
 
 
 def recordings_among(paths: Sequence[Path], pattern: str, options: Reading) -> list[Path]:
-    """Text counts where the config asks for it, or where it holds signals and nothing else does."""
+    """Return the paths that are recordings. A text file counts if the config asks for text, or if
+    it holds a signal and there is no recording of another format."""
     proper = [path for path in paths if not is_sidecar(path)]
     if options.format == "text" or format_of_name(PurePath(pattern)) in ("text", "mne"):
         return list(paths)

@@ -1,18 +1,21 @@
 """MNE's Raw and Epochs as recordings."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import mne
 import numpy as np
 
 from sweep.data.events.markers import marker_text, sort_annotations
-from sweep.data.recording import Marker, Recording, trial_markers, trial_reader, with_bad_stretches
+from sweep.data.recording import Recording, trial_markers, trial_reader, with_bad_stretches
 from sweep.runtime.arrays import Floats
 
 _CHECKED_PAIRS, _LEAST_SHARED = 5, 16
 
 
 def positions_of(info: mne.Info) -> Floats | None:
+    """Return the channels' positions in metres, (channels, 3) with NaN for unknown ones, or
+    None."""
     places = np.array([channel["loc"][:3] for channel in info["chs"]], dtype=float)
     at_origin = ~places.any(axis=1)
     if at_origin.sum() > 1:  # older files write zeros for "unknown"
@@ -21,14 +24,17 @@ def positions_of(info: mne.Info) -> Floats | None:
 
 
 def from_raw(raw: mne.io.BaseRaw) -> Recording:
+    """Return MNE's Raw as a recording that reads on demand, with annotations as markers and bad
+    spans."""
     sfreq, marks = float(raw.info["sfreq"]), raw.annotations
     onsets = (marks.onset - raw.first_time).tolist()
     annotations = zip(onsets, marks.duration, marks.description.tolist(), strict=True)
     general, stretches = [], []
     for annotation, names in zip(annotations, marks.ch_names, strict=True):
-        own = sort_annotations([annotation], sfreq)[1] if names else ()
-        stretches += [(name, span) for span in own for name in names]
-        general += [] if own else [annotation]
+        if names and (bad := sort_annotations([annotation], sfreq)[1]):
+            stretches += [(name, bad[0]) for name in names]
+        else:
+            general.append(annotation)
     markers, spans = sort_annotations(general, sfreq)
 
     def read(picks: Sequence[int], start: int, stop: int) -> Floats:
@@ -51,8 +57,8 @@ def from_raw(raw: mne.io.BaseRaw) -> Recording:
 
 
 def _are_times(epochs: mne.BaseEpochs, starts: Floats) -> bool:
-    """Epochs made from an array have made-up events, such as 0, 1, 2. Where the events say that
-    epochs overlap, the closest few must bear that out."""
+    """Tell whether the epochs' event samples are real times, and not made up like 0, 1, 2. Where
+    they say that epochs overlap, the signals of the closest few must bear that out."""
     order, length = np.argsort(starts), len(epochs.times)
     lags, likenesses = np.rint(np.diff(starts[order])).astype(int), []
     for place in np.argsort(lags, kind="stable")[:_CHECKED_PAIRS]:
@@ -65,25 +71,28 @@ def _are_times(epochs: mne.BaseEpochs, starts: Floats) -> bool:
 
 
 def from_epochs(epochs: mne.BaseEpochs, event_rate: float | None = None) -> Recording:
-    """``event_rate`` is that of the events' samples, if they and the codes are the recording's."""
+    """Return MNE's Epochs as a recording of pre-cut trials.
+
+    ``event_rate`` is the rate in hertz at which the events count samples. Give it only if the
+    events' samples and codes are those of the original recording.
+    """
     sfreq, length = float(epochs.info["sfreq"]), len(epochs.times)
     names = {code: marker_text(name) for name, code in epochs.event_id.items()}
     samples, _, codes = epochs.events.T
     timed = event_rate is not None and _are_times(epochs, samples * sfreq / event_rate)
     onsets = (samples / event_rate).tolist() if timed else None
     named = trial_markers([names[code] for code in codes], length, sfreq, epochs.tmin, onsets)
-    coded = tuple(
-        Marker(str(code), marker.sample, marker.onset, "event codes", limits=marker.limits)
-        for marker, code in zip(named, codes, strict=True)
-        if event_rate and any(str(code) != name for code, name in names.items())
-    )
+    coded = []
+    if event_rate and any(str(code) != name for code, name in names.items()):
+        for marker, code in zip(named, codes, strict=True):
+            coded.append(replace(marker, name=str(code), source="event codes"))
     every = np.arange(len(epochs.ch_names))
     return Recording(
         sfreq=sfreq,
         channels=tuple(epochs.ch_names),
         n_samples=len(codes) * length,
         read=trial_reader(lambda index: epochs.get_data(every, item=index)[0], length),
-        markers=named + coded,
+        markers=(*named, *coded),
         kinds=tuple(epochs.get_channel_types()),
         bad_channels=tuple(epochs.info["bads"]),
         positions=positions_of(epochs.info),
@@ -92,5 +101,6 @@ def from_epochs(epochs: mne.BaseEpochs, event_rate: float | None = None) -> Reco
 
 
 def event_rate_of(epochs: mne.BaseEpochs) -> float:
-    """That of the recording, before any decimation."""
+    """Return the rate in hertz at which the epochs' events count samples: that before any
+    decimation."""
     return float(np.ravel(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"]))[0])

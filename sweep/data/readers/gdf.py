@@ -19,7 +19,8 @@ _SAMPLE_BYTES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 8, 8: 8, 16: 4, 17: 8}
 
 
 def _check_size(path: Path) -> None:
-    """The event table comes last, so a truncated file would pass for one without markers."""
+    """Refuse a truncated GDF file. Its event table comes last, so it would seem to have no
+    markers."""
     size = path.stat().st_size
     with path.open("rb") as file:
         fixed = file.read(256)
@@ -47,7 +48,7 @@ def _check_size(path: Path) -> None:
 
 
 def _rejected(markers: tuple[Marker, ...]) -> set[int]:
-    """The samples of rejected cues. A rejection stands at the start of its trial, or within it."""
+    """Return the samples of the cues whose trial holds a rejection marker (1023)."""
     starts = sorted(marker.sample for marker in markers if marker.name == _TRIAL_START)
     cues = sorted(marker.sample for marker in markers if marker.name in _CUES)
     rejected = set()
@@ -60,6 +61,7 @@ def _rejected(markers: tuple[Marker, ...]) -> set[int]:
 
 
 def with_gdf_codes(recording: Recording) -> Recording:
+    """Return the recording with GDF's cues of unknown class (783) and rejected trials flagged."""
     rejected = _rejected(recording.markers)
     markers = tuple(
         replace(marker, unlabelled=marker.name == _UNKNOWN_CUE, rejected=marker.sample in rejected)

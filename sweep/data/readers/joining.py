@@ -1,5 +1,6 @@
-"""Several recordings of the same channels, as one."""
+"""Joining several recordings of the same channels into one."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ from sweep.runtime.arrays import Floats
 
 
 def end_to_end(runs: Sequence[Recording]) -> Recording:
-    """With a break between each and the next."""
+    """Join continuous runs into one recording, with a break between each run and the next."""
     if len(runs) == 1:
         return runs[0]
     starts = np.cumsum([0, *(run.n_samples + 1 for run in runs)]).tolist()
@@ -19,12 +20,14 @@ def end_to_end(runs: Sequence[Recording]) -> Recording:
 
 
 def trials_end_to_end(trials: Sequence[Recording]) -> Recording:
-    """No window may reach beyond its own."""
+    """Join recordings into one of pre-cut trials, so that no window reaches from one into the
+    next."""
     return _laid_out(trials, np.cumsum([0, *(t.n_samples for t in trials)]).tolist(), is_cut=True)
 
 
 def _laid_out(parts: Sequence[Recording], starts: list[int], is_cut: bool) -> Recording:
-    sfreq, markers, spans = parts[0].sfreq, list[Marker](), list[BadSpan]()
+    sfreq = parts[0].sfreq
+    markers, spans = list[Marker](), list[BadSpan]()
     for part, start, room in zip(parts, starts, starts[1:], strict=False):
         for marker in part.markers:
             first, last = marker.limits or (0, part.n_samples)
@@ -37,14 +40,12 @@ def _laid_out(parts: Sequence[Recording], starts: list[int], is_cut: bool) -> Re
 
     def read(picks: Sequence[int], start: int, stop: int) -> Floats:
         signals = np.full((len(picks), stop - start), np.nan)
-        for index in range(
-            np.searchsorted(starts, start, "right") - 1, np.searchsorted(starts, stop)
-        ):
+        for index in range(bisect_right(starts, start) - 1, bisect_left(starts, stop)):
             origin = starts[index]
             first, last = max(start, origin), min(stop, origin + parts[index].n_samples)
             if first < last:
-                own = parts[index].read(picks, first - origin, last - origin)
-                signals[:, first - start : last - start] = own
+                stretch = parts[index].read(picks, first - origin, last - origin)
+                signals[:, first - start : last - start] = stretch
         return signals
 
     return replace(

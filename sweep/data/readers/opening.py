@@ -43,6 +43,8 @@ def _beside(path: Path, name: str) -> Path:
 
 
 def _table_file(path: Path, options: Reading) -> Path | None:
+    """Return a recording's table of markers: the config's, BIDS's, or one beside it with a usual
+    name."""
     if options.events and options.events.file:
         return _beside(path, options.events.file)
     if bids.root_of(path):
@@ -50,16 +52,11 @@ def _table_file(path: Path, options: Reading) -> Path | None:
     stem = _stem(path)
     stems = dict.fromkeys([stem, re.sub(r"[_-](raw|i?eeg)$", "", stem)])
     tables = (path.with_name(stem + ending) for ending in _TABLE_ENDINGS for stem in stems)
-    is_text = format_of_name(path) == "text"
-    own = (
-        table
-        for table in tables
-        if table.is_file()
-        and not (
-            is_text and table.stem == stem and (table.samefile(path) or looks_like_signal(table))
-        )
-    )
-    return next(own, None)
+    for table in filter(Path.is_file, tables):
+        may_be_signal = table.stem == stem and format_of_name(path) == "text"
+        if not (may_be_signal and (table.samefile(path) or looks_like_signal(table))):
+            return table
+    return None
 
 
 def _label_file(path: Path, options: Reading, reader: Reader) -> Path | None:
@@ -70,17 +67,15 @@ def _label_file(path: Path, options: Reading, reader: Reader) -> Path | None:
 
 
 def companions(path: Path, options: Reading) -> list[Path]:
-    """The other files that decide what is read from this one."""
-    found: list[Path | None] = []
+    """Return the other files that decide what is read from a recording: its data, marker and label
+    files, later parts, and BIDS sidecars."""
     with suppress(SweepError), reading_file(path.name):  # opening the file will name the fault
-        if reader := reader_for(path, options):
-            found += [*reader.companions(path), _label_file(path, options, reader)]
-        found += [
-            _table_file(path, options),
-            *(bids.companions(path) if bids.root_of(path) else ()),
-        ]
-        found = [other for other in found if other and other != path and other.is_file()]
-        return list(filter(None, found))
+        reader = reader_for(path, options)
+        found = [*reader.companions(path), _label_file(path, options, reader)] if reader else []
+        found.append(_table_file(path, options))
+        if bids.root_of(path):
+            found += bids.companions(path)
+        return [other for other in found if other and other != path and other.is_file()]
     return []
 
 
@@ -109,7 +104,8 @@ def _renamed(recording: Recording, names: tuple[str, ...]) -> Recording:
 
 
 def _with_triggers(recording: Recording, options: Reading, mask: int | None) -> Recording:
-    """The markers of ``data.stim`` alone, or else add those of every trigger channel."""
+    """Return the recording with the markers of ``data.stim`` in place of its own, or without that
+    key with those of every trigger channel added."""
 
     def steps(channel: int) -> tuple[Marker, ...]:
         source = f"the channel {recording.channels[channel]}"
@@ -140,7 +136,8 @@ def _with_triggers(recording: Recording, options: Reading, mask: int | None) -> 
 
 
 def _with_table(recording: Recording, path: Path, options: Reading) -> Recording:
-    """A table that the config or BIDS names replaces the file's markers; any other goes first."""
+    """Return the recording with the markers of its table. A table that the config or BIDS names
+    replaces the file's own markers; any other table's come before them."""
     table = _table_file(path, options)
     if options.events and (table is None or not table.is_file()):
         raise SweepError(
@@ -152,9 +149,8 @@ def _with_table(recording: Recording, path: Path, options: Reading) -> Recording
     binding = options.events is not None or bids.root_of(path) is not None
     try:
         keys = options.events or EventTable()
-        markers, spans, notes = read_mne_events(table, keys, recording) or read_events(
-            table, keys, recording
-        )
+        from_mne = read_mne_events(table, keys, recording)
+        markers, spans, notes = from_mne or read_events(table, keys, recording)
     except SweepError as error:
         if binding or not recording.markers:
             raise
@@ -184,7 +180,12 @@ def _with_label_file(
 def open_recording(
     path: Path, options: Reading, need_markers: bool = True, need_labels: bool = True
 ) -> Recording:
-    """Call it within ``reading_file``, which names the file in any fault."""
+    """Open a file of any format as a recording, with the markers of its triggers, table and label
+    file.
+
+    ``need_markers=False`` skips those three, and ``need_labels=False`` turns a faulty label file
+    into a note. Call it within ``reading_file``, which names the file in any error.
+    """
     if not path.is_file():
         raise SweepError("there is no such file. Check the path, and any link that it follows.")
     reader = reader_for(path, options)

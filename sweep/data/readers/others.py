@@ -30,7 +30,8 @@ def read(path: Path, options: Reading) -> Recording:
 
 
 def _neuroscan(path: Path) -> Recording:
-    """The file does not say how wide a sample is. Read at the wrong width, a signal is ragged."""
+    """Read a Neuroscan CNT file, which does not state its sample width, at the width (16 or 32
+    bits) that gives the smoother signal."""
     readings = {}
     for width in ("int16", "int32"):
         with suppress(Exception):  # MNE fails in many ways at the wrong one
@@ -38,13 +39,12 @@ def _neuroscan(path: Path) -> Recording:
             readings[width] = _raggedness(recording), recording
     if not readings:
         return from_raw(mne.io.read_raw_cnt(path))
-    width = min(readings, key=lambda each: readings[each][0])
+    width = min(readings, key=lambda tried: readings[tried][0])
     return readings[width][1].noting(f"Its samples were taken to be {width}, which reads smoother.")
 
 
 def _raggedness(recording: Recording) -> float:
-    probe = recording.read(
-        range(len(recording.channels)), 0, min(recording.n_samples, _PROBE_SAMPLES)
-    )
+    length = min(recording.n_samples, _PROBE_SAMPLES)
+    probe = recording.read(range(len(recording.channels)), 0, length)
     moving = probe[probe.std(axis=1) > 0]
     return float(np.mean(np.diff(moving).std(axis=1) / moving.std(axis=1))) if len(moving) else 9.0

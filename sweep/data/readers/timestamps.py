@@ -16,17 +16,20 @@ from sweep.runtime.errors import SweepError
 _MAX_GAP_SECONDS = 86_400
 _PERSISTS_SECONDS = 2.0
 _WANDERS, _BURST_SHARE = 10, 0.05
-"""A loss must exceed these multiples of the least lateness's usual change, and of a burst."""
+"""The margins that a delay must exceed to count as lost samples: a multiple of the usual change in
+the stamps' least delay, and a share of a burst's length."""
 
 
 @dataclass(frozen=True)
 class Clock:
+    """A mapping from a stream's time stamps to sample indices that leave room for lost samples."""
+
     stored: Indices
-    """The first stored sample of each unbroken stretch."""
+    """The index, among the samples in the file, at which each unbroken stretch starts."""
     placed: Indices
-    """Where that sample belongs on the regular clock."""
+    """The index at which each unbroken stretch starts once lost samples are counted in."""
     knots: Floats
-    """(points, 2): a time stamp and its place, for both ends of each stretch."""
+    """The time stamp and the sample index of both ends of each unbroken stretch, (points, 2)."""
     sfreq: float
     measured_rate: float
 
@@ -37,7 +40,8 @@ class Clock:
 
 
 def _lasting_steps(lateness: Floats, excess: Floats, width: int) -> list[int]:
-    """Losses smaller than the jitter, which show only in that all later stamps stay late."""
+    """Find the samples after losses smaller than the jitter, which show only in that all later time
+    stamps stay late."""
     level = ndimage.median_filter(lateness, width, mode="nearest")
     half = width // 2 + 1
     step = level[2 * half :] - level[: -2 * half]
@@ -51,13 +55,14 @@ def _lasting_steps(lateness: Floats, excess: Floats, width: int) -> list[int]:
 
 
 def _floors(lateness: Floats, width: int) -> Floats:
-    """The least lateness in each block. A stamp can be late for any reason, but never early."""
+    """Return the least lateness in each block of ``width`` stamps. A stamp can be late, but never
+    early."""
     count = max(len(lateness) // width, 1)
     return np.array([block.min() for block in np.array_split(lateness, count)])
 
 
 def _rate(stamps: Floats, declared: float) -> float:
-    """That between losses."""
+    """Estimate the sampling rate in hertz from the time stamps, unaffected by lost samples."""
     steps, width = np.diff(stamps), round(_PERSISTS_SECONDS * declared)
     if len(steps) < 2:
         return declared
@@ -71,7 +76,8 @@ def _rate(stamps: Floats, declared: float) -> float:
 
 
 def _persisting(lateness: Floats, steps: Indices, width: int) -> list[int]:
-    """The steps after which even the least late stamp is later than before."""
+    """Return those of the samples ``steps`` after which even the least late stamp is later than
+    before."""
     ahead = ndimage.minimum_filter1d(lateness, width, mode="nearest", origin=-(width // 2))
     wander = np.abs(np.diff(_floors(lateness, width)))
     tolerance = 0.5 + _BURST_SHARE * np.percentile(lateness - ahead, 90)
@@ -86,7 +92,7 @@ def _persisting(lateness: Floats, steps: Indices, width: int) -> list[int]:
 
 
 def _stretch_starts(stamps: Floats, rate: float) -> tuple[Indices, bool]:
-    """With whether the stamps come in bursts."""
+    """Return the first sample of each unbroken stretch, and whether the stamps come in bursts."""
     excess = np.diff(stamps) * rate - 1
     if not len(excess):
         return np.array([0]), False
@@ -105,7 +111,7 @@ def _stretch_starts(stamps: Floats, rate: float) -> tuple[Indices, bool]:
 
 
 def _ends(stamps: Floats, rate: float, in_bursts: bool) -> tuple[float, float]:
-    """The times of a stretch's first and last samples, with the jitter averaged out."""
+    """Return the times of a stretch's first and last samples, with the jitter averaged out."""
     index = np.arange(len(stamps)) - (len(stamps) - 1) / 2
     middle = stamps.mean()
     period = index @ (stamps - middle) / (index @ index) if len(stamps) > 2 * rate else 1 / rate
@@ -118,6 +124,8 @@ def _ends(stamps: Floats, rate: float, in_bursts: bool) -> tuple[float, float]:
 
 
 def fit_clock(stamps: Floats, sfreq: float) -> Clock:
+    """Find the lost samples in a stream from its time stamps in seconds, and return its regular
+    clock."""
     steps = np.diff(stamps)
     if not np.isfinite(stamps).all() or (steps < -5).any() or (steps > _MAX_GAP_SECONDS).any():
         raise SweepError(
@@ -126,7 +134,7 @@ def fit_clock(stamps: Floats, sfreq: float) -> Clock:
         )
     rate = _rate(stamps, sfreq)
     stored, in_bursts = _stretch_starts(stamps, rate)
-    ends = np.array([_ends(each, rate, in_bursts) for each in np.split(stamps, stored[1:])])
+    ends = np.array([_ends(stretch, rate, in_bursts) for stretch in np.split(stamps, stored[1:])])
     lengths = np.diff(stored, append=len(stamps))
     lost = np.maximum(np.round((ends[1:, 0] - ends[:-1, 1]) * rate).astype(int) - 1, 1)
     placed = stored + np.r_[0, np.cumsum(lost)]

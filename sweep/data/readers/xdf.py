@@ -41,12 +41,13 @@ _OTHER_TYPES = {
 }
 _WRONG_RATE = 0.08
 _MOST_CUES = 5
-"""In a second."""
+"""The most markers a second that a stream of cues plausibly sends."""
 _Stream = dict[str, Any]
 
 
 def _check_chunks(path: Path) -> None:
-    """pyxdf skips what it cannot read, and so would hide a truncated or mangled file."""
+    """Refuse a truncated or mangled XDF file, of which pyxdf would silently skip the unreadable
+    part."""
     size = path.stat().st_size
     check_whole_size(2 * size)
     with path.open("rb") as file:
@@ -63,7 +64,7 @@ def _check_chunks(path: Path) -> None:
 
 
 def _field(holder: Any, *names: str) -> Any:
-    """Step into the header's XML, in which every element is a list."""
+    """Return a nested field of a stream's XML header, in which every element is a list, or ""."""
     for name in names:
         holder = (holder.get(name) or [None])[0] if isinstance(holder, dict) else None
     return holder or ""
@@ -82,11 +83,9 @@ def _listing(streams: Sequence[_Stream]) -> str:
 
 
 def _called(streams: Sequence[_Stream], name: str) -> list[_Stream]:
-    by = [
-        [stream for stream in streams if _field(stream["info"], key).lower() == name.lower()]
-        for key in ("name", "type")
-    ]
-    return by[0] or by[1]
+    """Return the streams that have this name, or else those that have it as their type."""
+    named = [s for s in streams if _field(s["info"], "name").lower() == name.lower()]
+    return named or [s for s in streams if _field(s["info"], "type").lower() == name.lower()]
 
 
 def _signal_stream(streams: Sequence[_Stream], name: str | None) -> _Stream:
@@ -119,10 +118,7 @@ def _markers(
             kept = names != ""
             if _is_sampled(stream):
                 kept &= np.r_[True, names[1:] != names[:-1]] & (names != "0")
-            events = [
-                (t, 0.0, n)
-                for t, n in zip(onsets[kept].tolist(), names[kept].tolist(), strict=True)
-            ]
+            events = [(float(onsets[i]), 0.0, str(names[i])) for i in np.flatnonzero(kept)]
             found, bad = sort_annotations(events, clock.sfreq)
             source = f"the stream {_field(stream['info'], 'name')}"
             source = f"column {number} of {source}" if len(columns) > 1 else source
@@ -132,7 +128,8 @@ def _markers(
 
 
 def _is_sampled(stream: _Stream) -> bool:
-    """As a trigger line is. Many streams declare a rate, but send a sample only for each cue."""
+    """Tell whether a marker stream is sampled all the time, as a trigger line is. Many streams
+    declare a rate, but send a sample only for each cue."""
     declared, stamps = float(_field(stream["info"], "nominal_srate") or 0), stream["time_stamps"]
     return bool(declared and len(stamps) > max(0.5 * declared, _MOST_CUES) * np.ptp(stamps) > 0)
 
@@ -160,7 +157,8 @@ def read(path: Path, options: Reading) -> Recording:
         streams, _ = pyxdf.load_xdf(file, dejitter_timestamps=False)
     streams = [stream for stream in streams if len(stream["time_stamps"])]
     stream = _signal_stream(streams, options.stream)
-    values, notes = stream["time_series"], list[str]()
+    values = stream["time_series"]
+    notes: list[str] = []
     numbered = numbered_channels(values.shape[1])
     described = (_field(stream["info"], "desc", "channels") or {}).get("channel", [])
     if len(described) != len(numbered):

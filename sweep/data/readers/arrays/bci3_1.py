@@ -18,9 +18,8 @@ def read(path: Path, options: Reading) -> Recording:
     recording = from_variables(variables, _LAYOUT.model_copy(update={"tmin": options.tmin}), 1)
     group = "train" if "Y" in variables else "test"
     markers = tuple(replace(marker, group=group) for marker in recording.markers)
-    return scaled(
-        replace(recording, markers=markers, kinds=("ecog",) * len(recording.channels)), 1e-6
-    )
+    kinds = ("ecog",) * len(recording.channels)
+    return scaled(replace(recording, markers=markers, kinds=kinds), 1e-6)
 
 
 def label_file(path: Path) -> Path | None:

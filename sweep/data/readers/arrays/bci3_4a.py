@@ -20,7 +20,7 @@ _LAYOUT = Reading(
 _HEAD_RADIUS = 0.095
 _HEAD_CENTRE = (0.0, 0.0, 0.04)
 _OUTERMOST_ANGLE = np.radians(112)
-"""From the vertex to the inion's ring of electrodes."""
+"""The angle in radians from the vertex to the ring of electrodes through the inion."""
 
 
 def _on_head(x: Floats, y: Floats) -> Floats:
@@ -34,16 +34,14 @@ def _on_head(x: Floats, y: Floats) -> Floats:
 def read(path: Path, options: Reading) -> Recording:
     variables = load_variables(path)
     recording = from_variables(variables, _LAYOUT, 1)
-    markers = tuple(
-        replace(m, group="test" if m.unlabelled else "train") for m in recording.markers
-    )
+    markers = [replace(m, group="test" if m.unlabelled else "train") for m in recording.markers]
     if "nfo.xpos" in variables:
         flat = (np.asarray(variables[name], float).ravel() for name in ("nfo.xpos", "nfo.ypos"))
         recording = replace(recording, positions=_on_head(*flat))
     names = label_texts(variables.get("mrk.className", variables.get("nfo.classes", [])))
     codes = ("-1", "1") if any(marker.name == "-1" for marker in markers) else ("1", "2")
     aliases = {code: name for code, name in zip(codes, names, strict=False) if name}
-    return scaled(replace(recording, markers=markers, aliases=aliases), 1e-7)
+    return scaled(replace(recording, markers=tuple(markers), aliases=aliases), 1e-7)
 
 
 def label_file(path: Path) -> Path | None:

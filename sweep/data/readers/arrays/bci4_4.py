@@ -1,6 +1,5 @@
 """BCI Competition IV, data set 4: ECoG with no markers but a data glove."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +8,14 @@ from sweep.config.reading import Reading
 from sweep.data.events.glove import FINGERS, find_movements, full_flexion
 from sweep.data.events.markers import SEAM
 from sweep.data.readers.arrays.variables import describe_variables, load_variables
-from sweep.data.recording import UNKNOWN_UNIT, BadSpan, Marker, Recording, numbered_channels
-from sweep.runtime.arrays import Floats
+from sweep.data.recording import (
+    UNKNOWN_UNIT,
+    BadSpan,
+    Marker,
+    Recording,
+    block_reader,
+    numbered_channels,
+)
 from sweep.runtime.errors import SweepError
 
 _SFREQ = 1000.0
@@ -21,7 +26,8 @@ def label_file(path: Path) -> Path | None:
 
 
 def read(path: Path, options: Reading) -> Recording:
-    """The test part follows the training part, after a seam."""
+    """Read the training part and then, after a break, the test part, with markers from the
+    glove."""
     variables = dict(load_variables(path))
     if not {"train_data", "train_dg"} <= variables.keys():
         raise SweepError(
@@ -49,20 +55,12 @@ def read(path: Path, options: Reading) -> Recording:
             Marker(str(finger + 1), start + sample, (start + sample) / _SFREQ, group=part)
             for sample, finger in find_movements(glove / flexion, _SFREQ)
         ]
-
-    def read_stretch(picks: Sequence[int], start: int, stop: int) -> Floats:
-        pieces = [
-            signal[max(start - first, 0) : max(stop - first, 0), list(picks)]
-            for signal, first in zip(signals, starts, strict=False)
-        ]
-        return np.concatenate(pieces, dtype=np.float64).T
-
     count = signals[0].shape[1]
     return Recording(
         sfreq=_SFREQ,
         channels=numbered_channels(count),
         n_samples=starts[-1],
-        read=read_stretch,
+        read=block_reader(signals),
         markers=tuple(markers),
         aliases={str(number): finger for number, finger in enumerate(FINGERS, 1)},
         kinds=("ecog",) * count,

@@ -1,4 +1,4 @@
-"""The files that go with an array's: its labels, and BioSig's header."""
+"""Finding the files that go with a NumPy or MATLAB signal: its labels, and BioSig's header."""
 
 import re
 from contextlib import suppress
@@ -19,7 +19,7 @@ _LABEL_FORMATS = (".npy", ".mat", ".txt", ".csv")
 
 
 def header_file(path: Path) -> list[Path]:
-    """BioSig's ``sload`` gives s and h, which people save as s1.mat and h1.mat."""
+    """Return a list with BioSig's header file, if there is one: h1.mat for the signal s1.mat."""
     other = path.with_name(re.sub(r"^s", "h", re.sub(r"^S", "H", path.name)))
     with suppress(SweepError, OSError, ValueError):
         is_small = other != path and other.stat().st_size < _LARGEST_HEADER
@@ -30,14 +30,16 @@ def header_file(path: Path) -> list[Path]:
 
 @lru_cache(maxsize=8)
 def _listing(folder: Path, changed: int) -> tuple[dict[str, Path], list[Path]]:
-    """The files that may hold labels, by stem; and the arrays. A folder may hold thousands."""
+    """Return a folder's possible label files by stem, and its array files. The result is cached for
+    each modification time, ``changed``, since a folder may hold thousands."""
     paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
     stems = {p.stem.casefold(): p for p in paths if p.suffix.lower() in _LABEL_FORMATS}
     return stems, [path for path in paths if _ARRAYS.fullmatch(path.name)]
 
 
 def label_file(path: Path) -> Path | None:
-    """That which has y for X or labels for data in its name, or else a signal's only neighbour."""
+    """Find a signal's label file: one named like it (y for X, labels for data), or else the only
+    other array in its folder, if that is a vector."""
     if not path.is_file():
         return None
     wanted = [

@@ -40,7 +40,7 @@ def _require(condition: object) -> None:
 
 
 class _Unpacked:
-    """A compressed element, read forwards."""
+    """A compressed element of a MATLAB file, which is unpacked piece by piece as it is read."""
 
     def __init__(self, file: _File, size: int) -> None:
         self.file, self.left, self.inflater = file, size, zlib.decompressobj()
@@ -64,7 +64,7 @@ class _Walk:
         self.stream, self.order = stream, order
 
     def take(self, count: int) -> bytes:
-        """Pass over some bytes, and return the first of them."""
+        """Read past ``count`` bytes, and return at most the first 64 kB of them."""
         head = b""
         for start in range(0, count, _BLOCK):
             block = self.stream.read(min(_BLOCK, count - start))
@@ -98,7 +98,7 @@ class _Walk:
             self.check_contents(parts, children)
 
     def check_contents(self, parts: list[tuple[int, bytes]], children: int) -> None:
-        """Whether a matrix holds what its class and its shape announce."""
+        """Refuse a MATLAB matrix that does not hold what its class and its shape announce."""
         flags = self.numbers(parts[0][1])[0]
         kind, count = flags & 0xFF, math.prod(self.numbers(parts[1][1]))
         if kind == _CELL:
@@ -116,7 +116,7 @@ class _Walk:
 
 
 def check_matlab(path: Path) -> None:
-    """Refuse a v5 file that is damaged, or whose variables would not fit in memory."""
+    """Refuse a MATLAB v5 file that is damaged, or whose variables would not fit in memory."""
     if h5py.is_hdf5(path):
         return
     total = 0
@@ -130,6 +130,7 @@ def check_matlab(path: Path) -> None:
                 walk = _Walk(_Unpacked(file, size), order)
                 kind, size = walk.numbers(walk.take(8))
             _require(kind == _MATRIX)
-            check_whole_size(total := total + size)
+            total += size
+            check_whole_size(total)
             walk.matrix(size)
             file.seek(end)

@@ -33,8 +33,10 @@ from sweep.data.recording import (
     UNKNOWN_UNIT,
     Marker,
     Recording,
+    UnknownRateError,
     are_covariances,
     array_reader,
+    named_or_numbered,
     numbered_channels,
     trial_markers,
     trial_reader,
@@ -54,15 +56,16 @@ def _is_signal(value: Any) -> bool:
 
 
 def _stacked(value: Any) -> Any:
-    """A MATLAB cell of equal matrices as one array."""
+    """Return a MATLAB cell of equally shaped matrices as one array, and any other value as it
+    is."""
     is_cell = isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object)
     if not is_cell or not getattr(value, "ndim", 1) or not all(map(_is_signal, value)):
         return value
-    return np.stack(list(value)) if len({each.shape for each in value}) == 1 else value
+    return np.stack(list(value)) if len({matrix.shape for matrix in value}) == 1 else value
 
 
 def _without_spare_axis(signals: Any) -> Any:
-    """Neural networks take trials as images with one colour."""
+    """Drop the axis of length 1 from a 4-D array of trials, as saved for a neural network."""
     if len(signals.shape) < 4:
         return signals
     return np.squeeze(signals, max(axis for axis in range(4) if signals.shape[axis] == 1))
@@ -119,7 +122,7 @@ def _rate(variables: Variables, options: Reading) -> float:
     if stored is not None and np.size(stored) == 1:
         return float(np.asarray(stored).item())
     if options.sfreq is None:
-        raise SweepError("it does not state its sampling rate. Give it in data.sfreq.")
+        raise UnknownRateError("it does not state its sampling rate. Give it in data.sfreq.")
     return options.sfreq
 
 
@@ -134,7 +137,7 @@ def _channels(variables: Variables, options: Reading, count: int) -> tuple[str, 
             f"it names {len(names)} channels, but its signal has {count}. "
             "Check data.axes and data.variables.channels."
         )
-    return tuple(name or number for name, number in zip(names, numbered, strict=True))
+    return named_or_numbered(names)
 
 
 def _positions(variables: Variables, options: Reading, count: int) -> Floats | None:
@@ -149,8 +152,9 @@ def _positions(variables: Variables, options: Reading, count: int) -> Floats | N
             "Correct data.variables.positions."
         )
     extent = np.nanmax(np.nanmax(places, axis=0) - np.nanmin(places, axis=0))
-    in_metres = places * (1.0 if extent < 0.5 else 1e-2 if extent < 25 else 1e-3)
-    return np.pad(in_metres, ((0, 0), (0, 3 - places.shape[1])))
+    if not extent < 0.5:
+        places *= 1e-2 if extent < 25 else 1e-3  # from centimetres or millimetres
+    return np.pad(places, ((0, 0), (0, 3 - places.shape[1])))
 
 
 def _onset_samples(onsets: Floats, recording: Recording, options: Reading, first: int) -> Floats:
@@ -170,7 +174,7 @@ def _onset_samples(onsets: Floats, recording: Recording, options: Reading, first
 
 
 def _sample_markers(labels: Any, sfreq: float) -> tuple[Marker, ...]:
-    """From a label for every sample."""
+    """Return a marker at each change in a vector that has a label for every sample."""
     is_numeric = labels.dtype.kind in "iufb"
     labels = np.nan_to_num(labels) if is_numeric else labels.astype(str)
     starts = np.flatnonzero(np.r_[True, labels[1:] != labels[:-1]])
@@ -209,15 +213,18 @@ def _continuous_markers(
 
 
 def _labels_beside(options: Reading) -> Any:
-    """Those of a label file. Whatever is wrong with it is told when the trials are named."""
+    """Return the labels of the label file, or None. A fault in that file is reported later, when
+    the trials are labelled."""
     with suppress(SweepError, OSError):
         return np.array(read_labels(Path(options.labels)), dtype=object) if options.labels else None
     return None
 
 
 def from_variables(variables: Variables, options: Reading, first_sample: int) -> Recording:
+    """Return a file's arrays as a recording, continuous or of pre-cut trials. ``first_sample`` is
+    the number from which onsets count by default: 0 in NumPy, 1 in MATLAB."""
     notes: list[str] = []
-    signals = _signals({name: _stacked(each) for name, each in variables.items()}, options, notes)
+    signals = _signals({name: _stacked(variables[name]) for name in variables}, options, notes)
     labels = find_variable(variables, options.variables.labels, LABEL_NAMES, "labels")
     labels = None if labels is None else without_one_hot(labels)
     if are_covariances(signals):
@@ -226,12 +233,13 @@ def from_variables(variables: Variables, options: Reading, first_sample: int) ->
             "each trial in many bands, so save the trials that they were made from."
         )
     beside = _labels_beside(options) if labels is None else None
-    count = next((np.size(each) for each in (labels, beside) if each is not None), None)
+    count = next((np.size(found) for found in (labels, beside) if found is not None), None)
     axes = _axes(signals.shape, options, count, notes)
     size = dict(zip(axes, signals.shape, strict=True))
 
     def part(**index: Any) -> Any:
-        """(channels, times) of the stored array, whatever the order of its axes."""
+        """Return a part of the stored array as (channels, times), whatever the order of its
+        axes."""
         block = np.asarray(signals[tuple(index.get(axis, slice(None)) for axis in axes)])
         return block if axes.index("channels") < axes.index("times") else block.T
 
@@ -269,6 +277,7 @@ def from_variables(variables: Variables, options: Reading, first_sample: int) ->
 
 
 def _unused_times(variables: Variables, options: Reading, sfreq: float) -> Iterator[str]:
+    """Yield a note if the file's own times start before the cue, and ``data.tmin`` is not set."""
     with suppress(SweepError, TypeError, ValueError):
         times = np.ravel(find_variable(variables, None, ("times", "time"), "")).astype(float)
         if "tmin" not in options.model_fields_set and len(times) > 1 and times[0] < 0 < times[-1]:

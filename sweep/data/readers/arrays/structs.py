@@ -1,6 +1,7 @@
 """MATLAB structs that toolboxes and collections write, known by their fields."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,44 +14,29 @@ from sweep.data.events.markers import marker_text
 from sweep.data.readers.arrays.variables import Variables
 from sweep.data.readers.gdf import with_gdf_codes
 from sweep.data.readers.joining import end_to_end, trials_end_to_end
-from sweep.data.recording import (
-    UNKNOWN_UNIT,
-    Marker,
-    Recording,
-    array_reader,
-    numbered_channels,
-    scaled,
-)
+from sweep.data.recording import Marker, Recording, from_array, scaled
 from sweep.runtime.errors import SweepError
 
 Fields = dict[str, Any]
-"""One struct's, by their names in lower case."""
+"""The fields of one MATLAB struct, by their names in lower case."""
 
 _EOG = ("EOG1", "EOG2", "EOG3")
+_EMG = ("EMG1", "EMG2", "EMG3", "EMG4")
 _GRAZ_CAP = "Fz FC3 FC1 FCz FC2 FC4 C5 C3 C1 Cz C2 C4 C6 CP3 CP1 CPz CP2 CP4 P1 Pz P2 POz"
 _GRAZ = {25: (*_GRAZ_CAP.split(), *_EOG), 6: ("C3", "Cz", "C4", *_EOG)}
-"""The channels of BCI competition IV, 2a and 2b, by their number. Both were recorded at 250 Hz."""
+"""The channel names of BCI competition IV 2a and 2b, both at 250 Hz, by the number of channels."""
 
 
-def _plain(
-    signals: Any, sfreq: Any, names: Any = None, markers: tuple[Marker, ...] = ()
-) -> Recording:
-    """Of (channels, samples)."""
-    numbered = numbered_channels(len(signals := np.atleast_2d(signals)))
+def _plain(signals: Any, sfreq: float, names: Any, markers: Iterable[Marker] = ()) -> Recording:
+    """Return (channels, samples) ``signals`` as a recording, numbered unless all have ``names``."""
+    signals = np.atleast_2d(signals)
     given = [] if names is None else label_texts(np.ravel(np.array(names, dtype=object)))
-    given = given if len(given) == len(numbered) else [None] * len(numbered)
-    return Recording(
-        sfreq=float(np.asarray(sfreq).item()),
-        channels=tuple(own or name for own, name in zip(given, numbered, strict=True)),
-        n_samples=signals.shape[1],
-        read=array_reader(signals),
-        markers=markers,
-        unit=UNKNOWN_UNIT,
-    )
+    given = given if len(given) == len(signals) else [None] * len(signals)
+    return replace(from_array(signals, sfreq, given), markers=tuple(markers))
 
 
 def _cells(value: Any) -> list[Any]:
-    """A cell of matrices, which is read as the matrix itself where it holds only one."""
+    """Return a MATLAB cell of matrices as a list. A cell of one is read as the matrix itself."""
     is_cell = isinstance(value, list) or np.asarray(value).dtype == object
     return list(value) if is_cell else [value]
 
@@ -62,31 +48,25 @@ def _marker(name: Any, sample: Any, sfreq: float, **further: Any) -> Marker:
 
 
 def _bnci(fields: Fields, path: Path) -> Recording:
-    signals, runs, aliases = _cells(fields["x"]), list[Recording](), dict[str, str]()
-    for number, run in enumerate(signals):
-        own = {name: each[number] if len(signals) > 1 else each for name, each in fields.items()}
-        if not (starts := np.ravel(own["trial"])).size:
+    """Read a BNCI Horizon file, which holds a struct for each run."""
+    signals = _cells(fields["x"])
+    runs: list[Recording] = []
+    aliases: dict[str, str] = {}
+    for number, signal in enumerate(signals):
+        run = {name: fields[name][number] for name in fields} if len(signals) > 1 else fields
+        if not (starts := np.ravel(run["trial"])).size:
             continue
-        sfreq, group = float(own["fs"]), f"{path.name}, run {len(runs) + 1}"
-        labels = np.ravel(own["y"]) if np.size(own["y"]) else [np.nan] * len(starts)
-        rejected = (
-            np.resize(own.get("artifacts", 0), len(starts))
-            if np.size(own.get("artifacts", 0))
-            else 0 * starts
-        )
-        markers = tuple(
-            _marker(
-                label,
-                start - 1,
-                sfreq,
-                rejected=bool(is_rejected),
-                group=group if len(signals) > 1 else None,
-            )
+        sfreq = float(run["fs"])
+        group = f"{path.name}, run {len(runs) + 1}" if len(signals) > 1 else None
+        labels = np.ravel(run["y"]) if np.size(run["y"]) else [np.nan] * len(starts)
+        rejected = np.resize(run.get("artifacts", 0), len(starts))  # zeros, if it is empty
+        markers = [
+            _marker(label, start - 1, sfreq, rejected=bool(is_rejected), group=group)
             for start, label, is_rejected in zip(starts, labels, rejected, strict=True)
-        )
-        names = _GRAZ.get(run.shape[1]) if sfreq == 250 else None
-        runs.append(_plain(np.asarray(run).T, sfreq, own.get("channels", names), markers))
-        classes = label_texts(np.ravel(np.array(own.get("classes", ()), dtype=object)))
+        ]
+        names = _GRAZ.get(signal.shape[1]) if sfreq == 250 else None
+        runs.append(_plain(np.asarray(signal).T, sfreq, run.get("channels", names), markers))
+        classes = label_texts(np.ravel(np.array(run.get("classes", ()), dtype=object)))
         aliases |= {str(code): name for code, name in enumerate(classes, start=1) if name}
     if not runs:
         raise SweepError("none of its runs has a trial. Leave it out of data.files.")
@@ -95,33 +75,24 @@ def _bnci(fields: Fields, path: Path) -> Recording:
 
 
 def _cho(fields: Fields, path: Path) -> Recording:
-    """The file keeps each hand's trials apart, so their real order is lost."""
-    cues, sfreq = np.flatnonzero(np.asarray(fields["imagery_event"])), float(fields["srate"])
+    """Read a file of Cho's data set, which keeps each hand's trials apart and loses their order."""
+    cues = np.flatnonzero(np.asarray(fields["imagery_event"]))
+    sfreq = float(fields["srate"])
     sides = {side: np.asarray(fields[f"imagery_{side}"]) for side in ("left", "right")}
     names = None
     if len(sides["left"]) == 68:
-        names = [
-            *mne.channels.make_standard_montage("biosemi64").ch_names,
-            "EMG1",
-            "EMG2",
-            "EMG3",
-            "EMG4",
-        ]
+        names = [*mne.channels.make_standard_montage("biosemi64").ch_names, *_EMG]
     length = sides["left"].shape[1] // len(cues)
-    starts = cues - cues[0] if cues[0] < length and (np.diff(cues) == length).all() else None
-    if starts is None:
-        markers = {side: tuple(_marker(side, cue, sfreq) for cue in cues) for side in sides}
-        whole = end_to_end([_plain(sides[side], sfreq, names, markers[side]) for side in sides])
+    parts = []
+    if cues[0] < length and (np.diff(cues) == length).all():
+        for start, side in itertools.product(cues - cues[0], sides):
+            trial = sides[side][:, start : start + length]
+            parts.append(_plain(trial, sfreq, names, [_marker(side, cues[0], sfreq)]))
+        whole = trials_end_to_end(parts)
     else:
-        whole = trials_end_to_end(
-            [
-                _plain(
-                    own[:, start : start + length], sfreq, names, (_marker(side, cues[0], sfreq),)
-                )
-                for start in starts
-                for side, own in sides.items()
-            ]
-        )
+        for side, signals in sides.items():
+            parts.append(_plain(signals, sfreq, names, [_marker(side, cue, sfreq) for cue in cues]))
+        whole = end_to_end(parts)
     return replace(whole, aliases={"left": "1", "right": "2"})
 
 
@@ -147,19 +118,16 @@ def _gtec(fields: Fields, path: Path) -> Recording:
     names = np.array([marker_text(name) for name in np.ravel(fields["attributename"])])
     rejects = np.isin(np.char.upper(names), ("ARTIFACT", "REMOVE"))
     parts, cue = [], float(fields.get("pretrigger") or 0)
-    for trial, marked in zip(
-        signals, np.reshape(fields["attribute"], (len(names), -1)).T > 0, strict=True
-    ):
-        own = names[marked & ~rejects].tolist() or [np.nan]
-        markers = tuple(
-            _marker(n, cue, sfreq, rejected=bool((marked & rejects).any())) for n in own
-        )
+    attributes = np.reshape(fields["attribute"], (len(names), -1)).T > 0
+    for trial, marked in zip(signals, attributes, strict=True):
+        labels = names[marked & ~rejects].tolist() or [np.nan]
+        is_rejected = bool((marked & rejects).any())
+        markers = [_marker(label, cue, sfreq, rejected=is_rejected) for label in labels]
         parts.append(_plain(trial.T, sfreq, fields.get("channelname"), markers))
-    whole, marks = trials_end_to_end(parts), np.asarray(fields.get("channelattribute", ()))
-    bad = marks.reshape(-1, len(whole.channels))[:2].any(axis=0) if marks.size else ()
-    return replace(
-        whole, bad_channels=tuple(np.array(whole.channels)[np.flatnonzero(bad)].tolist())
-    )
+    whole = trials_end_to_end(parts)
+    marks = np.reshape(fields.get("channelattribute", ()), (-1, len(whole.channels)))
+    bad = [whole.channels[index] for index in np.flatnonzero(marks[:2].any(axis=0))]
+    return replace(whole, bad_channels=tuple(bad))
 
 
 def _biosig(fields: Fields, path: Path) -> Recording:
@@ -167,11 +135,9 @@ def _biosig(fields: Fields, path: Path) -> Recording:
         raise SweepError(
             "it is BioSig's header, without the signal s. Name that file in data.files."
         )
-    sfreq, events = (
-        float(fields["samplerate"]),
-        (np.ravel(fields[f"event.{n}"]) for n in ("pos", "typ")),
-    )
-    markers = tuple(_marker(code, start - 1, sfreq) for start, code in zip(*events, strict=True))
+    sfreq = float(fields["samplerate"])
+    events = zip(np.ravel(fields["event.pos"]), np.ravel(fields["event.typ"]), strict=True)
+    markers = [_marker(code, start - 1, sfreq) for start, code in events]
     return with_gdf_codes(_plain(np.asarray(fields["s"]).T, sfreq, fields.get("label"), markers))
 
 
@@ -185,15 +151,14 @@ _LAYOUTS: dict[tuple[str, ...], Callable[[Fields, Path], Recording]] = {
 
 
 def from_struct(variables: Variables, path: Path) -> Recording | None:
-    """None unless some struct has the fields of a known layout."""
-    loose = {name.lower(): value for name, value in variables.items() if "." not in name}
-    for struct in dict.fromkeys(name.partition(".")[0] for name in variables if "." in name):
-        own = {
-            n.partition(".")[2].lower(): v
-            for n, v in variables.items()
-            if n.startswith(f"{struct}.")
-        }
-        for needed, read in _LAYOUTS.items():
-            if own.keys() >= set(needed):
-                return read(own | {name: loose[name] for name in loose.keys() & {"s"}}, path)
+    """Read the first struct that has the fields of a known layout; return None if there is none."""
+    structs: dict[str, Fields] = {}
+    for name, value in variables.items():
+        struct, dot, field = name.partition(".")
+        if dot:
+            structs.setdefault(struct, {})[field.lower()] = value
+    signal = {name.lower(): variables[name] for name in variables if name in ("s", "S")}  # BioSig's
+    for fields, needed in itertools.product(structs.values(), _LAYOUTS):
+        if fields.keys() >= set(needed):
+            return _LAYOUTS[needed](fields | signal, path)
     return None

@@ -23,12 +23,13 @@ Variables = Mapping[str, Any]
 
 
 class _Pickled:
-    """Stands for an array of objects, which is a fault only if it is needed."""
+    """A placeholder for a pickled array of objects, which is an error only if it is needed."""
 
 
 @dataclass(frozen=True)
 class _StoredMatrix:
-    """A large matrix of a v7.3 file, left on disk. HDF5 keeps MATLAB's axes in reverse."""
+    """A large matrix of a MATLAB v7.3 file, read from disk on demand and with MATLAB's axis
+    order."""
 
     path: Path
     name: str
@@ -101,7 +102,8 @@ def is_numpy(path: Path) -> bool:
 
 
 def load_variables(path: Path) -> Variables:
-    """Every variable by name, and each field of a struct as ``struct.field``."""
+    """Return a NumPy or MATLAB file's variables by name, with a struct's fields as
+    ``struct.field``."""
     if is_numpy(path):
         return _load_numpy(path)
     if h5py.is_hdf5(path):
@@ -118,7 +120,8 @@ def describe_variables(variables: Variables) -> str:
 
 
 def find_variable(variables: Variables, given: str | None, usual: Sequence[str], key: str) -> Any:
-    """The variable that the config names, or else the first with a usual name, or else None."""
+    """Return the variable named ``given``, or without that the first with a ``usual`` name, or
+    None. ``key`` is the key of ``data.variables`` that an error points to."""
     if given is None:
         leaves = {name.rpartition(".")[2].lower(): name for name in reversed(list(variables))}
         name = next((leaves[leaf] for leaf in usual if leaf in leaves), None)

@@ -1,1 +1,1 @@
-"""Signals as text: one reader, and a table of what recorders do in ways of their own."""
+"""Reading signals from text files: one reader, and a table of each recording program's quirks."""

@@ -31,34 +31,31 @@ _VOLTS = {"u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "V": 1.0}
 class Columns:
     names: list[str]
     signals: dict[int, str]
-    """With each one's name, which may be empty."""
+    """The channel name of each signal column, by column index; empty where the file gives none."""
     markers: list[int]
     time: int | None
     trial: int | None
-    """One that numbers trials which lie end to end."""
+    """The index of the column that numbers the trials, in a file of trials laid end to end."""
     onsets: int | None
+    """The index of the column with each marker's exact time, as OpenViBE writes it."""
     volts: float | None
+    """The volts in one unit of the signal columns, if that is known."""
 
 
 def choose_columns(layout: Layout, recorder: Recorder, options: Reading) -> Columns:
+    """Decide from their titles and first rows which columns hold signals, markers and times."""
     names = column_names(layout, recorder)
     keys = [name.casefold() for name in names]
     clocks = [n for n in range(len(names)) if any(map(_CLOCK.fullmatch, layout.column(n)[:3]))]
     times = [n for n, key in enumerate(keys) if _TIME.fullmatch(key) and layout.is_numeric(n)]
     trials = [n for n, key in enumerate(keys) if _TRIAL.fullmatch(key) and not recorder.markers]
-    others = {
-        *clocks,
-        *times,
-        *trials,
-        *(n for n, k in enumerate(keys) if _BOOKKEEPING.fullmatch(k)),
-    }
+    bookkeeping = [n for n, key in enumerate(keys) if _BOOKKEEPING.fullmatch(key)]
+    others = {*clocks, *times, *trials, *bookkeeping}
     markers = _marker_columns(layout, names, recorder, options.stim, others)
-    signals = {
-        n: electrode
-        for n, name in enumerate(names)
-        if n not in others and n not in markers and layout.is_numeric(n)
-        if (electrode := recorder.electrode(name)) is not None
-    }
+    signals = {}
+    for n, electrode in enumerate(map(recorder.electrode, names)):
+        if electrode is not None and n not in others and n not in markers and layout.is_numeric(n):
+            signals[n] = electrode
     units = {n: found for n, name in signals.items() if (found := _UNIT.fullmatch(name))}
     stated = {_VOLTS[found[2][0]] for found in units.values()}
     if len(signals) < 2:
@@ -89,10 +86,9 @@ def _marker_columns(
         if named:
             added = (n for n, name in enumerate(names) if _ADDED_MARKER.fullmatch(name.casefold()))
             return [*named, *added]
-    return [
-        n
-        for n, name in enumerate(names)
-        if n not in others
-        and (_MARKER.fullmatch(name.casefold()) or not layout.is_numeric(n))
-        and (layout.column(n) or not recorder.signals or _MARKER.fullmatch(name.casefold()))
-    ]
+
+    def holds_markers(n: int) -> bool:
+        may_hold_words = not layout.is_numeric(n) and (layout.column(n) or not recorder.signals)
+        return bool(_MARKER.fullmatch(names[n].casefold()) or may_hold_words)
+
+    return [n for n in range(len(names)) if n not in others and holds_markers(n)]

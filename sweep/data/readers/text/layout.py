@@ -24,17 +24,17 @@ class Layout:
     separator: str
     decimal: str
     preamble: str
-    """All that stands above the rows, the header included."""
+    """All the text above the first row of numbers, the header included."""
     header: list[str] | None
     skipped: int
-    """The lines above the rows."""
+    """The number of lines above the first row of numbers."""
     rows: list[list[str]]
-    """The first ones."""
+    """The cells of the first few hundred rows below the header."""
     width: int
     has_quotes: bool
 
     def column(self, index: int) -> list[str]:
-        """Its cells among the first rows, without the empty ones."""
+        """Return the cells of one column in the file's first rows, without the empty ones."""
         return [row[index] for row in self.rows if len(row) > index and row[index]]
 
     def is_numeric(self, index: int) -> bool:
@@ -61,6 +61,7 @@ def cells_of(line: str, separator: str) -> list[str]:
 
 
 def sniff(path: Path) -> Layout:
+    """Work out a text file's encoding, separator, decimal mark and header from its first lines."""
     if (size := path.stat().st_size) > MAX_BYTES:
         raise SweepError(
             f"it has {size / 1e9:,.1f} GB, and the limit for text is {MAX_BYTES / 1e9:g} GB. "
@@ -68,8 +69,8 @@ def sniff(path: Path) -> Layout:
         )
     encoding = _encoding(path)
     lines = _head(path, encoding)
-    tables = {each: [cells_of(line, each) for line in lines] for each in _SEPARATORS}
-    separator = max(tables, key=lambda each: _merit(tables[each]))
+    tables = {candidate: [cells_of(line, candidate) for line in lines] for candidate in _SEPARATORS}
+    separator = max(tables, key=lambda candidate: _separator_score(tables[candidate]))
     table = tables[separator]
     widths = Counter(len(row) for row in table if _holds_numbers(row))
     if not widths:
@@ -126,24 +127,26 @@ def _holds_numbers(row: list[str]) -> bool:
     return count >= 2 and 2 * count >= len(filled) and filled[0][0] not in _COMMENT
 
 
-def _merit(table: list[list[str]]) -> int:
-    """The characters in numbers, less those in cells that hold numbers but are none."""
+def _separator_score(table: list[list[str]]) -> int:
+    """Score how well a separator has split the lines: the characters in cells that are numbers,
+    less the separators left inside other cells."""
     rows = [row[:1000] for row in table[-60:] if _holds_numbers(row)]
     cells = (cell for row in rows for cell in row)
     return sum(len(c) + 1 if is_number(c) else -len(re.findall(r"[\t;|,]", c)) for c in cells if c)
 
 
 def _header(above: list[list[str]], width: int) -> list[str] | None:
-    """Of the lines that could name the columns, the last of those with the most names."""
+    """Choose the header among the lines above the numbers: the last with the most distinct
+    names."""
     above = [row for row in above if 2 * sum(is_number(c) and not c.isdigit() for c in row) < width]
-    fitting = [
-        row for row in above if width - 1 <= len(row) and len({*row} - {""}) > max(width / 4, 1)
-    ]
+    too_few = max(width / 4, 1)
+    fitting = [row for row in above if width - 1 <= len(row) and len({*row} - {""}) > too_few]
     best = max(reversed(fitting), key=lambda row: len(set(row[:width])), default=None)
     return best if best and len([cell for cell in best if cell]) <= 2 * width else None
 
 
 def _counts_columns(row: list[str]) -> bool:
-    """pandas names columns 0, 1, 2 and so on, after an empty cell above its index."""
+    """Tell whether a row is the header that pandas writes for unnamed columns: 0, 1, 2 and so
+    on."""
     numbers = [cell for cell in row if is_number(cell)]
     return len(numbers) > 2 and numbers == list(map(str, range(len(numbers))))

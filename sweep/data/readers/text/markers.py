@@ -9,27 +9,29 @@ from sweep.data.events.markers import SEAM, markers_from_changes
 from sweep.data.readers.text.columns import Columns
 from sweep.data.readers.text.layout import is_number
 from sweep.data.readers.text.rate import jumps
-from sweep.data.readers.text.rows import Rows
+from sweep.data.readers.text.rows import Changes, Rows
 from sweep.data.recording import GAP, BadSpan, Marker, Recording
 
 
 def with_markers(recording: Recording, rows: Rows, columns: Columns, options: Reading) -> Recording:
+    """Return the recording with the markers of its marker columns, and a break wherever its times
+    jump or a new trial starts."""
     stamps, size = recording.stamps, recording.n_samples
     breaks = jumps(stamps, recording.sfreq).tolist()
     restarts = [row for row in breaks if stamps is not None and stamps[row] < stamps[row - 1]]
     starts = [0, *restarts] if restarts else []
     if columns.trial is not None:
         starts = [sample for sample, _ in rows.changes[columns.trial]]
-    is_cut = bool(starts) and all(
-        dict(rows.changes[n]).keys() <= {*starts} for n in columns.markers
-    )
+    changed = {sample for index in columns.markers for sample, _ in rows.changes[index]}
+    is_cut = bool(starts) and changed <= set(starts)
     markers: list[Marker] = []
     for index in columns.markers:
-        source, changes = f"the column {columns.names[index] or index + 1}", rows.changes[index]
+        changes = rows.changes[index]
+        source = f"the column {columns.names[index] or index + 1}"
         if options.stim:
             source = f"the state {options.stim}"
         if is_cut:
-            markers += _of_trials(changes, starts, recording, options, source)
+            markers += _trial_markers(changes, starts, recording, options, source)
             continue
         if columns.onsets is not None and stamps is not None:
             changes = _at_their_onsets(changes, dict(rows.changes[columns.onsets]), recording)
@@ -39,14 +41,11 @@ def with_markers(recording: Recording, rows: Rows, columns: Columns, options: Re
     return replace(recording, markers=tuple(markers), bad_spans=seams)
 
 
-def _of_trials(
-    changes: list[tuple[int, str]],
-    starts: list[int],
-    recording: Recording,
-    options: Reading,
-    source: str,
+def _trial_markers(
+    changes: Changes, starts: list[int], recording: Recording, options: Reading, source: str
 ) -> list[Marker]:
-    """Of trials that lie end to end. A label may stay the same from one to the next."""
+    """Return a marker for each of the trials that lie end to end from the samples ``starts``, named
+    by the label that holds at its start."""
     tmin, sfreq = options.tmin, recording.sfreq
     if "tmin" not in options.model_fields_set and recording.stamps is not None:
         tmin = min(float(np.median(np.nan_to_num(recording.stamps[starts]))), 0.0)
@@ -55,17 +54,16 @@ def _of_trials(
     cues = [(start - shift, changes[i][1]) for start, i in zip(starts, held, strict=True)]
     ends = dict(zip(starts, [*starts[1:], recording.n_samples], strict=True))
     return [
-        replace(each, limits=(each.sample + shift, ends[each.sample + shift]))
-        for each in markers_from_changes(cues, recording.n_samples, sfreq, source)
+        replace(marker, limits=(marker.sample + shift, ends[marker.sample + shift]))
+        for marker in markers_from_changes(cues, recording.n_samples, sfreq, source)
     ]
 
 
-def _at_their_onsets(
-    changes: list[tuple[int, str]], onsets: dict[int, str], recording: Recording
-) -> list[tuple[int, str]]:
-    """Several markers in one row have colons between them, and so have their times."""
+def _at_their_onsets(changes: Changes, onsets: dict[int, str], recording: Recording) -> Changes:
+    """Move each marker from its row to the time in the onset column. Several markers in one row
+    have colons between them, and so have their times."""
     assert recording.stamps is not None
-    moved: list[tuple[int, str]] = []
+    moved: Changes = []
     for sample, text in changes:
         names, times = text.split(":"), onsets.get(sample, "").replace(",", ".").split(":")
         if len(names) == len(times) and all(map(is_number, times)):

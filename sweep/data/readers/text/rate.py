@@ -21,6 +21,7 @@ _PAUSE_SECONDS, _JUMP_SECONDS, _BRIEF_SECONDS = 1.0, 0.4, 30.0
 
 
 def stated_rate(preamble: str) -> float | None:
+    """Return the EEG's sampling rate in hertz that the text above the rows states, or None."""
     for found in _STATED.finditer(preamble):
         if not _OF_ANOTHER_SENSOR.search(preamble[: found.start()][-30:]):
             return float((found[1] or found[2]).replace(",", ""))
@@ -28,14 +29,15 @@ def stated_rate(preamble: str) -> float | None:
 
 
 def jumps(seconds: Floats | None, sfreq: float) -> Indices:
-    """The rows at which times that are otherwise regular leap on or start again."""
+    """Return the rows at which otherwise regular times leap forward or start again."""
     errors = np.abs(np.diff([0, 0] if seconds is None else seconds) - 1 / sfreq)
     is_regular = np.mean(errors < 0.5 / sfreq + 5e-4) > 0.98
     return np.flatnonzero((errors > _JUMP_SECONDS) & is_regular) + 1
 
 
 def in_seconds(times: Floats, name: str) -> Floats | None:
-    """None where their unit does not show, or they only count rows."""
+    """Convert a column of times to seconds. Return None if its unit is unclear, or it only counts
+    rows."""
     known = times[np.isfinite(times)]
     steps = np.diff(known)
     if len(known) < 3 or not (steps > 0).any():
@@ -51,13 +53,13 @@ def in_seconds(times: Floats, name: str) -> Floats | None:
 
 
 def measured_rate(seconds: Floats) -> tuple[float, bool]:
-    """Rows in a second, pauses apart; and whether that is beyond doubt the sampling rate."""
+    """Return the rows per second, pauses left out, and whether that is surely the sampling rate."""
     steps = np.diff(seconds[np.isfinite(seconds)])
     is_pause = np.abs(steps) > _PAUSE_SECONDS
     restarts = steps < -10 * np.abs(np.median(steps))  # as where each trial counts from zero
-    steps = steps[
-        ~(is_pause | (restarts if np.median(steps) > 0 and restarts.mean() < 0.01 else False))
-    ]
+    if np.median(steps) > 0 and restarts.mean() < 0.01:
+        is_pause |= restarts
+    steps = steps[~is_pause]
     if not steps.sum() > 0:
         return 0.0, False
     rate = float(len(steps) / steps.sum())

@@ -18,22 +18,24 @@ def _exg(count: int) -> tuple[str, ...]:
 class Recorder:
     name: str
     sign: str = ""
-    """A regular expression that its preamble or its header holds."""
+    """A regular expression that recognises the program by the text above a file's rows."""
     signals: str | None = None
-    """One for the headers of its electrodes, whose first group is the electrode's name."""
+    """A regular expression for the titles of electrode columns; its first group is the name."""
     markers: str | None = None
-    """One for the headers of its marker columns."""
+    """A regular expression for the titles of marker columns."""
     sfreq: float | None = None
-    """Where it records at one rate, and does not say so."""
+    """The sampling rate in hertz, for a device that has only one and does not state it."""
     volts: float | None = 1e-6
     onsets: str | None = None
-    """The header of a column with each marker's time, where that need not be its row's."""
+    """The title of a column with each marker's time, where that may differ from its row's time."""
     width: int = 0
     columns: tuple[tuple[int, tuple[str, ...]], ...] = ()
-    """Where it writes ``width`` columns and no header: the first column of each run of names."""
+    """For a program that writes ``width`` columns and no header: each group of column names, with
+    the index of its first column."""
 
     def electrode(self, header: str) -> str | None:
-        """Its name, if the column is one. A user may have renamed it after its site."""
+        """Return the electrode's name if a column with this title is one, or else None. A 10-05
+        name always counts, since a user may have renamed the column."""
         if found := re.fullmatch(self.signals or "(.*)", header, re.DOTALL):
             return found[1]
         return header if is_site(channel_key(header)) else None
@@ -44,9 +46,8 @@ def _brainflow(
 ) -> Recorder:
     columns = (first, names), (width - 2, ("Timestamp", "Marker"))
     signals = f"({'|'.join(names)})"
-    return Recorder(
-        f"BrainFlow's {board}", "", signals, "Marker", sfreq, width=width, columns=columns
-    )
+    name = f"BrainFlow's {board}"
+    return Recorder(name, "", signals, "Marker", sfreq, width=width, columns=columns)
 
 
 RECORDERS = (
@@ -74,20 +75,18 @@ ANY = Recorder("", volts=None)
 
 
 def recorder_of(layout: Layout) -> Recorder:
-    for each in RECORDERS:
-        if each.sign and re.search(each.sign, layout.preamble[:20_000], re.DOTALL):
-            return each
-        if (
-            each.width == layout.width
-            and not layout.header
-            and _holds_dates(layout, each.width - 2)
-        ):
-            return each
+    """Return the program that wrote a text file, or ``ANY`` if it is not recognised."""
+    for recorder in RECORDERS:
+        if recorder.sign and re.search(recorder.sign, layout.preamble[:20_000], re.DOTALL):
+            return recorder
+        fits = recorder.width == layout.width and not layout.header
+        if fits and _holds_dates(layout, recorder.width - 2):
+            return recorder
     return ANY
 
 
 def column_names(layout: Layout, recorder: Recorder) -> list[str]:
-    """One for each column, which is empty where nothing names it."""
+    """Return a name for each column, which is empty where nothing names it."""
     names = list(layout.header or ())
     if len(names) == layout.width - 1 and layout.column(layout.width - 1) and _is_index(layout):
         names.insert(0, "")  # R writes no name above the rows' own
@@ -98,8 +97,8 @@ def column_names(layout: Layout, recorder: Recorder) -> list[str]:
         if found := re.search(r"Number of channels\W+(\d{1,2})\b", layout.preamble):
             stamped = (n for n in range(layout.width) if _holds_dates(layout, n))
             columns = (1, _exg(int(found[1]))), *((n, ("Timestamp",)) for n in stamped)
-        for first, own in columns:
-            names[first : first + len(own)] = own
+        for first, group in columns:
+            names[first : first + len(group)] = group
     return (names + [""] * layout.width)[: max(layout.width, len(names))]
 
 
@@ -108,6 +107,6 @@ def _is_index(layout: Layout) -> bool:
 
 
 def _holds_dates(layout: Layout, column: int) -> bool:
-    """As Unix seconds or milliseconds."""
+    """Tell whether a column holds Unix times, in seconds or milliseconds."""
     cells = layout.column(column)[-3:]
     return bool(cells) and all(is_number(c) and float(c.replace(",", ".")) > 1e9 for c in cells)

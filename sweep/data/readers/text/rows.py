@@ -17,21 +17,27 @@ from sweep.runtime.errors import SweepError
 
 _CHUNK_CHARACTERS = 4_000_000
 
+Changes = list[tuple[int, str]]
+"""Each sample at which a column's text changes, with the new text."""
+
 
 @dataclass
 class Rows:
     blocks: list[Floats] = field(default_factory=list)
-    """(samples, signals), in turn."""
+    """The signal in consecutive blocks, each (samples, channels)."""
     times: list[Floats] = field(default_factory=list)
-    """As the time column has them, or in seconds where it has dates."""
-    changes: dict[int, list[tuple[int, str]]] = field(default_factory=dict)
-    """For each column of markers or trials: each sample at which its text changes, and to what."""
+    """Each block's times: in the time column's own unit, or in seconds where it holds dates."""
+    changes: dict[int, Changes] = field(default_factory=dict)
+    """The changes of text in each column of markers, onsets or trial numbers, by column index."""
     n_samples: int = 0
 
 
 def read_rows(path: Path, layout: Layout, columns: Columns, parse_dates: bool) -> Rows:
+    """Read the signal, the times and the markers of a text file, from the columns chosen for
+    them."""
     watched = [*columns.markers, *(n for n in (columns.trial, columns.onsets) if n is not None)]
-    rows, time = Rows(changes={column: [] for column in watched}), columns.time
+    rows = Rows(changes={column: [] for column in watched})
+    time = columns.time
     if time is not None and not layout.is_numeric(time) and not parse_dates:
         time = None
     used = {*columns.signals, *watched, *([] if time is None else [time])}
@@ -41,8 +47,8 @@ def read_rows(path: Path, layout: Layout, columns: Columns, parse_dates: bool) -
         is_sample = _are_samples(chunk, columns, signals, times)
         places = rows.n_samples + np.cumsum(is_sample) - is_sample
         for column in watched:
-            said = is_sample | chunk[column].notna().to_numpy()
-            _add_changes(rows.changes[column], chunk[column][said], places[said], ~is_sample[said])
+            kept = is_sample | chunk[column].notna().to_numpy()
+            _add_changes(rows.changes[column], chunk[column][kept], places[kept], ~is_sample[kept])
         rows.blocks.append(signals if is_sample.all() else signals[is_sample])
         rows.times += [] if times is None else [times[is_sample]]
         rows.n_samples += int(is_sample.sum())
@@ -100,7 +106,8 @@ def _times(column: Any, layout: Layout, index: int) -> Floats:
 
 
 def _are_samples(chunk: Any, columns: Columns, signals: Floats, times: Floats | None) -> Mask:
-    """A row without numbers is an event, a remark or nothing, unless it is a lost sample."""
+    """Return a mask of the rows that are samples. A row without numbers is an event or a remark,
+    unless it is a lost sample: one that says NaN, or has a time and no marker."""
     is_sample = np.asarray(~np.isnan(signals).all(axis=1))
     if is_sample.all():
         return is_sample
@@ -111,8 +118,9 @@ def _are_samples(chunk: Any, columns: Columns, signals: Floats, times: Floats | 
     return is_sample | is_lost.to_numpy()
 
 
-def _add_changes(changes: list[tuple[int, str]], column: Any, places: Any, is_event: Mask) -> None:
-    """An event in a row of its own always counts, however often it is repeated."""
+def _add_changes(changes: Changes, column: Any, places: Any, is_event: Mask) -> None:
+    """Append each change of a column's text to ``changes``. An event in a row of its own always
+    counts, however often it is repeated."""
     codes, values = column.factorize()
     for row in np.flatnonzero((np.diff(codes, prepend=-2) != 0) | is_event).tolist():
         text = "" if codes[row] < 0 else marker_text(str(values[codes[row]]).strip(' "'))

@@ -17,25 +17,27 @@ from sweep.data.readers.text.recorders import Recorder, recorder_of
 from sweep.data.readers.text.rows import Rows, read_rows
 from sweep.data.recording import (
     UNKNOWN_UNIT,
-    Read,
     Recording,
-    array_reader,
+    UnknownRateError,
+    block_reader,
     check_whole_size,
-    numbered_channels,
+    from_array,
+    named_or_numbered,
     scaled,
 )
 from sweep.runtime.arrays import Floats
 from sweep.runtime.errors import SweepError
 
 _LEAST_ROWS = 50
-"""Of a file that is to be taken for a recording unasked."""
+"""The fewest rows for which a text file is taken for a recording without the config saying so."""
 _MOST_COLUMNS = 512
 _DISAGREEMENT = 0.15
-NO_RATE = "Give it in data.sfreq."
+_GIVE_RATE = "Give it in data.sfreq."
 
 
 def looks_like_signal(path: Path) -> bool:
-    """Two columns or more that move both ways, as no table of markers or of subjects has."""
+    """Tell whether a text file holds a signal, and not a table of markers or subjects: it has many
+    rows, and two or more columns with many different values."""
     with suppress(SweepError, OSError, ValueError):
         layout = sniff(path)
         if _is_transposed(layout, Reading()):
@@ -51,25 +53,17 @@ def read(path: Path, options: Reading) -> Recording:
     if _is_transposed(layout, options):
         return _transposed(path, layout, options)
     recorder = recorder_of(layout)
-    if recorder.name and not any(
-        float(c.replace(",", ".")) for c in layout.rows[0] if is_number(c)
-    ):
+    first_row = (float(cell.replace(",", ".")) for cell in layout.rows[0] if is_number(cell))
+    if recorder.name and not any(first_row):
         layout = replace(layout, skipped=layout.skipped + 1)  # zeros in place of a header
-    columns, stated = choose_columns(layout, recorder, options), stated_rate(layout.preamble)
-    names = numbered_channels(len(columns.signals))
+    columns = choose_columns(layout, recorder, options)
+    names = named_or_numbered(list(columns.signals.values()))
+    stated = stated_rate(layout.preamble)
     rows = read_rows(path, layout, columns, parse_dates=not (stated or options.sfreq))
     if rows.n_samples < 2:
         raise SweepError("it holds no samples. Copy it again from its source.")
-    read_signal, notes = _reader(rows), list[str]()
-    recording = Recording(
-        sfreq=1.0,
-        channels=tuple(
-            own or name for own, name in zip(columns.signals.values(), names, strict=True)
-        ),
-        n_samples=rows.n_samples,
-        read=read_signal,
-        unit=UNKNOWN_UNIT,
-    )
+    notes: list[str] = []
+    recording = Recording(1.0, names, rows.n_samples, block_reader(rows.blocks), unit=UNKNOWN_UNIT)
     kinds = ("eeg",) * len(names) if recorder.signals else kinds_by_signal(recording)
     times, title = _times(rows, columns, recording, kinds)
     stamps = None if times is None else in_seconds(times, title)
@@ -81,25 +75,15 @@ def read(path: Path, options: Reading) -> Recording:
     return scaled(recording, columns.volts) if columns.volts and not options.scale else recording
 
 
-def _reader(rows: Rows) -> Read:
-    starts = np.cumsum([0, *map(len, rows.blocks)])
-
-    def read_signal(picks: Sequence[int], start: int, stop: int) -> Floats:
-        reached = range(np.searchsorted(starts, start, "right") - 1, np.searchsorted(starts, stop))
-        parts = [rows.blocks[i][max(start - starts[i], 0) : stop - starts[i]] for i in reached]
-        return np.concatenate([part[:, list(picks)] for part in parts]).T.copy()
-
-    return read_signal
-
-
 def _times(
     rows: Rows, columns: Columns, recording: Recording, kinds: Sequence[str]
 ) -> tuple[Floats | None, str]:
-    """The column of times, with its name. In a file without names it is the one that only rises."""
+    """Return the column of times and its title. In a file without titles it is the first that
+    rises."""
     if rows.times and columns.time is not None:
         return np.concatenate(rows.times), columns.names[columns.time]
-    for index in (index for index, kind in enumerate(kinds) if kind == "clock"):
-        return recording.read([index], 0, recording.n_samples)[0], ""
+    if "clock" in kinds:
+        return recording.read([kinds.index("clock")], 0, recording.n_samples)[0], ""
     return None, ""
 
 
@@ -110,6 +94,8 @@ def _rate(
     options: Reading,
     notes: list[str],
 ) -> float:
+    """Decide the sampling rate from the file's statement, ``data.sfreq``, the recorder's usual rate
+    and the time stamps, and add a note where they disagree."""
     measured, is_sure = (0.0, False) if stamps is None else measured_rate(stamps)
     if stated and not (is_sure and abs(measured / stated - 1) > _DISAGREEMENT):
         return stated
@@ -132,12 +118,12 @@ def _rate(
     if is_sure:
         notes.append(f"The rate of {measured:g} Hz was taken from the column of times.")
         return measured
-    doubt = f", and its times are too uneven to tell: about {measured:.4g} Hz" if measured else ""
-    raise SweepError(f"it does not state its sampling rate{doubt}. {NO_RATE}")
+    hint = f", and its times are too uneven to tell: about {measured:.4g} Hz" if measured else ""
+    raise UnknownRateError(f"it does not state its sampling rate{hint}. {_GIVE_RATE}")
 
 
 def _renumbered(recording: Recording) -> Recording:
-    """Unnamed electrodes count from 1, whatever stands in the columns before them."""
+    """Number unnamed electrodes from 1, skipping the columns that are no electrodes."""
     electrodes, names = iter(recording.channels), []
     for place, kind in enumerate(recording.kinds or (), start=1):
         names.append(next(electrodes) if kind == "eeg" else f"column {place}")
@@ -153,7 +139,7 @@ def _is_transposed(layout: Layout, options: Reading) -> bool:
 
 
 def _transposed(path: Path, layout: Layout, options: Reading) -> Recording:
-    """A row for each channel, perhaps after its name."""
+    """Read a text file that has a row for each channel, perhaps with its name in the first cell."""
     check_whole_size(40 * path.stat().st_size)
     with open_text(path, layout.encoding) as file:
         table = [cells_of(line, layout.separator) for line in file][layout.skipped :]
@@ -165,14 +151,7 @@ def _transposed(path: Path, layout: Layout, options: Reading) -> Recording:
             "Save it with a row for each sample."
         )
     if not (sfreq := stated_rate(layout.preamble) or options.sfreq):
-        raise SweepError(f"it does not state its sampling rate. {NO_RATE}")
+        raise UnknownRateError(f"it does not state its sampling rate. {_GIVE_RATE}")
     signals = np.array([[float(cell.replace(",", ".")) for cell in row] for row in table])
-    numbered = numbered_channels(len(signals))
-    return Recording(
-        sfreq=sfreq,
-        channels=tuple(own or name for own, name in zip(names, numbered, strict=True)),
-        n_samples=signals.shape[1],
-        read=array_reader(signals),
-        unit=UNKNOWN_UNIT,
-        notes=() if options.axes else ("Its rows were taken for channels; data.axes sets that.",),
-    )
+    notes = [] if options.axes else ["Its rows were taken for channels; data.axes sets that."]
+    return from_array(signals, sfreq, names).noting(*notes)
