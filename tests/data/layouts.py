@@ -1,8 +1,6 @@
 """Writes runs as recorders and toolboxes do. Each writer takes a folder and the runs, and returns
 the keys that a user must give besides ``window``."""
 
-from datetime import UTC, datetime, timedelta
-
 import mne
 import numpy as np
 from scipy.io import savemat
@@ -19,12 +17,13 @@ TRIAL_SECONDS = 4
 def text_of(columns, header=None, above=(), separator=","):
     """A column is a list of texts, an array of numbers, or one text for every row."""
     count = max(len(column) for column in columns if not isinstance(column, str))
-    cells = [
-        [column] * count
-        if isinstance(column, str)
-        else [cell if isinstance(cell, str) else f"{cell:.6f}" for cell in list(column)]
-        for column in columns
-    ]
+    cells = []
+    for column in columns:
+        if isinstance(column, str):
+            cells.append([column] * count)
+        else:
+            values = column.tolist() if isinstance(column, np.ndarray) else column
+            cells.append([cell if isinstance(cell, str) else f"{cell:.6f}" for cell in values])
     rows = [separator.join(row) for row in zip(*cells, strict=True)]
     return "\n".join([*above, *([separator.join(header)] if header else []), *rows]) + "\n"
 
@@ -61,8 +60,9 @@ def held(run, rest, names):
 
 
 def dates(seconds):
-    origin = datetime.fromtimestamp(0, UTC)
-    return [f"{origin + timedelta(seconds=s):%Y-%m-%d %H:%M:%S.%f}"[:-3] for s in seconds]
+    """Unix seconds as ``2023-11-14 22:13:20.036``."""
+    stamps = np.round(1e6 * seconds).astype("datetime64[us]")
+    return [text.replace("T", " ") for text in np.datetime_as_string(stamps, "ms").tolist()]
 
 
 def wobble(run, count):

@@ -26,9 +26,9 @@ def noted(trials, *words):
     return any(all(word in note for word in words) for note in trials.notes)
 
 
-def predict(path, data, channels=None, **keys):
-    """Cut a file as a decoder that was trained on ``data`` would."""
-    trials = trials_of(data)
+def predict(path, data, channels=None, trials=None, **keys):
+    """Cut a file as a decoder that was trained on ``data``, which gives ``trials``, would."""
+    trials = trials or trials_of(data)
     return cut_for_prediction(
         path,
         reading=json.loads(json.dumps(describe_reading(data, find_subjects(data)[0]))),

@@ -5,15 +5,10 @@ import pytest
 import yaml
 
 from sweep.config.loading import load_config
-from tests.data import writers
 from tests.data.shortcuts import trials_of
 
 DOCS = Path(__file__).parents[2] / "docs"
-WRITERS = {
-    "recordings/bci3-4a": (writers.write_bci3_4a, 60),
-    "recordings/bci3-1": (writers.write_bci3_1, 46),
-    "recordings/bci4-4": (writers.write_bci4_4, 45),
-}
+N_TRIALS = {"bci3-4a": 60, "bci3-1": 11, "bci4-4": 16}
 
 
 @pytest.fixture(scope="module")
@@ -23,15 +18,14 @@ def examples():
 
 
 def test_every_example_is_a_valid_config(examples):
-    assert len(examples) > len(WRITERS)
+    assert len(examples) > len(N_TRIALS)
     for example in examples:
         load_config({"name": "example", **example})
 
 
-@pytest.mark.parametrize("root", WRITERS)
-def test_each_competitions_example_reads_its_layout(examples, tmp_path, root):
-    write, n_trials = WRITERS[root]
-    write(tmp_path)
+@pytest.mark.parametrize("name", N_TRIALS)
+def test_each_competitions_example_reads_its_layout(examples, competitions, name):
+    root, (folder, _) = f"recordings/{name}", competitions[name]
     (example,) = (example for example in examples if example["data"].get("root") == root)
-    trials = trials_of(load_config({"name": "example", **example}, [f"data.root={tmp_path}"]).data)
-    assert (len(trials), set(trials.groups)) == (n_trials, {"train", "test"})
+    trials = trials_of(load_config({"name": "example", **example}, [f"data.root={folder}"]).data)
+    assert (len(trials), set(trials.groups)) == (N_TRIALS[name], {"train", "test"})

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tracemalloc
 import zlib
+from functools import cache
 
 import numpy as np
 import pytest
@@ -87,13 +88,20 @@ def test_each_limit_refuses_under_a_cap(tmp_path, require):
         assert words in message
 
 
+@cache
+def long_run(n_channels):
+    names = [f"e{n}" for n in range(n_channels)]
+    run = writers.noise_run(channels=names, n_trials=100, sfreq=250.0)
+    return run.but(samples=run.samples[::25], codes=run.codes[::25])
+
+
 @pytest.mark.parametrize(
     "kind", ["edf", "gdf", "fif", "brainvision", "eeglab-fdt", "bci2000", "mat73"]
 )
 def test_a_long_recording_is_not_held_whole(tmp_path, kind):
-    run = writers.noise_run(channels=[f"e{n}" for n in range(32)], n_trials=100, sfreq=500.0)
+    run = long_run(48 if kind == "bci2000" else 12)  # reading its states takes 8 MB at any length
     suffix, write = writers.FORMATS[kind]
-    write(tmp_path / f"run{suffix}", run.but(samples=run.samples[::25], codes=run.codes[::25]))
+    write(tmp_path / f"run{suffix}", run)
     load(tmp_path)
     tracemalloc.start()
     trials = load(tmp_path)

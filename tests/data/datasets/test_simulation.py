@@ -56,7 +56,8 @@ def test_written_recordings_give_the_very_same_trials(tmp_path, modality, channe
     data = simulated(modality, subjects=1, runs=2, trials=2, channels=channels)
     paths = write_recordings(data, tmp_path)
     assert paths[1] == tmp_path / "sim01/sim01_run2_raw.fif"
-    trials, new = trials_of(data), predict(paths[1], data)
+    trials = trials_of(data)
+    new = predict(paths[1], data, trials=trials)
     assert len(trials.channels) == channels
     assert np.array_equal(new.signals, trials.signals[len(trials) // 2 :])
     assert new.labels.tolist() == [trials.classes[k] for k in trials.labels[len(trials) // 2 :]]

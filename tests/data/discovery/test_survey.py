@@ -74,13 +74,9 @@ def test_markers_that_open_every_trial_are_no_class(tmp_path):
     assert drafted(tmp_path, tmp_path / "sweep.yaml")[1].class_names == ("no", "yes")
 
 
-@pytest.mark.parametrize(
-    ("write", "n_trials"),
-    [(writers.write_bci3_4a, 60), (writers.write_bci3_1, 46), (writers.write_bci4_4, 45)],
-)
-def test_competition_files_are_recognised(tmp_path, write, n_trials):
-    write(tmp_path)
-    draft, data = drafted(tmp_path, tmp_path / "sweep.yaml")
+@pytest.mark.parametrize(("name", "n_trials"), [("bci3-4a", 60), ("bci3-1", 11), ("bci4-4", 16)])
+def test_competition_files_are_recognised(tmp_path, competitions, name, n_trials):
+    draft, data = drafted(competitions[name][0], tmp_path / "sweep.yaml")
     assert (draft.decisions, len(trials_of(data))) == ((), n_trials)
 
 

@@ -1,5 +1,8 @@
 """Signal that is there twice never lies on both sides of a fold. Simulated recordings."""
 
+import shutil
+from functools import cache
+
 import mne
 import numpy as np
 import pytest
@@ -18,6 +21,7 @@ from tests.troubles import clean_runs
 CUES, CROPS = 24, 4
 
 
+@cache
 def crops(step=16, hum=0.0, channels=8):
     """(signals, labels, cue, first sample) of 2 s crops of correlated noise, shuffled."""
     random, run = np.random.default_rng(0), clean_runs(0, channels, runs=1, trials=CUES // 2)[0]
@@ -33,8 +37,8 @@ def config_in(folder, **keys):
     return load_config({"name": "crops", "data": data, "search": search, **keys})
 
 
-def assert_cues_stay_whole(config, cue):
-    plan = plan_subject(config, trials_of(config))
+def assert_cues_stay_whole(config, trials, cue):
+    plan = plan_subject(config, trials)
     for study in plan.studies:
         train = cue[study.fold.train]
         assert not {*train} & {*cue[study.fold.test]} and len(train) > 0.4 * len(cue)
@@ -58,9 +62,10 @@ def test_shuffled_crops_in_an_array_are_found(tmp_path, mishap, step, hum, chann
     signals, labels, cue, _ = crops(step, hum, channels)
     np.savez(tmp_path / "crops.npz", X=MISHAPS[mishap](signals), y=labels, sfreq=160)
     config = config_in(tmp_path)
-    first, second, _ = trials_of(config).shared.T
+    trials = trials_of(config)
+    first, second, _ = trials.shared.T
     assert (cue[first] == cue[second]).all()
-    assert_cues_stay_whole(config, cue)
+    assert_cues_stay_whole(config, trials, cue)
 
 
 def test_a_fifth_of_a_second_in_common_is_found(tmp_path):
@@ -86,8 +91,9 @@ def test_shuffled_epochs_keep_their_times_and_score_at_chance(tmp_path):
     epochs = mne.EpochsArray(signals, mne.create_info(8, 160, "eeg"), events, verbose="error")
     epochs.save(tmp_path / "crops-epo.fif", verbose="error")
     config = config_in(tmp_path)
-    np.testing.assert_allclose(trials_of(config).onsets * 160, starts)
-    assert_cues_stay_whole(config, cue)
+    trials = trials_of(config)
+    np.testing.assert_allclose(trials.onsets * 160, starts)
+    assert_cues_stay_whole(config, trials, cue)
     result = whole_subject(config)
     subject = evaluate_subject(result)
     low, high = subject.metrics("best").interval
@@ -126,19 +132,33 @@ COPIES = {
 }
 
 
-@pytest.mark.parametrize("change", COPIES)
-@pytest.mark.parametrize("together", [False, True])
-def test_a_run_that_is_there_as_epochs_too_is_used_once(tmp_path, change, together):
-    runs, epochs = clean_runs(0, channels=12, runs=2), []
+@pytest.fixture(scope="module")
+def originals(tmp_path_factory):
+    """Two runs, by the files that hold them."""
+    folder = tmp_path_factory.mktemp("originals")
+    runs = enumerate(clean_runs(0, channels=12, runs=2))
+    raws = {folder / f"z{number}_raw.fif": as_raw(run) for number, run in runs}
+    for path, raw in raws.items():
+        save_raw(path, raw)
+    return raws
+
+
+@pytest.fixture(scope="module", params=COPIES)
+def copies(request, originals):
+    """Each run changed and cut into epochs, two of which were dropped."""
     with mne.use_log_level("error"):
-        for number, run in enumerate(runs):
-            save_raw(tmp_path / f"z{number}_raw.fif", as_raw(run))
-            own = mne.Epochs(
-                COPIES[change](as_raw(run)), tmin=-0.5, tmax=3, baseline=None, preload=True
-            )
-            epochs.append(own.drop([2, 7]))
-        for number, own in enumerate([mne.concatenate_epochs(epochs)] if together else epochs):
-            own.save(tmp_path / f"a{number}-epo.fif")
+        changed = [COPIES[request.param](raw.copy()) for raw in originals.values()]
+        cut = [mne.Epochs(raw, tmin=-0.5, tmax=3, baseline=None, preload=True) for raw in changed]
+        return [epochs.drop([2, 7]) for epochs in cut]
+
+
+@pytest.mark.parametrize("together", [False, True])
+def test_a_run_that_is_there_as_epochs_too_is_used_once(tmp_path, originals, copies, together):
+    for path in originals:
+        shutil.copy(path, tmp_path)
+    with mne.use_log_level("error"):
+        for number, epochs in enumerate([mne.concatenate_epochs(copies)] if together else copies):
+            epochs.save(tmp_path / f"a{number}-epo.fif")
     trials = load(tmp_path)
     assert (len(trials), len(trials.channels), trials.sfreq) == (32, 12, 160)
     assert set(trials.runs) == {"z0_raw.fif", "z1_raw.fif"}
@@ -163,7 +183,8 @@ def test_crops_are_found_after_resampling(tmp_path):
     np.savez(tmp_path / "crops.npz", X=signals, y=labels, sfreq=160)
     config = config_in(tmp_path)
     data = config.data.model_copy(update={"resample": 128})
-    assert_cues_stay_whole(config.model_copy(update={"data": data}), cue)
+    config = config.model_copy(update={"data": data})
+    assert_cues_stay_whole(config, trials_of(config), cue)
 
 
 @pytest.mark.parametrize("step", [1, 10, 100])
@@ -181,17 +202,23 @@ def test_made_up_events_are_no_times(tmp_path, step):
     assert plan.metadata.share_without_overlap is None
 
 
-@pytest.mark.parametrize("seconds", [0.4, 1, 2])
-def test_many_brief_trials_on_two_neighbouring_channels_are_no_copies(
-    recordings, tmp_path, seconds
-):
-    length = round(160 * seconds)
+@pytest.fixture(scope="module")
+def neighbours(recordings):
+    """For two subjects, C3 and C1 in the first minute of every run."""
+    found = {}
     for name in ("S001", "S002"):
         paths = sorted((recordings / "eegmmidb" / name).glob("*.edf"))
-        runs = [
-            mne.io.read_raw_edf(path, verbose="error").get_data([8, 9])[:, :9600] for path in paths
-        ]
-        trials = np.hstack(runs).reshape(2, -1, length).swapaxes(0, 1)
+        raws = [mne.io.read_raw_edf(path, verbose="error") for path in paths]
+        found[name] = np.hstack([raw.get_data([8, 9], stop=9600) for raw in raws])
+    return found
+
+
+@pytest.mark.parametrize("seconds", [0.4, 1, 2])
+def test_many_brief_trials_on_two_neighbouring_channels_are_no_copies(
+    neighbours, tmp_path, seconds
+):
+    for name, signals in neighbours.items():
+        trials = signals.reshape(2, -1, round(160 * seconds)).swapaxes(0, 1)
         np.savez(tmp_path / f"{name}.npz", X=trials, y=1 + np.arange(len(trials)) % 2, sfreq=160)
     found = load(tmp_path, window=[0, seconds])
     assert found.dropped == {} and len(found.shared) == 0

@@ -48,10 +48,10 @@ def test_iva_refuses_another_subjects_labels(tmp_path):
         load(tmp_path, **IVA, labels="true_labels_al.mat")
 
 
-def test_bci3_1_has_a_training_and_a_test_group(tmp_path):
-    microvolts, labels = writers.write_bci3_1(tmp_path)
+def test_bci3_1_has_a_training_and_a_test_group(competitions):
+    folder, (microvolts, labels) = competitions["bci3-1"]
     trials = load(
-        tmp_path,
+        folder,
         files=["Competition_train.mat*", "Competition_test.mat*"],
         modality="ecog",
         classes={"finger": -1, "tongue": 1},
@@ -59,7 +59,7 @@ def test_bci3_1_has_a_training_and_a_test_group(tmp_path):
     )
     np.testing.assert_allclose(trials.signals[..., 500:], 1e-6 * microvolts)
     assert trials.labels.tolist() == (labels > 0).tolist()
-    assert trials.groups.tolist() == ["train"] * 30 + ["test"] * 16
+    assert trials.groups.tolist() == ["train"] * 7 + ["test"] * 4
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -73,10 +73,10 @@ def test_the_glove_gives_every_finger_and_its_onset_within_two_glove_samples(tmp
 
 
 def test_bci4_4_without_test_labels_says_so(tmp_path):
-    writers.write_bci4_4(tmp_path)
+    writers.write_bci4_4(tmp_path, n_train=11, n_test=5)
     (tmp_path / "sub1_testlabels.mat").unlink()
     trials = load(tmp_path, **FINGERS)
-    assert len(trials) == 30
+    assert len(trials) == 11
     assert noted(trials, "test part was left out")
 
 

@@ -39,7 +39,7 @@ def test_each_format_gives_the_samples_that_were_written(tmp_path, kind, capfd):
     assert trials.labels.tolist() == (run.codes - 1).tolist()
     if kind != "eeglab-epochs":
         assert trials.onsets.tolist() == (run.samples / 100).tolist()
-    new = predict(path, data_in(tmp_path, **keys), ["C4", "C3"])
+    new = predict(path, data_in(tmp_path, **keys), ["C4", "C3"], trials)
     assert np.array_equal(new.signals, trials.signals[:, [2, 0]])
 
 

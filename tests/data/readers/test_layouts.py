@@ -33,10 +33,20 @@ def runs(recordings):
     return found
 
 
+def first_trials(run, count):
+    """The run up to the end of that many trials."""
+    end = run.samples[count - 1] + round(4.3 * run.sfreq)
+    return run.but(
+        signals=run.signals[:, :end], samples=run.samples[:count], codes=run.codes[:count]
+    )
+
+
 def decisions(windows, labels):
+    """Of CSP and LDA, trained on the first half of the trials, for the second half."""
+    half = (len(labels) + 1) // 2
     filtered = signal.sosfiltfilt(signal.butter(4, [8, 30], "band", fs=250, output="sos"), windows)
     pipeline = make_pipeline(Covariances(), CSP(4), LinearDiscriminantAnalysis())
-    return pipeline.fit(filtered[:15], labels[:15]).predict(filtered[15:]).tolist()
+    return pipeline.fit(filtered[:half], labels[:half]).predict(filtered[half:]).tolist()
 
 
 def shapes(windows):
@@ -47,6 +57,8 @@ def shapes(windows):
 
 @pytest.mark.parametrize("layout", layouts.LAYOUTS)
 def test_a_layout_is_read_drafted_and_predicted(tmp_path, runs, layout):
+    if layout not in ("file_for_each_trial", "folder_for_each_class"):  # few files would be blocks
+        runs = [first_trials(runs[0], 4), first_trials(runs[1], 5)]
     keys = layouts.LAYOUTS[layout](tmp_path, runs)
     data = data_in(tmp_path, window=WINDOW, **keys)
     trials = trials_of(data)
@@ -69,14 +81,14 @@ def test_a_layout_is_read_drafted_and_predicted(tmp_path, runs, layout):
     first = data.root / trials.runs[0]
     if "{class}" in keys["files"]:
         first = min(tmp_path.glob("*/*"), key=lambda path: path.stem.lstrip("LeftRigh"))
-    new = predict(first, data)
+    new = predict(first, data, trials=trials)
     assert new.labels[0] == trials.classes[labels[0]]
     np.testing.assert_allclose(new.signals[0], trials.signals[0], rtol=1e-9)
 
 
 @pytest.mark.parametrize("layout", ["openbci", "brainflow_cyton", "emotiv", "unicorn_recorder"])
 def test_a_known_recorder_gives_volts(tmp_path, layout):
-    run = writers.noise_run(channels=layouts.UNICORN, sfreq=250.0)
+    run = writers.noise_run(channels=layouts.UNICORN, n_trials=2, sfreq=250.0)
     trials = load(tmp_path, **layouts.LAYOUTS[layout](tmp_path, [run]))
     assert trials.unit == "V"
     assert trials.signals.std(axis=-1).mean() == pytest.approx(1e-5, rel=0.02)

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 from sweep.config.reading import Reading
 from sweep.data.guard import quietly
 from sweep.data.readers.opening import open_recording
-from sweep.data.readers.text import layout
+from sweep.data.readers.text import layout, rows
 from sweep.runtime.errors import SweepError
 from tests.data import layouts, writers
 from tests.data.shortcuts import load, noted
@@ -22,17 +23,17 @@ RUN = writers.noise_run(n_trials=2)
 HEADER = ["time", *RUN.channels, "marker"]
 
 
-def saved(separator=",", decimal=".", quoted=False, markers=("links", "rückwärts"), start=0):
-    columns = [
-        layouts.regular(RUN, start),
-        *layouts.microvolts(RUN),
-        layouts.pulses(RUN, "", markers),
-    ]
-    rows = [
-        line.split("|") for line in layouts.text_of(columns, HEADER, separator="|").splitlines()
-    ]
-    form = '"{}"' if quoted else "{}"
-    return [separator.join(form.format(c.replace(".", decimal)) for c in row) for row in rows]
+@cache
+def _lines(separator, decimal, quoted):
+    markers = layouts.pulses(RUN, "", ("links", "rückwärts"))
+    columns = [layouts.regular(RUN, 0), *layouts.microvolts(RUN), markers]
+    lines = layouts.text_of(columns, HEADER, separator="|").replace(".", decimal).splitlines()
+    quote = '"' if quoted else ""
+    return tuple(quote + line.replace("|", quote + separator + quote) + quote for line in lines)
+
+
+def saved(separator=",", decimal=".", quoted=False):
+    return list(_lines(separator, decimal, quoted))
 
 
 def opened(content, **options):
@@ -120,6 +121,28 @@ def test_a_last_row_cut_short_costs_that_row_alone(lost):
     np.testing.assert_allclose(signals, 1e6 * RUN.signals[:, :-1], atol=1e-6)
 
 
+@pytest.mark.parametrize("chunk", [4_000_000, 9_001], ids=["whole", "in chunks"])
+@pytest.mark.parametrize(("blank", "has_times"), [("NaN", False), ("nan", True), ("", True)])
+def test_a_lost_sample_keeps_its_place_and_a_row_that_is_no_sample_takes_none(
+    monkeypatch, blank, has_times, chunk
+):
+    monkeypatch.setattr(rows, "_CHUNK_CHARACTERS", chunk)
+    lost = [17, *range(402, 409), 655, 1199]
+    table = [line.split(",") for line in saved()]
+    for sample in lost:
+        table[1 + sample][1:5] = [blank] * 4
+    table.insert(1 + 931, ["9.31", "", "", "", "", "pause"])
+    table.insert(1 + 520, [""] * 6)
+    table.insert(1 + 88, ["", "cap adjusted", "", "", "", ""])
+    lines = [",".join(cells if has_times else cells[1:]) for cells in table]
+    recording, signals = opened(joined(lines), sfreq=100)
+    expected = 1e6 * RUN.signals
+    expected[:, lost] = np.nan
+    np.testing.assert_allclose(signals, expected, atol=1e-6)
+    markers = [(marker.sample, marker.name) for marker in recording.markers]
+    assert markers == [(300, "links"), (700, "rückwärts"), (931, "pause")]
+
+
 def test_a_cell_that_is_no_number_costs_its_trial_alone(tmp_path):
     run = writers.noise_run()
     columns = [[f"{value:.3f}" for value in each] for each in layouts.microvolts(run)]
@@ -153,8 +176,8 @@ def test_times_that_leave_the_rate_in_doubt_get_a_question(times):
 
 
 def test_a_table_as_pandas_saves_it_loses_only_its_index():
-    rows = np.arange(1200).astype(str)
-    text = layouts.text_of([rows, *layouts.microvolts(RUN)], ["", "0", "1", "2", "3"])
+    index = np.arange(1200).astype(str)
+    text = layouts.text_of([index, *layouts.microvolts(RUN)], ["", "0", "1", "2", "3"])
     recording, signals = opened(text.encode(), sfreq=100)
     electrodes = np.array(recording.kinds) == "eeg"
     np.testing.assert_allclose(signals[electrodes], 1e6 * RUN.signals, atol=1e-6)
