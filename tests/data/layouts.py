@@ -21,9 +21,12 @@ def text_of(columns, header=None, above=(), separator=","):
     for column in columns:
         if isinstance(column, str):
             cells.append([column] * count)
+        elif isinstance(column[0], str):
+            cells.append(column)
         else:
-            values = column.tolist() if isinstance(column, np.ndarray) else column
-            cells.append([cell if isinstance(cell, str) else f"{cell:.6f}" for cell in values])
+            cells.append(
+                ("%.6f " * count % tuple(column.tolist())).split()
+            )  # faster than one by one
     rows = [separator.join(row) for row in zip(*cells, strict=True)]
     return "\n".join([*above, *([separator.join(header)] if header else []), *rows]) + "\n"
 

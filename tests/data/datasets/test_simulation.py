@@ -31,7 +31,7 @@ def test_the_planted_channels_alone_tell_the_classes_apart(modality, band):
     assert telling_channels(trials, band) == planted
     assert noted(trials, "simulated", *planted)
     assert len(trials.notes) == 1
-    assert telling_channels(trials_of(simulated(modality, strength=0)), band) == ()
+    assert telling_channels(trials_of(simulated(modality, strength=0, channels=9)), band) == ()
 
 
 def test_power_falls_opposite_the_hand():
@@ -43,17 +43,19 @@ def test_power_falls_opposite_the_hand():
 
 
 def test_a_subject_does_not_depend_on_how_many_there_are():
-    few, many = simulated(subjects=2, runs=1), simulated(subjects=120, runs=1)
+    few, many = (simulated(subjects=n, runs=1, trials=2) for n in (2, 120))
     first, second = find_subjects(few)
     assert find_subjects(many)[-1].name == "sim120"
     assert fingerprint(few, second) == fingerprint(many, second) != fingerprint(few, first)
-    assert fingerprint(few, first) != fingerprint(simulated(subjects=2, runs=1, seed=1), first)
+    assert fingerprint(few, first) != fingerprint(
+        simulated(subjects=2, runs=1, trials=2, seed=1), first
+    )
     assert np.array_equal(load_trials(few, second).signals, load_trials(many, second).signals)
 
 
 @pytest.mark.parametrize(("modality", "channels"), [("eeg", 200), ("ecog", 9)])
 def test_written_recordings_give_the_very_same_trials(tmp_path, modality, channels):
-    data = simulated(modality, subjects=1, runs=2, trials=2, channels=channels)
+    data = simulated(modality, subjects=1, runs=2, trials=1, channels=channels)
     paths = write_recordings(data, tmp_path)
     assert paths[1] == tmp_path / "sim01/sim01_run2_raw.fif"
     trials = trials_of(data)

@@ -51,7 +51,7 @@ def test_subjects_and_runs_are_told_from_the_names(tmp_path, names, expected):
     folder = tmp_path / "my data"
     for seed, name in enumerate(names):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        writers.write_edf(folder / f"{name}.edf", writers.noise_run(seed))
+        writers.write_edf(folder / f"{name}.edf", writers.noise_run(seed, n_trials=4))
     draft, data = drafted(folder, tmp_path / "sweep.yaml")
     assert draft.decisions == ()
     assert {subject.name: len(subject.runs) for subject in find_subjects(data)} == expected

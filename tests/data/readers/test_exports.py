@@ -92,8 +92,9 @@ def test_the_stated_rate_is_the_electrodes_and_is_held_to_the_times(tmp_path, ab
 
 @pytest.mark.parametrize("how", ["npy", "csv", "csv with its index"])
 def test_a_cytons_rows_keep_their_eight_electrodes_however_they_are_saved(tmp_path, how):
-    run = writers.noise_run(channels=range(21))
-    rows = np.vstack([100 * TIMES % 256, 1e6 * run.signals, 1.7e9 + TIMES, run.trigger_line()])
+    run = writers.noise_run(channels=range(21), n_trials=3)
+    times = TIMES[: run.signals.shape[1]]
+    rows = np.vstack([100 * times % 256, 1e6 * run.signals, 1.7e9 + times, run.trigger_line()])
     if how == "npy":
         np.save(tmp_path / "run.npy", rows)
     else:

@@ -44,15 +44,15 @@ def test_each_format_gives_the_samples_that_were_written(tmp_path, kind, capfd):
 
 
 @pytest.mark.parametrize("kind", FORMATS)
-@pytest.mark.parametrize("share", [0.02, 0.5, 0.8])
-def test_a_truncated_file_is_refused_by_name(tmp_path, kind, share):
+def test_a_truncated_file_is_refused_by_name(tmp_path, kind):
     run = noise_run()
     path = write(tmp_path, kind, run)
     largest = max(tmp_path.iterdir(), key=lambda file: file.stat().st_size)
     content = largest.read_bytes()
-    largest.write_bytes(content[: int(share * len(content)) // 16 * 16])
-    with pytest.raises(SweepError, match=rf"^{path.name}: .*(truncated|damaged)"):
-        load(tmp_path, **keys_for(kind, run))
+    for share in (0.02, 0.5, 0.8):
+        largest.write_bytes(content[: int(share * len(content)) // 16 * 16])
+        with pytest.raises(SweepError, match=rf"^{path.name}: .*(truncated|damaged)"):
+            load(tmp_path, **keys_for(kind, run))
 
 
 @pytest.mark.parametrize("kind", ["brainvision", "eeglab-fdt", "npy"])
@@ -201,7 +201,7 @@ def test_a_split_fif_is_one_run(tmp_path):
 
 @pytest.mark.parametrize("save", [savemat, writers.save_mat73, lambda p, v: np.savez(p, **v)])
 def test_cut_trials_in_any_axis_order_get_a_reflected_lead_in(tmp_path, save):
-    run = noise_run(n_trials=160)
+    run = noise_run(channels=[f"e{n}" for n in range(43)], n_trials=12)  # v7.3 leaves it on disk
     windows = run.windows(0.5, 2.5)
     suffix = ".mat" if save in (savemat, writers.save_mat73) else ".npz"
     save(tmp_path / f"cut{suffix}", {"eeg": windows.transpose(2, 1, 0), "cue": run.codes})
@@ -209,9 +209,9 @@ def test_cut_trials_in_any_axis_order_get_a_reflected_lead_in(tmp_path, save):
     trials = load(tmp_path, axes=["times", "channels", "trials"], **keys)
     assert np.array_equal(trials.signals[..., 50:], windows)
     assert np.array_equal(trials.signals[..., :50], windows[..., 50:0:-1])
-    assert noted(trials, "160 trials", "reflection")
+    assert noted(trials, "12 trials", "reflection")
     assert np.array_equal(load(tmp_path, **keys).signals, trials.signals)
-    with pytest.raises(SweepError, match="160 for baseline past the start of the stored trial"):
+    with pytest.raises(SweepError, match="12 for baseline past the start of the stored trial"):
         load(tmp_path, baseline=[-1, 0], **keys)
 
 

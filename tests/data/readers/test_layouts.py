@@ -34,11 +34,11 @@ def runs(recordings):
 
 
 def first_trials(run, count):
-    """The run up to the end of that many trials."""
-    end = run.samples[count - 1] + round(4.3 * run.sfreq)
-    return run.but(
-        signals=run.signals[:, :end], samples=run.samples[:count], codes=run.codes[:count]
-    )
+    """A run of that many trials, 4.6 s each, without most of the rest between them."""
+    before, after = round(0.6 * run.sfreq), round(4 * run.sfreq)
+    signals = np.hstack([run.signals[:, s - before : s + after] for s in run.samples[:count]])
+    samples = before + (before + after) * np.arange(count)
+    return run.but(signals=signals, samples=samples, codes=run.codes[:count])
 
 
 def decisions(windows, labels):
@@ -57,8 +57,10 @@ def shapes(windows):
 
 @pytest.mark.parametrize("layout", layouts.LAYOUTS)
 def test_a_layout_is_read_drafted_and_predicted(tmp_path, runs, layout):
-    if layout not in ("file_for_each_trial", "folder_for_each_class"):  # few files would be blocks
-        runs = [first_trials(runs[0], 4), first_trials(runs[1], 5)]
+    # With fewer than ten files of a class, each would be taken for a block. The rate of a run
+    # under 30 s is measured in another way than that of a longer one.
+    counts = (15, 6) if layout in ("file_for_each_trial", "folder_for_each_class") else (7, 4)
+    runs = list(map(first_trials, runs, counts))
     keys = layouts.LAYOUTS[layout](tmp_path, runs)
     data = data_in(tmp_path, window=WINDOW, **keys)
     trials = trials_of(data)
