@@ -51,10 +51,11 @@ def choose_columns(layout: Layout, recorder: Recorder, options: Reading) -> Colu
     trials = [n for n, key in enumerate(keys) if _TRIAL.fullmatch(key) and not recorder.markers]
     bookkeeping = [n for n, key in enumerate(keys) if _BOOKKEEPING.fullmatch(key)]
     others = {*clocks, *times, *trials, *bookkeeping}
-    markers = _marker_columns(layout, names, recorder, options.stim, others)
+    numeric = {n: layout.is_numeric(n) for n in range(len(names)) if n not in others}
+    markers = _marker_columns(layout, names, recorder, options.stim, numeric)
     signals = {}
     for n, electrode in enumerate(map(recorder.electrode, names)):
-        if electrode is not None and n not in others and n not in markers and layout.is_numeric(n):
+        if electrode is not None and numeric.get(n) and n not in markers:
             signals[n] = electrode
     units = {n: found for n, name in signals.items() if (found := _UNIT.fullmatch(name))}
     stated = {_VOLTS[found[2][0]] for found in units.values()}
@@ -76,8 +77,10 @@ def choose_columns(layout: Layout, recorder: Recorder, options: Reading) -> Colu
 
 
 def _marker_columns(
-    layout: Layout, names: list[str], recorder: Recorder, stim: str | None, others: set[int]
+    layout: Layout, names: list[str], recorder: Recorder, stim: str | None, numeric: dict[int, bool]
 ) -> list[int]:
+    """Return the indices of the marker columns. ``numeric`` tells, for each column that holds no
+    times or counters, whether it holds numbers."""
     if stim:
         named = [n for n, name in enumerate(names) if name.casefold() == stim.casefold()]
         return named[:1]  # an unnamed one is a channel, and is found among those
@@ -88,7 +91,7 @@ def _marker_columns(
             return [*named, *added]
 
     def holds_markers(n: int) -> bool:
-        may_hold_words = not layout.is_numeric(n) and (layout.column(n) or not recorder.signals)
+        may_hold_words = not numeric[n] and (layout.column(n) or not recorder.signals)
         return bool(_MARKER.fullmatch(names[n].casefold()) or may_hold_words)
 
-    return [n for n in range(len(names)) if n not in others and holds_markers(n)]
+    return list(filter(holds_markers, numeric))

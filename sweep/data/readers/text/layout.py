@@ -69,9 +69,8 @@ def sniff(path: Path) -> Layout:
         )
     encoding = _encoding(path)
     lines = _head(path, encoding)
-    tables = {candidate: [cells_of(line, candidate) for line in lines] for candidate in _SEPARATORS}
-    separator = max(tables, key=lambda candidate: _separator_score(tables[candidate]))
-    table = tables[separator]
+    separator = max(_SEPARATORS, key=lambda candidate: _separator_score(lines[-60:], candidate))
+    table = [cells_of(line, separator) for line in lines]
     widths = Counter(len(row) for row in table if _holds_numbers(row))
     if not widths:
         raise SweepError(
@@ -84,9 +83,11 @@ def sniff(path: Path) -> Layout:
     if header is None and _counts_columns(table[first]):
         header, first = table[first], first + 1
     rows = [row for row in table[first:] if any(row)]
-    numbers = [cell for row in rows for cell in row if is_number(cell)]
-    has_commas = any("," in cell for cell in numbers)
-    is_european = has_commas or (separator == ";" and not any("." in cell for cell in numbers))
+
+    def uses(mark: str) -> bool:
+        return any(mark in cell and is_number(cell) for row in rows for cell in row)
+
+    is_european = uses(",") or (separator == ";" and not uses("."))
     return Layout(
         encoding=encoding,
         separator=separator,
@@ -127,11 +128,11 @@ def _holds_numbers(row: list[str]) -> bool:
     return count >= 2 and 2 * count >= len(filled) and filled[0][0] not in _COMMENT
 
 
-def _separator_score(table: list[list[str]]) -> int:
-    """Score how well a separator has split the lines: the characters in cells that are numbers,
+def _separator_score(lines: list[str], separator: str) -> int:
+    """Score how well a separator splits the lines: the characters in cells that are numbers,
     less the separators left inside other cells."""
-    rows = [row[:1000] for row in table[-60:] if _holds_numbers(row)]
-    cells = (cell for row in rows for cell in row)
+    rows = (cells_of(line, separator)[:1000] for line in lines)
+    cells = (cell for row in rows if _holds_numbers(row) for cell in row)
     return sum(len(c) + 1 if is_number(c) else -len(re.findall(r"[\t;|,]", c)) for c in cells if c)
 
 
