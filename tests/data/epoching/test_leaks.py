@@ -22,11 +22,11 @@ CUES, CROPS = 24, 4
 
 
 @cache
-def crops(step=16, hum=0.0, channels=8):
+def crops(step=16, hum=0.0, channels=8, cues=CUES):
     """(signals, labels, cue, first sample) of 2 s crops of correlated noise, shuffled."""
-    random, run = np.random.default_rng(0), clean_runs(0, channels, runs=1, trials=CUES // 2)[0]
+    random, run = np.random.default_rng(0), clean_runs(0, channels, runs=1, trials=cues // 2)[0]
     signals = run.signals + hum * np.sin(np.arange(run.signals.shape[1]) * 2 * np.pi * 50 / 160)
-    cue, crop = np.divmod(random.permutation(CUES * CROPS), CROPS)
+    cue, crop = np.divmod(random.permutation(cues * CROPS), CROPS)
     starts = run.samples[cue] + step * crop
     return np.array([signals[:, s : s + 320] for s in starts]), run.codes[cue], cue, starts
 
@@ -59,7 +59,7 @@ MISHAPS = {
 @pytest.mark.parametrize("mishap", MISHAPS)
 @pytest.mark.parametrize(("step", "hum", "channels"), [(16, 0, 8), (1, 3e-4, 20), (90, 0, 3)])
 def test_shuffled_crops_in_an_array_are_found(tmp_path, mishap, step, hum, channels):
-    signals, labels, cue, _ = crops(step, hum, channels)
+    signals, labels, cue, _ = crops(step, hum, channels, cues=16)
     np.savez(tmp_path / "crops.npz", X=MISHAPS[mishap](signals), y=labels, sfreq=160)
     config = config_in(tmp_path)
     trials = trials_of(config)

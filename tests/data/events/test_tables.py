@@ -91,9 +91,11 @@ def test_a_slip_of_the_pen_is_pointed_out(read):
 
 
 def test_a_row_for_every_sample_gives_a_marker_at_each_change(read):
-    rows = (f"{n / 100},{code:g}" for n, code in enumerate(writers.noise_run().trigger_line()))
+    rows = (
+        f"{n / 100},{code:g}" for n, code in enumerate(writers.noise_run(n_trials=3).trigger_line())
+    )
     trials = read("time,trigger\n" + "\n".join(rows), classes=[1, 2])
-    assert trials.onsets.tolist() == list(range(3, 32, 4))
+    assert trials.onsets.tolist() == [3, 7, 11]
 
 
 def test_a_table_can_mark_a_span_bad(read):

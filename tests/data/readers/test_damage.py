@@ -19,6 +19,7 @@ from tests.data import writers
 from tests.data.shortcuts import load
 
 RUN = writers.noise_run(n_trials=4)
+RUN = RUN.but(signals=RUN.signals[:, :1100], samples=np.array([30, 290, 560, 820]))
 OWN_READERS = ["edf", "bdf", "gdf", "bci2000", "xdf", "npz", "npy", "mat", "mat73", "eeglab"]
 
 

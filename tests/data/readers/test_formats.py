@@ -137,7 +137,7 @@ def test_bci2000_markers_come_from_any_state(tmp_path):
     ("jitter", "n_lost"), [(0, 1), (0, 40), (0.001, 2), (0.01, 3), (0.01, 40), (0.01, 0)]
 )
 def test_lost_xdf_samples_cost_one_trial_and_shift_no_other(tmp_path, jitter, n_lost):
-    run = noise_run()
+    run = noise_run(n_trials=5)
     lost = run.samples[2] + 150 + np.arange(n_lost)
     writers.write_xdf(tmp_path / "run.xdf", run, lost=lost, jitter=jitter, drift=2e-3)
     trials = load(tmp_path)
