@@ -1,6 +1,16 @@
+import gc
+
 import pytest
 
 from tests.data import writers
+
+
+@pytest.fixture(scope="module", autouse=True)
+def spare_the_collector():
+    """Parsing text sets off full collections, each of which would walk every imported library."""
+    gc.freeze()
+    yield
+    gc.unfreeze()
 
 
 @pytest.fixture(scope="session")

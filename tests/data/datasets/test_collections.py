@@ -10,6 +10,7 @@ import mne
 import mne_bids
 import numpy as np
 import pytest
+import requests
 
 from sweep.data.datasets.fetching import DOWNLOADS, fetch, physionet_files
 from sweep.data.discovery.subjects import find_subjects, fingerprint
@@ -93,7 +94,9 @@ def test_fetch_puts_what_mne_has_downloaded_where_the_patterns_look(recordings, 
     shutil.copy(recordings / "eegmmidb/S001/S001R04.edf", arrived)
     (arrived / "S001R04.edf").chmod(0o600)
     (tmp_path / "plain").touch()
+    before = dict(vars(requests.Session))
     assert fetch(data) == fetch(data) == [tmp_path / "S001/S001R04.edf"]
+    assert dict(vars(requests.Session)) == before
     assert len(trials_of(data)) == 15
     assert fetch(data)[0].stat().st_mode == (tmp_path / "plain").stat().st_mode
 

@@ -42,8 +42,8 @@ def test_iva_without_true_labels_trains_on_the_rest_and_predicts_all(tmp_path):
 
 
 def test_iva_refuses_another_subjects_labels(tmp_path):
-    writers.write_bci3_4a(tmp_path)
-    writers.write_bci3_4a(tmp_path, "al", seed=1)
+    writers.write_bci3_4a(tmp_path, n_trials=13, n_train=8)
+    writers.write_bci3_4a(tmp_path, "al", n_trials=13, n_train=8, seed=1)
     with pytest.raises(SweepError, match=r"but true_labels_al\.mat says"):
         load(tmp_path, **IVA, labels="true_labels_al.mat")
 

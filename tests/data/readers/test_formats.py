@@ -147,7 +147,9 @@ def test_lost_xdf_samples_cost_one_trial_and_shift_no_other(tmp_path, jitter, n_
 
 
 def test_xdf_with_two_unlabelled_signal_streams_asks_for_one(tmp_path):
-    writers.write_xdf(tmp_path / "run.xdf", noise_run(channels="abc"), labelled=False, copies=2)
+    writers.write_xdf(
+        tmp_path / "run.xdf", noise_run(0, "abc", n_trials=2), labelled=False, copies=2
+    )
     with pytest.raises(SweepError, match=r"amp0 \(EEG\), amp1 \(EEG\).*data.stream"):
         load(tmp_path)
     assert load(tmp_path, stream="amp1", marker_stream="cues").channels == ("ch1", "ch2", "ch3")

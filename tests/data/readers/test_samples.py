@@ -90,7 +90,7 @@ def test_only_lateness_that_persists_is_a_gap(seed, lost):
 
 
 def test_an_unnamed_unicorn_stream_keeps_its_eight_electrodes(tmp_path):
-    run = writers.noise_run(channels=range(17), sfreq=250.0)
+    run = writers.noise_run(channels=range(17), n_trials=2, sfreq=250.0)
     run.signals[14], run.signals[16] = 93e-6, 1e-6
     run.signals[15] = 1e-6 * np.arange(run.signals.shape[1])
     writers.write_xdf(tmp_path / "run.xdf", run, labelled=False)
