@@ -60,10 +60,10 @@ def test_subjects_and_runs_are_told_from_the_names(tmp_path, names, expected):
 @pytest.mark.parametrize("kind", sorted(writers.FORMATS.keys() - {"npy"}))
 def test_each_format_gets_a_config_that_runs(tmp_path, kind):
     suffix, write = writers.FORMATS[kind]
-    write(tmp_path / f"run{suffix}", writers.noise_run())
+    write(tmp_path / f"run{suffix}", writers.noise_run(n_trials=5))
     draft, data = drafted(tmp_path, tmp_path / "sweep.yaml")
     assert draft.decisions == ()
-    assert list(trials_of(data).class_counts.values()) == [4, 4]
+    assert list(trials_of(data).class_counts.values()) == [3, 2]
 
 
 def test_markers_that_open_every_trial_are_no_class(tmp_path):

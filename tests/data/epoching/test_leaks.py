@@ -179,7 +179,7 @@ def test_a_file_that_holds_one_run_again_and_further_ones_keeps_those(tmp_path):
 
 
 def test_crops_are_found_after_resampling(tmp_path):
-    signals, labels, cue, _ = crops()
+    signals, labels, cue, _ = crops(cues=16)
     np.savez(tmp_path / "crops.npz", X=signals, y=labels, sfreq=160)
     config = config_in(tmp_path)
     data = config.data.model_copy(update={"resample": 128})

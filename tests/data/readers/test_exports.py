@@ -68,8 +68,8 @@ def test_trials_end_to_end_keep_their_number_and_their_time_zero(tmp_path, numbe
     ],
 )
 def test_a_recorders_sign_loses_no_electrode_of_the_cap(tmp_path, above, names):
-    run = writers.noise_run(channels=names.split())
-    text = table(run, time=TIMES, marker=run.trigger_line()).to_csv(index=False)
+    run = writers.noise_run(channels=names.split(), n_trials=3)
+    text = table(run, time=TIMES[:1600], marker=run.trigger_line()).to_csv(index=False)
     (tmp_path / "run.csv").write_text(above + text)
     assert load(tmp_path).channels == run.channels
 

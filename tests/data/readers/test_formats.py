@@ -1,13 +1,12 @@
 import mne
 import numpy as np
 import pytest
-from scipy import linalg, signal
 from scipy.io import savemat
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from sweep.data.discovery.subjects import find_subjects, fingerprint
 from sweep.runtime.errors import SweepError
 from tests.data import writers
+from tests.data.decoding import decisions
 from tests.data.shortcuts import data_in, load, noted, predict
 from tests.data.writers import FORMATS, Run, noise_run
 
@@ -62,15 +61,10 @@ def test_the_fingerprint_covers_companion_files(tmp_path, kind):
     assert set(fingerprint(data, find_subjects(data)[0])) == {p.name for p in tmp_path.iterdir()}
 
 
-def decisions(trials):
-    """Plain CSP and LDA, trained on the first two runs: its answers for every trial."""
-    band = signal.butter(4, (8, 30), "bandpass", fs=trials.sfreq, output="sos")
-    x = signal.sosfilt(band, trials.signals - trials.signals[..., :1])[..., trials.lead_in :]
-    covariances = x @ x.transpose(0, 2, 1)
-    a, b = (covariances[:30][trials.labels[:30] == label].mean(axis=0) for label in (0, 1))
-    filters = linalg.eigh(a, a + b)[1][:, [0, 1, -2, -1]]
-    features = np.log(np.einsum("cf,tcd,df->tf", filters, covariances, filters))
-    return LinearDiscriminantAnalysis().fit(features[:30], trials.labels[:30]).predict(features)
+def decisions_of(trials):
+    """Trained on the first two runs."""
+    signals = trials.signals - trials.signals[..., :1]
+    return decisions(signals, trials.labels[:30], trials.sfreq, trials.lead_in)
 
 
 @pytest.fixture(scope="module")
@@ -113,7 +107,7 @@ def test_a_real_subject_gives_the_same_decisions_in_each_format(tmp_path, real_s
     assert np.abs(trials.signals - original.signals).max() < (
         2e-8 if kind in SIXTEEN_BITS else 1e-10
     )
-    assert np.array_equal(decisions(trials), decisions(original))
+    assert decisions_of(trials) == decisions_of(original)
 
 
 def test_bci2000_agrees_with_mne_on_a_header_without_names_or_gains(tmp_path):

@@ -3,17 +3,13 @@
 import mne
 import numpy as np
 import pytest
-from pyriemann.estimation import Covariances
-from pyriemann.spatialfilters import CSP
-from scipy import signal
 from scipy.io import savemat
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.pipeline import make_pipeline
 
 from sweep.config.loading import load_config
 from sweep.data.discovery.survey import draft_config
 from sweep.runtime.errors import SweepError
 from tests.data import layouts, writers
+from tests.data.decoding import decisions
 from tests.data.shortcuts import data_in, load, noted, predict, trials_of
 
 WINDOW = [0.5, 3.5]
@@ -41,14 +37,6 @@ def first_trials(run, count):
     return run.but(signals=signals, samples=samples, codes=run.codes[:count])
 
 
-def decisions(windows, labels):
-    """Of CSP and LDA, trained on the first half of the trials, for the second half."""
-    half = (len(labels) + 1) // 2
-    filtered = signal.sosfiltfilt(signal.butter(4, [8, 30], "band", fs=250, output="sos"), windows)
-    pipeline = make_pipeline(Covariances(), CSP(4), LinearDiscriminantAnalysis())
-    return pipeline.fit(filtered[:half], labels[:half]).predict(filtered[half:]).tolist()
-
-
 def shapes(windows):
     """Whatever the unit and the offset."""
     centred = windows - windows.mean(axis=-1, keepdims=True)
@@ -59,7 +47,7 @@ def shapes(windows):
 def test_a_layout_is_read_drafted_and_predicted(tmp_path, runs, layout):
     # With fewer than ten files of a class, each would be taken for a block. The rate of a run
     # under 30 s is measured in another way than that of a longer one.
-    counts = (15, 6) if layout in ("file_for_each_trial", "folder_for_each_class") else (7, 4)
+    counts = (15, 6) if layout in ("file_for_each_trial", "folder_for_each_class") else (4, 7)
     runs = list(map(first_trials, runs, counts))
     keys = layouts.LAYOUTS[layout](tmp_path, runs)
     data = data_in(tmp_path, window=WINDOW, **keys)
@@ -69,7 +57,8 @@ def test_a_layout_is_read_drafted_and_predicted(tmp_path, runs, layout):
     read = shapes(trials.signals[..., trials.lead_in :])
     assert (trials.sfreq, trials.labels.tolist()) == (250, labels.tolist())
     np.testing.assert_allclose(read, expected, atol=1e-4)
-    assert decisions(read, labels) == decisions(expected, labels)
+    half = (len(labels) + 1) // 2
+    assert decisions(read, labels[:half], 250) == decisions(expected, labels[:half], 250)
 
     draft = draft_config(tmp_path, tmp_path / "sweep.yaml")
     (tmp_path / "sweep.yaml").write_text(draft.text)
