@@ -9,7 +9,7 @@ import numpy as np
 from sweep.runtime.arrays import Floats, Indices, Texts
 
 LEAD_IN_SECONDS = 0.5
-"""Signal before each window, in which the band-pass settles."""
+"""The seconds of signal kept before each window, in which the band-pass settles."""
 
 _CHUNK_BYTES = 16 << 20
 
@@ -23,8 +23,9 @@ class Signals:
     _chosen: Indices
     sfreq: float = 1.0
     start: float = 0.0
-    """Seconds from the marker to the end of the lead-in."""
+    """The start of the window, in seconds from the marker."""
     lead_in: int = 0
+    """The number of samples before the window, and before the baseline."""
 
     def __len__(self) -> int:
         return len(self._chosen)
@@ -34,13 +35,15 @@ class Signals:
         return self._baselines is not None
 
     def every(self, step: int) -> Self:
+        """Return every ``step``-th trial, without copying the signal."""
         return replace(self, _chosen=self._chosen[::step])
 
     def length(self, rest: bool = False) -> int:
+        """Return the samples in a trial, or with ``rest`` in a baseline, lead-in included."""
         return self._source(rest).shape[2]
 
     def chunks(self, channels: Indices, rest: bool = False) -> Iterator[Floats]:
-        """(trials, channels, samples) of the trials or their baselines, a few at a time."""
+        """Yield the trials, or their baselines, a few at a time: (trials, channels, samples)."""
         step = max(_CHUNK_BYTES // (8 * len(channels) * self.length(rest)), 1)
         for first in range(0, len(self), step):
             yield self._source(rest)[np.ix_(self._chosen[first : first + step], channels)]
@@ -57,54 +60,58 @@ class Trials:
 
     subject: str
     signals: Floats
-    """(trials, channels, lead-in + window samples)."""
+    """The raw trials: (trials, channels, lead-in + window samples)."""
     baselines: Floats | None
-    """(trials, channels, lead-in + baseline samples), or None without ``data.baseline``."""
+    """The rest beside each cue: (trials, channels, lead-in + baseline samples), or None without
+    ``data.baseline``."""
     labels: Indices
     """Each trial's index in ``classes``."""
     classes: tuple[str, ...]
     channels: tuple[str, ...]
     sfreq: float
     window: tuple[float, float]
-    """Seconds from the marker."""
+    """The start and end of the signal to classify, in seconds from the marker."""
     lead_in: int
-    """Samples before the window, and before the baseline."""
+    """The number of samples before the window, and before the baseline, in which filters settle."""
     runs: Texts
     """The file that each trial came from, relative to ``data.root``."""
     groups: Texts
-    """What each trial is held out with: its group, or else its run."""
+    """Each trial's group, or else its run. Trials of one group are held out together."""
     onsets: Floats
-    """Each marker, in seconds from the start of its run."""
+    """The time of each trial's marker, in seconds from the start of its run."""
     spans: Floats
-    """(trials, segments, 2): start and end, in seconds of the run, of the recorded signal that the
-    window and the baseline read, lead-in included. Trials whose spans overlap share samples."""
+    """The stretches of its run that each trial's window and baseline read, lead-in included:
+    (trials, segments, 2), as start and end in seconds. Trials whose spans overlap share samples."""
     modality: str = "eeg"
     unit: str = "V"
     positions: Floats | None = None
-    """(channels, 3) in metres, in the head frame; NaN for a channel without one."""
+    """The electrodes' positions in the head frame: (channels, 3) in metres, NaN where unknown."""
     dropped: dict[str, int] = field(default_factory=dict)
     """How many trials were dropped, for each reason."""
     notes: tuple[str, ...] = ()
-    """Whatever else was left out, assumed or suspicious, a sentence each."""
+    """Sentences for the user on whatever else was left out, assumed or found suspicious."""
     baseline: tuple[float, float] | None = None
-    """Seconds from the marker."""
+    """The start and end of the baseline, in seconds from the marker."""
     shared: Indices = field(default_factory=lambda: np.empty((0, 3), dtype=np.int64))
-    """(pairs, 3): two trials whose signals were found to share a stretch, and by how many samples
-    the second's marker follows the first's."""
+    """The trials found to share a stretch of signal: (pairs, 3). Each row holds two trials, and the
+    samples by which the second's marker follows the first's."""
     came_cut: bool = False
-    """Whether some came already cut, so that ``spans`` cannot be relied on."""
+    """Whether some trials were already epoched in their file, so that ``spans`` is unreliable."""
     eog: Floats | None = None
-    """(trials, EOG channels, lead-in + window samples). Only a control reads them."""
+    """The EOG, which only the eye control reads: (trials, channels, lead-in + window samples)."""
     beside_the_eyes: dict[int, int] = field(default_factory=dict)
-    """Those of ``channels``, each with its side: −1 for the left, 1 for the right, or 0."""
+    """The side of each electrode beside the eyes, by channel index: −1 left, 1 right, 0 middle."""
     not_electrodes: dict[str, str] = field(default_factory=dict)
-    """The kind of each of ``channels`` that was read only because the config names it."""
+    """The kind, such as ``eog``, of each non-EEG channel that was read because the config names
+    it."""
     artefact_channels: dict[str, str] = field(default_factory=dict)
-    """With how loud and where. They are left out, unless the config cannot do without them."""
+    """The channels with far too much amplitude, each with a phrase on how much and in which run.
+    They are left out, unless the config needs them."""
     hum: dict[float, float] = field(default_factory=dict)
-    """At each mains frequency, its amplitude over that of the rhythms from 8 to 30 Hz."""
+    """The amplitude of the hum at each mains frequency, relative to the signal from 8 to 30 Hz."""
     average_of: int = 0
-    """How many electrodes the recordings' reference is the average of, or 0."""
+    """How many electrodes were averaged for the recordings' reference; 0 for any other
+    reference."""
     is_confounded: bool = False
     """Whether the class follows the run, or comes in blocks within one."""
 
@@ -112,6 +119,7 @@ class Trials:
         return len(self.labels)
 
     def unlabelled(self, chosen: Indices) -> Signals:
+        """Return the signals of the ``chosen`` trials, with no access to their labels."""
         return Signals(
             self.signals, self.baselines, chosen, self.sfreq, self.window[0], self.lead_in
         )

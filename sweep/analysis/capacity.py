@@ -36,7 +36,7 @@ def cardinalities(fold: HeldOutFold) -> list[int]:
 
 
 def sparse_contenders(fold: HeldOutFold) -> dict[str, Point]:
-    """The contenders that have a cardinality, or else SSP in the dense reference's place."""
+    """Return the contenders that have a cardinality, or else dense CSP with SSP as its method."""
     sparse = {
         name: varied(candidate, electrodes=None, pairs=candidate.get("pairs") or 1)
         for name, candidate in fold.contenders.items()
@@ -46,7 +46,8 @@ def sparse_contenders(fold: HeldOutFold) -> dict[str, Point]:
 
 
 def at_each_cardinality(fold: HeldOutFold, found: dict[str, Point]) -> dict[tuple[str, int], Point]:
-    """With dense CSP, unchanged, beside them at every cardinality."""
+    """Return the candidates at each cardinality, by (name, cardinality), with dense CSP beside
+    them."""
     return {
         (name, k): candidate if name == DENSE else varied(candidate, cardinality=k, penalty=None)
         for name, candidate in (found | {DENSE: fold.contenders[DENSE]}).items()
@@ -58,8 +59,7 @@ def at_each_cardinality(fold: HeldOutFold, found: dict[str, Point]) -> dict[tupl
 
 def by_cardinality(fold: HeldOutFold) -> Iterator[CurvePoint]:
     decoders = fold.fit(at_each_cardinality(fold, sparse_contenders(fold)))
-    for (name, k), accuracy in fold.accuracies(decoders).items():
-        yield fold.point(ERROR_BY_CARDINALITY, name, k, accuracy)
+    yield from fold.points(ERROR_BY_CARDINALITY, fold.accuracies(decoders))
     methods = _one_for_each_method(fold)
     # λ is SSP's alone, so it stands in with the top contender's keys where it was not searched.
     methods.setdefault("ssp", varied(next(iter(methods.values())), method="ssp", refit=True))
@@ -69,23 +69,21 @@ def by_cardinality(fold: HeldOutFold) -> Iterator[CurvePoint]:
             with suppress(*NUMERICAL_FAULTS):
                 first = varied(candidate, cardinality=k, penalty=None, pairs=1, features="power")
                 found = [f for b in fold.bands(first) for pair in b.spatial.filters for f in pair]
-                ratios[k] = np.mean([each.ratio for each in found])
-                if any(each.penalty for each in found):
-                    yield CurvePoint(
-                        PENALTY, method, k, float(np.mean([f.penalty or 0 for f in found]))
-                    )
+                ratios[k] = np.mean([filter_.ratio for filter_ in found])
+                penalties = [filter_.penalty or 0 for filter_ in found]
+                if any(penalties):
+                    yield CurvePoint(PENALTY, method, k, float(np.mean(penalties)))
         for k, ratio in ratios.items():
             yield CurvePoint(IRQ, method, k, float(100 * ratio / max(ratios.values())))
 
 
 def by_alpha(fold: HeldOutFold) -> Iterator[CurvePoint]:
-    usual = values_of(fold.study.space.dimensions["mixing"])[0]
+    default_mixing = values_of(fold.study.space.dimensions["mixing"])[0]
     for method, candidate in _one_for_each_method(fold).items():
-        mixing = candidate.get("mixing") or usual
+        mixing = candidate.get("mixing") or default_mixing
         mixed = {f"alpha {a:g}": varied(candidate, alpha=a, mixing=mixing) for a in _ALPHAS}
         decoders = fold.fit(at_each_cardinality(fold, mixed))
-        for (name, k), accuracy in fold.accuracies(decoders).items():
-            yield fold.point(ERROR_BY_ALPHA, name, k, accuracy, panel=method)
+        yield from fold.points(ERROR_BY_ALPHA, fold.accuracies(decoders), panel=method)
 
 
 def learning_curve(fold: HeldOutFold) -> Iterator[CurvePoint]:
@@ -93,9 +91,9 @@ def learning_curve(fold: HeldOutFold) -> Iterator[CurvePoint]:
     classes = [train[fold.cache.labels == label] for label in range(len(fold.trials.classes))]
     for count in (n for n in TRIALS_IN_A_CLASS if n <= min(map(len, classes))):
         for _ in range(_DRAWS):
-            some = np.sort(np.concatenate([random.permutation(c)[:count] for c in classes]))
-            for name, accuracy in fold.accuracies(fold.fit(fold.contenders, some)).items():
-                yield fold.point(LEARNING, name, len(some), accuracy)
+            few = np.sort(np.concatenate([random.permutation(c)[:count] for c in classes]))
+            accuracies = fold.accuracies(fold.fit(fold.contenders, few))
+            yield from fold.points(LEARNING, accuracies, len(few))
 
 
 def by_filters(fold: HeldOutFold) -> Iterator[CurvePoint]:
@@ -103,9 +101,8 @@ def by_filters(fold: HeldOutFold) -> Iterator[CurvePoint]:
     for name, candidate in fold.contenders.items():
         for pairs in _PAIRS:
             if has_filters(candidate) and not space.obstacle(varied(candidate, pairs=pairs)):
-                candidates[name, pairs] = varied(candidate, pairs=pairs)
-    for (name, pairs), accuracy in fold.accuracies(fold.fit(candidates)).items():
-        yield fold.point(FILTERS, name, 2 * pairs, accuracy)
+                candidates[name, 2 * pairs] = varied(candidate, pairs=pairs)
+    return fold.points(FILTERS, fold.accuracies(fold.fit(candidates)))
 
 
 def channel_sets(fold: HeldOutFold) -> Iterator[CurvePoint]:
@@ -116,14 +113,12 @@ def channel_sets(fold: HeldOutFold) -> Iterator[CurvePoint]:
     if manual:
         pairs = max(min(least, len(manual)) // 2, 1)
         candidates["manual lda", len(manual)] = varied(dense, method="manual", pairs=pairs)
-    for (name, k), accuracy in fold.accuracies(fold.fit(candidates)).items():
-        yield fold.point(CHANNEL_SETS, name, k, accuracy)
+    return fold.points(CHANNEL_SETS, fold.accuracies(fold.fit(candidates)))
 
 
 def by_group(fold: HeldOutFold) -> Iterator[CurvePoint]:
     number = list(dict.fromkeys(fold.trials.groups)).index(fold.study.fold.name) + 1
-    for name, accuracy in fold.accuracies(fold.fit(fold.contenders)).items():
-        yield fold.point(GROUPS, name, number, accuracy)
+    return fold.points(GROUPS, fold.accuracies(fold.fit(fold.contenders)), number)
 
 
 def _one_for_each_method(fold: HeldOutFold) -> dict[str, Point]:

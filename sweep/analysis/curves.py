@@ -27,7 +27,7 @@ class CurvePoint:
     x: int
     value: float
     weight: float = 1.0
-    """The trials, or the subjects, that it stands on."""
+    """The point's weight in a mean: the trials, minutes or subjects that it was measured on."""
     panel: str = ""
 
 
@@ -35,7 +35,7 @@ ERROR, ACCURACY = "Held-out error, %", "Held-out accuracy, %"
 
 
 def pooled(points: Iterable[CurvePoint]) -> list[CurvePoint]:
-    """One point for each place: the weighted mean of those there."""
+    """Merge the points of the same curve, panel, series and x into their weighted mean."""
     places: dict[tuple[Curve, str, str, int], list[CurvePoint]] = defaultdict(list)
     for point in points:
         places[point.curve, point.panel, point.series, point.x].append(point)

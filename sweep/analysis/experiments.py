@@ -1,4 +1,4 @@
-"""The experiments: what each needs, and running one fold's."""
+"""The table of experiments, what data each needs, and running them on one outer fold."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -19,9 +19,9 @@ _LEAST_POSITIONS = 4
 class Experiment:
     run: Callable[[HeldOutFold], Iterable[CurvePoint]]
     obstacle: Callable[[Material, Study], str | None] = lambda material, study: None
-    """Why this subject's data do not allow it."""
+    """Returns why a subject's data do not allow the experiment, or None if they do."""
     once: bool = False
-    """Whether one fold of one subject is enough."""
+    """Whether the experiment needs to run on only one fold of one subject."""
 
 
 def _needs_baseline(material: Material, _: Study) -> str | None:
@@ -86,7 +86,8 @@ def run_experiments(
     picks: Picks | None = None,
     progress: Callable[[float], object] = lambda share: None,
 ) -> list[CurvePoint]:
-    fold, points = HeldOutFold(material, study, contenders, picks), []
+    """Run the named experiments on one outer fold, and return the points of their curves."""
+    fold, points = HeldOutFold(material, study, contenders, picks or {}), []
     with threadpool_limits(1), np.errstate(all="ignore"):
         for count, name in enumerate(names, start=1):
             points += pooled(EXPERIMENTS[name].run(fold))
@@ -95,7 +96,10 @@ def run_experiments(
 
 
 def across_subjects(subjects: Sequence[Sequence[CurvePoint]]) -> list[CurvePoint]:
-    """Each subject counts once, and a point's weight is their number."""
+    """Average the subjects' curves equally, and add the share of subjects who stay usable in noise.
+
+    Each point's weight is its number of subjects.
+    """
     points = [replace(point, weight=1.0) for subject in subjects for point in subject]
     return pooled(points) + pooled(_usable(points))
 
@@ -103,9 +107,6 @@ def across_subjects(subjects: Sequence[Sequence[CurvePoint]]) -> list[CurvePoint
 def _usable(points: Sequence[CurvePoint]) -> Iterator[CurvePoint]:
     for point in points:
         if point.curve in (robustness.GAUSSIAN, robustness.RESTING):
-            curve = replace(
-                point.curve,
-                name=f"{point.curve.name}_usable",
-                y=f"Subjects at {USABLE:g}% or more, % of all",
-            )
+            label = f"Subjects at {USABLE:g}% or more, % of all"
+            curve = replace(point.curve, name=f"{point.curve.name}_usable", y=label)
             yield replace(point, curve=curve, value=100.0 * (point.value >= USABLE))

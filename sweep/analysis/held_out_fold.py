@@ -1,6 +1,6 @@
 """One outer fold as an experiment sees it: decoders to compare, and trials that they never saw."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -10,9 +10,7 @@ import numpy as np
 from sweep.analysis.curves import ERROR, Curve, CurvePoint
 from sweep.runtime.arrays import Floats, Indices
 from sweep.runtime.core import DecoderCore
-from sweep.runtime.probability import (
-    fitted_inverse_temperature,
-)
+from sweep.runtime.probability import fitted_inverse_temperature
 from sweep.runtime.vote import class_scores
 from sweep.search.fitting.refitting import decoder_margins, fitted, refit_decoder
 from sweep.search.fitting.scoring import NUMERICAL_FAULTS
@@ -27,32 +25,36 @@ from sweep.steps.table import FEATURES
 from sweep.trials import Trials
 
 DENSE = "reference csp lda"
+"""The series name of the comparator: plain CSP + LDA on all electrodes."""
 
 _BATCH = 16
 
 Key = TypeVar("Key")
 Picks = Mapping[str, tuple[list[Point], float]]
-"""Each pick's members, and the sharpness of its probabilities."""
+"""For each pick, its members' hyperparameters and its softmax's inverse temperature."""
 Disturbance = Callable[[Floats], Floats]
-"""Takes raw test trials, and gives changed ones."""
+"""A function that takes raw test trials (trials, channels, samples), and returns them disturbed."""
 
 
 @dataclass(frozen=True, eq=False)
 class Material:
-    """What all of a subject's experiments share."""
+    """The recorded signals that all of a subject's experiments share."""
 
     trials: Trials
     rest: Floats | None
-    """(channels, samples) of ``data.rest``."""
+    """The resting recording that ``data.rest`` names: (channels, samples)."""
     runs: Mapping[str, Floats] = field(default_factory=dict)
-    """The continuous ones from start to end, by their names."""
+    """Each continuous run from start to end, (channels, samples), by its name."""
 
 
 def contenders(study: Study, groups: Sequence[GroupResult]) -> dict[str, Point]:
-    """The top candidate of each method and classifier in this fold's own search, best first,
-    and then dense CSP. The experiments are about filters, so features without any come last."""
+    """Return the candidates that experiments compare, by series name, the best first.
+
+    They are the top candidate of each method and classifier in this fold's search, and then dense
+    CSP. Candidates with spatial filters are preferred, since the experiments are about filters.
+    """
     found: dict[str, Point] = {}
-    for keys in sorted((each.keys for each in rank(groups)), key=lambda k: not has_filters(k)):
+    for keys in sorted((top.keys for top in rank(groups)), key=lambda keys: not has_filters(keys)):
         name = f"{keys['method']} {keys['classifier']}"
         is_shared = keys["method"] == "csp" and "electrodes" in keys
         found.setdefault(f"shared {name}" if is_shared else name, keys)
@@ -62,8 +64,9 @@ def contenders(study: Study, groups: Sequence[GroupResult]) -> dict[str, Point]:
 def picks_of(study: Study, result: SubjectResult) -> Picks:
     """Return an outer fold's own picks, with probabilities calibrated on the other folds.
 
-    Those trials count as many as the exported decoder's do. Fewer would give more modest
-    probabilities than it has, and so fewer false activations at any threshold.
+    The calibration assumes the exported decoder's effective sample size. A smaller one would give
+    more modest probabilities than that decoder has, and so fewer false activations at any
+    threshold.
     """
     assert result.overview is not None
     labels, picks = np.array(result.overview.labels), {}
@@ -85,53 +88,58 @@ def has_filters(candidate: Point) -> bool:
 
 
 def varied(candidate: Point, **keys: Any) -> Point:
+    """Return the candidate with some keys changed. A key that is set to None is removed."""
     return {name: value for name, value in (candidate | keys).items() if value is not None}
 
 
+@dataclass(eq=False)
 class HeldOutFold:
-    def __init__(
-        self,
-        material: Material,
-        study: Study,
-        contenders: dict[str, Point],
-        picks: Picks | None = None,
-    ) -> None:
-        self.picks = picks or {}
-        self.material, self.trials, self.study = material, material.trials, study
-        self.contenders, self.test = contenders, study.fold.test
-        self.cache = study.cache(self.trials, study.fold.train)
+    material: Material
+    study: Study
+    contenders: dict[str, Point]
+    picks: Picks = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.trials, self.test = self.material.trials, self.study.fold.test
+        self.cache = self.study.cache(self.trials, self.study.fold.train)
 
     def random(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([self.study.seed, self.study.index, stream])
 
     def space(self, candidate: Point) -> Space:
-        """Dense CSP keeps every electrode, as the sweep's reference does."""
+        """Return the space to fit a candidate in. Dense CSP keeps the electrodes beside the
+        eyes."""
         study = self.study
         is_dense = candidate | {"pairs": study.comparator["pairs"]} == study.comparator
         return study.comparator_space if is_dense else study.space
 
     def bands(self, candidate: Point) -> list[BandFeatures]:
-        """What it fits in each band, on the fold's training trials."""
+        """Fit a candidate's filters and features in each band, on the fold's training trials."""
         return fitted(self.cache, self.space(candidate).bands(candidate))
 
     def fit(
         self, candidates: Mapping[Key, Point], train: Indices | None = None
     ) -> dict[Key, DecoderCore]:
-        """Those that can be fitted, on the fold's training trials or on some of them."""
+        """Fit the candidates as decoders, on ``train`` or else on all of the fold's training
+        trials.
+
+        A candidate that fails numerically is left out.
+        """
         cache = self.cache if train is None else self.study.cache(self.trials, train)
         decoders = {}
         for key, candidate in candidates.items():
             with suppress(*NUMERICAL_FAULTS):
-                decoders[key] = refit_decoder(
-                    self.trials, cache, [self.space(candidate).candidate(candidate)]
-                )
+                member = self.space(candidate).candidate(candidate)
+                decoders[key] = refit_decoder(self.trials, cache, [member])
         return decoders
 
     def accuracies(
         self, decoders: Mapping[Key, DecoderCore], disturb: Disturbance = lambda signals: signals
     ) -> dict[Key, float]:
-        """In %, with every decoder shown the same disturbed test trials. One that it would
-        refuse counts as wrong."""
+        """Return each decoder's accuracy in %, on the same disturbed test trials.
+
+        A trial that a decoder would refuse counts as wrong.
+        """
         right = dict.fromkeys(decoders, 0)
         for start in range(0, len(self.test) if decoders else 0, _BATCH):
             batch = self.test[start : start + _BATCH]
@@ -144,8 +152,11 @@ class HeldOutFold:
                 right[key] += int(np.delete(is_right, list(refused)).sum())
         return {key: 100 * count / len(self.test) for key, count in right.items()}
 
-    def point(
-        self, curve: Curve, series: str, x: int, accuracy: float, panel: str = ""
-    ) -> CurvePoint:
-        value = 100 - accuracy if curve.y == ERROR else accuracy
-        return CurvePoint(curve, series, x, value, len(self.test), panel)
+    def points(
+        self, curve: Curve, accuracies: Mapping[Any, float], x: int | None = None, panel: str = ""
+    ) -> Iterator[CurvePoint]:
+        """Yield a curve's points from accuracies by series at ``x``, or else by (series, x)."""
+        for key, accuracy in accuracies.items():
+            series, place = key if x is None else (key, x)
+            value = 100 - accuracy if curve.y == ERROR else accuracy
+            yield CurvePoint(curve, series, place, value, len(self.test), panel)

@@ -1,4 +1,4 @@
-"""What live use will be like: held-out runs, played through the decoder's own stream."""
+"""Estimating live performance, by playing held-out runs through the decoder's own stream."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -31,13 +31,14 @@ _AFTERWARDS = 0.5
 
 
 def whole_runs(material: Material, study: Study) -> list[str]:
-    """The continuous runs that the fold holds out whole."""
+    """Return the names of the continuous runs that the fold holds out whole."""
     runs = material.trials.runs
     held_out = dict.fromkeys(runs[study.fold.test].tolist())
     return [run for run in held_out if run in material.runs and run not in runs[study.fold.train]]
 
 
 def replay(fold: HeldOutFold) -> Iterator[CurvePoint]:
+    """Stream each wholly held-out run through each pick's decoder, and score its decisions."""
     trials, space = fold.trials, fold.study.space
     for name, (members, inverse_temperature) in fold.picks.items():
         decoder = refit_decoder(trials, fold.cache, [space.candidate(keys) for keys in members])
@@ -96,18 +97,20 @@ def score_run(
 
 
 def with_bits(points: Sequence[CurvePoint]) -> list[CurvePoint]:
-    """One subject's pooled points, with Wolpaw's bits a minute at the recording's pace of cues.
-    From single runs they would come out too high."""
+    """Add Wolpaw's bits a minute, at the recording's pace of cues, to one subject's merged points.
+
+    Computed from single runs, the rate would come out too high.
+    """
     places: dict[tuple[str, int], dict[Curve, CurvePoint]] = defaultdict(dict)
     for point in points:
         places[point.series, point.x][point.curve] = point
     bits = []
-    for own in (own for own in places.values() if _CEILING in own):
-        pace, right = own[_CEILING], own[RIGHT].value / 100 if RIGHT in own else 0.0
-        count, each = int(pace.panel), 0.0
+    for curves in (curves for curves in places.values() if _CEILING in curves):
+        pace, right = curves[_CEILING], curves[RIGHT].value / 100 if RIGHT in curves else 0.0
+        count, bits_a_cue = int(pace.panel), 0.0
         if right > 1 / count:
             nats = np.log(count) + xlogy(right, right) + xlogy(1 - right, (1 - right) / (count - 1))
-            each = float(nats / np.log(2))
-        value = each * own[DECIDED].value / 100 * pace.value
+            bits_a_cue = float(nats / np.log(2))
+        value = bits_a_cue * curves[DECIDED].value / 100 * pace.value
         bits.append(replace(pace, curve=BITS, value=value, panel=""))
     return [point for point in points if point.curve != _CEILING] + bits

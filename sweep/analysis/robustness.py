@@ -1,4 +1,4 @@
-"""Experiments that disturb the test trials alone. Powers are measured in the reference's band."""
+"""Experiments that disturb only the test trials. Power is measured in plain CSP + LDA's band."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -32,11 +32,12 @@ _POWER_TRIALS = 16
 _NEIGHBOURS = 7
 
 Noise = Callable[[int], Floats]
-"""Gives so many raw trials of noise."""
+"""A function that returns so many trials of raw noise: (trials, channels, samples)."""
 
 
 def one_noisy_channel(fold: HeldOutFold) -> Iterator[CurvePoint]:
-    """Every channel in turn. A decoder that does not read it keeps its clean accuracy."""
+    """Add noise to each channel in turn. A decoder that does not read it keeps its clean
+    accuracy."""
     decoders, random = fold.fit(fold.contenders), fold.random(2)
     clean, samples = fold.accuracies(decoders), fold.trials.signals.shape[2]
     unit = _gain(fold, lambda count: random.standard_normal((count, 1, samples)))
@@ -46,11 +47,10 @@ def one_noisy_channel(fold: HeldOutFold) -> Iterator[CurvePoint]:
         return signals
 
     for row, channel in enumerate(fold.trials.channels):
-        readers = {name: each for name, each in decoders.items() if channel in each.channels}
+        readers = {name: core for name, core in decoders.items() if channel in core.channels}
         for level in _NSNR_DB:
             noisy = fold.accuracies(readers, partial(disturb, row, unit * 10 ** (level / 20)))
-            for name, accuracy in (clean | noisy).items():
-                yield fold.point(ONE_CHANNEL, name, level, accuracy)
+            yield from fold.points(ONE_CHANNEL, clean | noisy, level)
 
 
 def gaussian_noise(fold: HeldOutFold) -> Iterator[CurvePoint]:
@@ -59,7 +59,8 @@ def gaussian_noise(fold: HeldOutFold) -> Iterator[CurvePoint]:
 
 
 def resting_noise(fold: HeldOutFold) -> Iterator[CurvePoint]:
-    """Stretches of ``data.rest``, or else the test trials' own baselines, mirrored to length."""
+    """Add stretches of ``data.rest`` as noise, or else test trials' baselines, mirrored to
+    length."""
     random, trials, rest = fold.random(4), fold.trials, fold.material.rest
     samples = trials.signals.shape[2]
 
@@ -83,16 +84,17 @@ def displaced_electrodes(fold: HeldOutFold) -> Iterator[CurvePoint]:
     for shift in _SHIFTS:
         for _ in range(_DRAWS):
             disturb = partial(np.matmul, displacement(positions, shift / 100, random))
-            for name, accuracy in fold.accuracies(decoders, disturb).items():
-                yield fold.point(DISPLACED, name, shift, accuracy)
+            yield from fold.points(DISPLACED, fold.accuracies(decoders, disturb), shift)
             if shift == _SHIFTS[-1]:
-                for (name, k), accuracy in fold.accuracies(sparser, disturb).items():
-                    yield fold.point(DISPLACED_BY_CARDINALITY, name, k, accuracy)
+                yield from fold.points(DISPLACED_BY_CARDINALITY, fold.accuracies(sparser, disturb))
 
 
 def displacement(positions: Floats, largest: float, random: np.random.Generator) -> Floats:
-    """The matrix that interpolates signals to electrodes moved along the surface, each by up to
-    ``largest`` of the distance to its nearest neighbour. One without a position stays."""
+    """Return a (channels, channels) matrix that interpolates signals to randomly moved electrodes.
+
+    Each moves along the scalp by up to ``largest`` times the distance to its nearest neighbour. An
+    electrode without a position stays.
+    """
     placed = placed_channels(positions)
     places = positions[placed]
     distances, near = KDTree(places).query(places, min(_NEIGHBOURS, len(places)))
@@ -100,20 +102,16 @@ def displacement(positions: Floats, largest: float, random: np.random.Generator)
     along_surface = np.linalg.svd(patches)[2][:, :2]
     angles = random.uniform(0, 2 * np.pi, len(places))
     directions = np.einsum("an,nax->nx", [np.cos(angles), np.sin(angles)], along_surface)
-    moved = (
-        places + directions * (random.uniform(0, largest, len(places)) * distances[:, 1])[:, None]
-    )
-    spacing = np.median(distances[:, 1])
-    spline = RBFInterpolator(
-        places, np.eye(len(places)), kernel="multiquadric", epsilon=1 / spacing
-    )
+    shifts = random.uniform(0, largest, len(places)) * distances[:, 1]
+    epsilon = 1 / np.median(distances[:, 1])
+    spline = RBFInterpolator(places, np.eye(len(places)), kernel="multiquadric", epsilon=epsilon)
     matrix = np.eye(len(positions))
-    matrix[np.ix_(placed, placed)] = spline(moved)
+    matrix[np.ix_(placed, placed)] = spline(places + directions * shifts[:, None])
     return matrix
 
 
 def placed_channels(positions: Floats) -> Floats:
-    """The channels that have a position of their own."""
+    """Return the channels that have a known position. Of several in one place, the first counts."""
     known = np.flatnonzero(np.isfinite(positions).all(axis=1))
     return np.sort(known[np.unique(positions[known], axis=0, return_index=True)[1]])
 
@@ -127,19 +125,17 @@ def _noise_in_all_channels(fold: HeldOutFold, curve: Curve, noise: Noise) -> Ite
     for level in _SNR_DB:
         for _ in range(_DRAWS):
             noisy = fold.accuracies(decoders, partial(disturb, unit * 10 ** (-level / 20)))
-            for name, accuracy in noisy.items():
-                yield fold.point(curve, name, level, accuracy)
+            yield from fold.points(curve, noisy, level)
 
 
 def _gain(fold: HeldOutFold, noise: Noise) -> float:
-    """The factor that gives the noise the power of the training trials' mean channel."""
+    """Return the factor that gives the noise the in-band power of the training trials' mean
+    channel."""
     trials, (band,) = fold.trials, fold.contenders[DENSE]["band"]
     band_window = BandWindow(band, trials.lead_in, trials.signals.shape[2])
     sections = design_band_pass(band, trials.sfreq)
     train = fold.study.fold.train
     signals = trials.signals[train[:: max(len(train) // _POWER_TRIALS, 1)]]
-    wanted, given = (
-        (band_window.samples(each, sections) ** 2).mean()
-        for each in (signals, noise(_POWER_TRIALS))
-    )
-    return float(np.sqrt(wanted / given))
+    signal_power = (band_window.samples(signals, sections) ** 2).mean()
+    noise_power = (band_window.samples(noise(_POWER_TRIALS), sections) ** 2).mean()
+    return float(np.sqrt(signal_power / noise_power))

@@ -1,6 +1,7 @@
 """Experiments on CPU time, on one thread, with this fold's training trials."""
 
 import time
+import timeit
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -51,17 +52,12 @@ def src_time(fold: HeldOutFold) -> Iterator[CurvePoint]:
             scaled = (features - centre) / spread
             rule = setting.fit(scaled[train], labels[train] == 1)
             trial = scaled.mean(axis=0, keepdims=True)  # no dictionary holds it
-            yield CurvePoint(
-                SRC_TIME, setting.word, len(train), _milliseconds(partial(rule.decide, trial))
-            )
+            spent = _milliseconds(partial(rule.decide, trial))
+            yield CurvePoint(SRC_TIME, setting.word, len(train), spent)
 
 
 def _milliseconds(work: Callable[[], object]) -> float:
-    """The median of a few calls, after one that may compile."""
+    """Return the median CPU time of a few calls in ms, after a first call that may compile."""
     work()
-    spent = []
-    for _ in range(_REPEATS):
-        start = time.thread_time()
-        work()
-        spent.append(time.thread_time() - start)
+    spent = timeit.repeat(work, timer=time.thread_time, repeat=_REPEATS, number=1)
     return 1000 * float(np.median(spent))

@@ -9,7 +9,7 @@ from sweep.steps.step import Point
 
 @dataclass(frozen=True)
 class Ranked:
-    """The best candidate of a group, which is its classifier's setting number ``index``."""
+    """One scored candidate: a group, and the ``index`` of one of its classifier settings."""
 
     group: GroupResult
     index: int
@@ -42,6 +42,7 @@ def best_of(group: GroupResult) -> Ranked:
 
 
 def rank(groups: Iterable[GroupResult]) -> list[Ranked]:
-    """Sort the groups' best candidates. A tie goes to fewer electrodes, and then to the earlier."""
+    """Return each group's best candidate, best first. Ties go to fewer electrodes, then the
+    earlier."""
     leaders = (best_of(group) for group in groups if group.error is None)
     return sorted(leaders, key=lambda leader: (-leader.ranking_score, leader.group.electrodes))

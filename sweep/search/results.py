@@ -1,4 +1,4 @@
-"""What a study leaves behind. These are stored as JSON in the output folder's journal."""
+"""The results of a study, as they are stored in JSON in the output folder's journal."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -13,16 +13,18 @@ from sweep.steps.step import Point
 from sweep.trials import Trials
 
 REFUSED = -1
+"""The predicted class of a trial that the decoder refuses to classify."""
 
 
 @dataclass(frozen=True)
 class AccuracyWarning:
-    """Something that makes an accuracy doubtful. Users know it as a warning."""
+    """A warning that a reported accuracy may mislead, with a stable code and a text for the
+    user."""
 
     code: str
     text: str
     picks: tuple[str, ...] = ()
-    """Those that it concerns, if not all."""
+    """The names of the picks that the warning concerns; empty if it concerns all."""
 
 
 class Stored(BaseModel):
@@ -40,7 +42,8 @@ def _tuples(value: Any) -> Any:
 
 
 def _as_searched(keys: Point) -> Point:
-    """JSON has no tuples, and format 1 stored null for a key that does not apply."""
+    """Restore stored keys: lists become tuples, and format 1's nulls for unused keys are
+    dropped."""
     return {name: _tuples(value) for name, value in keys.items() if value is not None}
 
 
@@ -48,17 +51,21 @@ FlatKeys = Annotated[Point, AfterValidator(_as_searched)]
 
 
 class GroupResult(Stored):
-    """The cross-validation of one group: a proposal, with each setting of one classifier."""
+    """The inner cross-validation of candidates that differ only in one classifier's settings."""
 
     proposal: FlatKeys
+    """The hyperparameters that the candidates share: all but the classifier's."""
     settings: list[FlatKeys]
     scores: list[float] = []
-    """By ``selection.scoring``, on the inner folds. It is not an accuracy: the search saw it."""
+    """Each setting's ``selection.scoring`` on the inner folds. The search chose by it, so it
+    overstates accuracy."""
     margins: list[float] = []
+    """Each setting's mean held-out margin toward the true class, from −1 to 1."""
     electrodes: int | None = None
     cardinality: int | None = None
     penalties: list[float] = []
-    """The λ of each ``ssp`` filter. Like the last two, of the fit on all training trials."""
+    """The λ of each ``ssp`` filter. Like ``electrodes`` and ``cardinality``, it comes from the fit
+    on all training trials."""
     seconds: float = 0.0
     error: str | None = None
 
@@ -68,47 +75,49 @@ class GroupResult(Stored):
 
 
 class SliceResult(Stored):
-    """What a study, or a slice of one, has scored."""
+    """The candidates that a study, or a slice of one, has scored, and the seconds of each stage."""
 
     groups: list[GroupResult] = Field(alias="batches")
     stage_seconds: dict[str, float]
 
 
 class SpatialFilter(Stored):
-    """One filter of a final model."""
+    """One spatial filter of a final model, with its scalp pattern."""
 
     target: str
-    """The class that it was fitted for."""
+    """The class that the filter was fitted for, against the class ``other``."""
     other: str
     band: tuple[float, float]
     weights: dict[str, float]
-    """By channel name, scaled so that the largest is 1."""
+    """The non-zero weights by channel name, scaled so that the filter's largest magnitude is 1."""
     delayed_weights: dict[str, float]
     pattern: list[float]
-    """How its source shows on each of the subject's channels (Haufe et al., 2014)."""
+    """How the filter's source shows on each of the subject's channels (Haufe et al., 2014)."""
     ratio: float
     penalty: float | None
 
 
 class Pick(Stored):
     params: dict[str, Any]
-    """For the ensemble, ``{"members": [...]}``."""
+    """The chosen candidate's hyperparameters; for the ensemble, ``{"members": [...]}``."""
     search_score: float | None
     electrodes: list[str]
     scores: list[list[float]]
-    """(test trials, classes); the largest is the prediction."""
+    """The class scores of the held-out trials: (test trials, classes). The largest is predicted."""
     margins: list[list[float]] = []
-    """(test trials, pairs of classes), for the ensemble alone: ``pooled`` is joined with them."""
+    """The ensemble's margins (test trials, pairs of classes), which ``pooled`` blends with its own.
+    Empty for other picks."""
     refused: dict[int, str] = {}
     """Why the decoder gives no class for some test trials, by position. They count as wrong."""
     filters: list[SpatialFilter] = []
-    """In the final study alone, and not for the ensemble."""
+    """The spatial filters to draw. Only a single candidate of the final study has them."""
     decoder: bytes | None = None
-    """The decoder file, in the final study alone. That of ``pooled`` lacks the ensemble."""
+    """The decoder's file, in the final study only. For ``pooled`` it does not yet hold the
+    ensemble."""
 
     @property
     def predicted(self) -> list[int]:
-        """Each test trial's class, or ``REFUSED``."""
+        """Each test trial's predicted class index, or ``REFUSED``."""
         return [
             REFUSED if place in self.refused else row.index(max(row))
             for place, row in enumerate(self.scores)
@@ -116,11 +125,14 @@ class Pick(Stored):
 
 
 class Controls(Stored):
-    """Each control's scores, as a pick's; None or absent where it cannot be made."""
+    """The class scores (test trials, classes) of control decoders, which should be at chance.
+
+    A control that cannot be made is None or absent.
+    """
 
     eyes: list[list[float]] | None = None
     muscle: dict[str, list[list[float]]] = {}
-    """On the electrodes of each pick."""
+    """For each pick, the scores of a decoder of muscle-band power on that pick's electrodes."""
     before_cue: list[list[float]] | None = None
 
 
@@ -128,21 +140,21 @@ class StudyResult(SliceResult):
     index: int
     fold: str
     test: list[int]
-    """The outer fold's trials; none in the final study."""
+    """The indices of the outer fold's held-out trials; empty in the final study."""
     picks: dict[str, Pick | None]
-    """``OWN_PICKS`` and ``COMPARATOR``. The journal adds any of ``POOLED_PICKS``."""
+    """The subject's own picks and the comparator, by name. The journal adds any pooled picks."""
     front: dict[int, Pick]
     """The top candidate within each electrode budget that some candidate meets."""
     controls: Controls = Controls()
     shuffled: list[int] | None = None
-    """In a study of shuffled labels, those of ``test``."""
+    """The test trials' shuffled labels, in a study of the permutation test."""
 
     @property
     def n_candidates(self) -> int:
         return sum(len(group.settings) for group in self.groups)
 
     def candidates(self) -> Iterator[dict[str, Any]]:
-        """A row for each, in the order scored. ``seconds`` counts from the study's start."""
+        """Yield a row for each candidate, in the order scored. ``seconds`` is cumulative."""
         elapsed = 0.0
         for group in self.groups:
             elapsed += group.seconds
@@ -155,21 +167,24 @@ class StudyResult(SliceResult):
 
 
 class PooledResult(Stored):
-    """What pooling adds to one subject's studies."""
+    """The picks and curves that learning from other people adds to one subject's studies."""
 
     picks: list[dict[str, Pick | None]] = []
-    """For each study in turn, or empty for a subject who is in no cohort."""
+    """The pooled picks of each study in turn; empty for a subject who is in no cohort."""
     muscle: list[dict[str, list[list[float]]]] = []
-    """As in ``Controls``, for each outer study."""
+    """The muscle control's scores for each outer study, by pooled pick."""
     by_labels: dict[str, dict[str, float]] = {}
-    """For each pick, the held-out accuracy of the cohort's decoder with so many own labels."""
+    """For each pick, the cohort decoder's held-out accuracy by the number of labelled trials that
+    it was calibrated on."""
     by_electrodes: dict[int, float] = {}
-    """That of a headset of each size, with all labels."""
+    """The held-out accuracy of a headset of each size, calibrated with all training labels."""
     inverse_temperature: dict[str, float] = Field({}, alias="sharpness")
-    """What suits the probabilities of each pick's cohort decoder, with labels and without."""
+    """The softmax's inverse temperature for each pick's cohort decoder: the lower of those fitted
+    with the subject's labels and without."""
     notes: list[str] = []
 
     def added_to(self, study: StudyResult) -> StudyResult:
+        """Return the study with its pooled picks and their muscle controls added."""
         if not self.picks:
             return study
         muscle = self.muscle[study.index] if study.index < len(self.muscle) else {}
@@ -193,26 +208,25 @@ class TrialMetadata(Stored):
     dropped: dict[str, int]
     notes: list[str]
     warnings: list[AccuracyWarning] = Field([], alias="doubts")
-    """Those that are known before the search."""
+    """The warnings that are known before the search."""
     near_the_eyes: list[str] = []
     """The electrodes beside the eyes, and any EOG among ``channels``."""
     avoids_eyes: bool = False
     not_electrodes: list[str] = []
     average_of: int = 0
-    """As in ``Trials``, unless ``preprocess.reference`` references them anew."""
+    """How many electrodes were averaged for the recordings' reference. It is 0 for any other
+    reference, or if ``preprocess.reference`` re-references them."""
     overlap_check: str | None = None
-    """By ``times``, or also by ``signal``. Format 1 did not say."""
+    """How overlapping trials were sought: by ``times``, or also by ``signal``. None in format 1."""
     share_without_overlap: list[float] | None = Field(None, alias="novelty")
-    """Where windows overlap, the share of each that no earlier one holds."""
+    """The share of each trial's window that no earlier window holds; None if none overlap."""
 
     def effective_size(self, trials: Iterable[int]) -> float:
-        """How many distinct trials without overlap hold as much signal as these."""
+        """Return the effective sample size of these trials, counting shared signal only once."""
         distinct = set(trials)
-        return (
-            max(sum(self.share_without_overlap[i] for i in distinct), 1)
-            if self.share_without_overlap
-            else len(distinct)
-        )
+        if not self.share_without_overlap:
+            return len(distinct)
+        return max(sum(self.share_without_overlap[trial] for trial in distinct), 1)
 
     @classmethod
     def of(cls, trials: Trials, notes: list[str], **further: Any) -> Self:
@@ -243,16 +257,16 @@ class TrialMetadata(Stored):
 class SubjectResult:
     name: str
     status: str
-    """``ok``, ``failed``, or ``pending`` while studies remain."""
+    """``ok``, ``failed``, or ``pending`` while some of the subject's studies have yet to run."""
     error: str | None
     overview: TrialMetadata | None
-    """None where the recordings could not be read."""
+    """The trials' metadata, or None if the recordings could not be read."""
     studies: list[StudyResult]
-    """Once the status is ``ok``: one for each outer fold, then the final one."""
+    """A study for each outer fold, then the final one. Complete once the status is ``ok``."""
     shuffles: list[StudyResult] = field(default_factory=list)
     """The outer studies again, for each shuffle of the labels in turn."""
     pooled: PooledResult | None = None
-    """None until the subject has been pooled. Its picks are in the studies too."""
+    """What pooling added, or None before it has run. Its picks are also in ``studies``."""
 
     @property
     def final(self) -> StudyResult:
@@ -266,9 +280,8 @@ class SubjectResult:
         """Return the held-out trials that a pick classified, and its (trials, classes) scores."""
         trials, scores = [], []
         for study in self.outer:
-            pick = study.picks.get(name)
-            for place, row in enumerate(pick.scores if pick else ()):
-                if pick and place not in pick.refused:
-                    trials.append(study.test[place])
-                    scores.append(row)
+            if pick := study.picks.get(name):
+                kept = [place for place in range(len(pick.scores)) if place not in pick.refused]
+                trials += [study.test[place] for place in kept]
+                scores += [pick.scores[place] for place in kept]
         return np.array(trials, dtype=int), np.array(scores)

@@ -1,8 +1,9 @@
-"""A decoder fitted to the person and the session of some recordings."""
+"""Calibrating a decoder on recordings of one person in one session."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ _FORMAT_1 = (
     "gain is corrected, but no shift of the cap."
 )
 _MOST_WINDOWS = 400
-"""Of each recording that has no markers."""
+"""The most windows that are taken from a recording that has no markers."""
 
 
 def calibrated_on(
@@ -32,7 +33,10 @@ def calibrated_on(
     markers: Markers | None,
     options: Sequence[str],
 ) -> tuple[DecoderCore, list[str]]:
-    """The new decoder, and what was dropped or assumed."""
+    """Calibrate a decoder on the recordings at ``paths``, with their labels unless ``unlabelled``.
+
+    Return the new decoder, and a sentence for each thing that was dropped or assumed.
+    """
     fitting, notes = _for_recordings(decoder, paths, options)
     signals, labels, cued = [], list[str](), Counter[str]()
     for path in paths:
@@ -44,7 +48,7 @@ def calibrated_on(
             if set(markers or ()) - set(decoder.classes):
                 raise
             try:
-                windows = list(_windows(fitting, path, options))
+                windows = list(islice(_windows(fitting, path, options), _MOST_WINDOWS))
             except SweepError:
                 raise error from None
             signals += windows
@@ -75,7 +79,10 @@ def calibrated_on(
 def _for_recordings(
     decoder: DecoderCore, paths: Sequence[Path], options: Sequence[str]
 ) -> tuple[DecoderCore, list[str]]:
-    """A cohort's decoder takes the first recording's rate, and the electrodes that all have."""
+    """Adapt a cohort's decoder to the first recording's rate, and to the electrodes that all have.
+
+    Return it with any notes. A decoder that is already calibrated stays as it is.
+    """
     if decoder.is_calibrated:
         return decoder, [] if decoder.reference_covariances else [_FORMAT_1]
     found = [live_channels(path, reading_of(decoder), options) for path in paths]
@@ -94,13 +101,11 @@ def _for_recordings(
 
 
 def _windows(decoder: DecoderCore, path: Path, options: Sequence[str]) -> Iterator[Floats]:
-    """They overlap by half."""
-    held, count, length = np.empty((len(decoder.channels), 0)), 0, decoder.n_samples
+    """Yield a recording's finite windows (channels, samples), each overlapping the last by half."""
+    held, length = np.empty((len(decoder.channels), 0)), decoder.n_samples
     for chunk in chunks_for(decoder, path, options):
         held = np.concatenate([held, chunk], axis=1)
         while held.shape[1] >= length:
             if np.isfinite(window := held[:, :length]).all():
                 yield window
-                if (count := count + 1) == _MOST_WINDOWS:
-                    return
             held = held[:, length // 2 :]

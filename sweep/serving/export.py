@@ -1,4 +1,4 @@
-"""One pick of an output folder, as a decoder."""
+"""Exporting one pick of an output folder as a decoder."""
 
 from sweep.results.decoders import cohort_decoder, cohort_name, subject_decoder
 from sweep.results.evaluation import UNPOOLED
@@ -11,7 +11,10 @@ from sweep.search.results import SubjectResult
 
 
 def exported_decoder(folder: Folder, subject: str | None, pick: str) -> DecoderCore:
-    """With no subject, the cohort's."""
+    """Return the decoder of a subject's pick, or the cohort's decoder if ``subject`` is None.
+
+    Raise ``SweepError``, with the reason, if there is no such decoder.
+    """
     if subject is None or (subject == cohort_name(folder) and pick in POOLED_PICKS):
         return _of_cohort(folder, pick)
     result = folder.journal.result(folder.known_subject(subject))
@@ -45,7 +48,7 @@ def _of_cohort(folder: Folder, pick: str) -> DecoderCore:
         )
     if decoder := cohort_decoder(folder, folder.evaluate(), pick):
         return decoder
-    finished = next((each for each in folder.results() if each.status == "ok"), None)
+    finished = next((result for result in folder.results() if result.status == "ok"), None)
     raise SweepError(f"the cohort has no {pick} decoder. {_why_unpooled(folder, finished)}")
 
 

@@ -28,20 +28,21 @@ class LiveOptions:
     policy: Policy = field(default_factory=Policy)
     seconds: float | None = None
     channels: Sequence[str] | None = None
-    """In place of the names that the stream declares."""
+    """Channel names, in the stream's order, that replace those that the stream declares."""
 
 
 @dataclass(frozen=True)
 class LiveDecision:
     decision: Decision
     time: float
-    """Seconds of signal since its first sample, lost ones included."""
+    """The seconds of signal since the stream's first sample, lost samples included."""
     stamp: float
-    """Of the window's last sample, on this machine's LSL clock."""
+    """The time stamp of the window's last sample, in seconds on this machine's LSL clock."""
 
 
 class Live:
-    """Making one finds the stream, and refuses one that does not fit the decoder."""
+    """Decodes an LSL stream. The constructor finds it, and refuses one that does not fit the
+    decoder."""
 
     def __init__(
         self, decoder: DecoderCore, options: LiveOptions, say: Callable[[str], object]
@@ -67,7 +68,8 @@ class Live:
         return inlet
 
     def decisions(self) -> Iterator[LiveDecision | None]:
-        """Each is published before it is given. None means that the stream is silent."""
+        """Publish each decision on LSL, and then yield it. Yield None when the stream falls
+        silent."""
         seconds = self._options.seconds
         heard = time.monotonic()
         end, is_silent = np.inf if seconds is None else heard + seconds, False
@@ -94,7 +96,8 @@ class Live:
             yield from self._push(samples[:, stretch], stamps[stretch] + self._inlet.offset())
 
     def _lose(self, count: int) -> Iterator[LiveDecision]:
-        """Of a long gap, one window's worth is enough."""
+        """Push NaN for ``count`` lost samples. Of a long gap, only one window's length is
+        pushed."""
         shown = min(max(count, 1), self._decoder.n_samples)
         self._skipped += max(count - shown, 0)
         nothing = np.full((len(self._decoder.channels), shown), np.nan)

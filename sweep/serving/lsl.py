@@ -25,18 +25,19 @@ except (ImportError, RuntimeError) as error:
 _ANSWER_SECONDS = 5.0
 _LOOK_SECONDS = 0.5
 _SETTLE_SECONDS = 1.5
-"""How long it looks for a second stream, before it takes the only one."""
+"""How long to wait for a second stream to appear, before taking the only one seen."""
 _BUFFER_SECONDS = 360
 _MOST_SAMPLES = 1024
 
 
 def find_stream(name: str | None, seconds: float) -> Any:
-    """The stream of that name, or else the only one of brain signals."""
+    """Wait up to ``seconds`` for the named LSL stream, or for the only EEG stream, and return
+    it."""
     resolver, start = pylsl.ContinuousResolver(), time.monotonic()
     while True:
         time.sleep(0.05)
         seen, waited = resolver.results(), time.monotonic() - start
-        fitting = [each for each in seen if each.name() == name] if name else _signals(seen)
+        fitting = [info for info in seen if info.name() == name] if name else _signals(seen)
         if len(fitting) == 1 and (name or waited > _SETTLE_SECONDS):
             return fitting[0]
         if len(fitting) > 1 or waited > seconds:
@@ -53,19 +54,18 @@ def find_stream(name: str | None, seconds: float) -> Any:
 
 def _signals(streams: Sequence[Any]) -> list[Any]:
     regular = [s for s in streams if s.nominal_srate() and s.channel_format() != pylsl.cf_string]
-    brain = [each for each in regular if each.type().casefold() in ("eeg", "ecog", "ieeg", "exg")]
+    brain = [info for info in regular if info.type().casefold() in ("eeg", "ecog", "ieeg", "exg")]
     return brain or regular
 
 
 def _described(stream: Any) -> str:
     rate = f"{stream.nominal_srate():g} Hz" if stream.nominal_srate() else "no rate"
-    return (
-        f"{stream.name()} ({stream.type() or 'no type'}, {stream.channel_count()} channels, {rate})"
-    )
+    kind = stream.type() or "no type"
+    return f"{stream.name()} ({kind}, {stream.channel_count()} channels, {rate})"
 
 
 class Inlet:
-    """A stream's channels ``wanted``, in that order."""
+    """Reads the channels ``wanted`` from an LSL stream, in that order."""
 
     def __init__(self, found: Any, wanted: Sequence[str], names: Sequence[str] | None) -> None:
         self.name, self.sfreq, self.is_lost = found.name(), found.nominal_srate(), False
@@ -77,7 +77,8 @@ class Inlet:
             declared, units = _channels(self._inlet.info(_ANSWER_SECONDS))
         except (LostError, LslTimeoutError) as error:
             raise SweepError(f"the stream {self.name} does not answer. Start it again.") from error
-        if len(names := names or declared) != found.channel_count() or not any(names):
+        names = names or declared
+        if len(names) != found.channel_count() or not any(names):
             raise SweepError(
                 f"the stream {self.name} has {found.channel_count()} channels, and "
                 f"{sum(map(bool, names))} names. Give them all in order, as in --channels C3,Cz,C4."
@@ -94,7 +95,7 @@ class Inlet:
             self._inlet.open_stream(_ANSWER_SECONDS)
 
     def pull(self, seconds: float) -> tuple[Floats, Floats]:
-        """(channels, samples) as soon as there are any, and their stamps on the sender's clock."""
+        """Wait up to ``seconds``. Return (channels, samples), and stamps on the sender's clock."""
         try:
             samples, stamps = self._inlet.pull_chunk(
                 seconds, _MOST_SAMPLES, min_samples=1, as_numpy=True
@@ -106,18 +107,18 @@ class Inlet:
         return samples[:, self._rows].T.astype(np.float64), stamps
 
     def offset(self) -> float:
-        """From the sender's clock to this machine's."""
+        """Return the seconds to add to the sender's time stamps to get this machine's."""
         with suppress(LostError, LslTimeoutError):
             self._offset = self._inlet.time_correction(0.0)
         return self._offset
 
     def successor(self) -> Any:
-        """A stream of the same name that is there now, if this one has gone."""
+        """Return a stream of the same name to switch to if this one has gone, or else None."""
         if time.monotonic() - self._looked < _LOOK_SECONDS:
             return None
         named = [s for s in pylsl.resolve_streams(_LOOK_SECONDS) if s.name() == self.name]
         self._looked = time.monotonic()
-        is_only_quiet = not self.is_lost and any(each.uid() == self._uid for each in named)
+        is_only_quiet = not self.is_lost and any(info.uid() == self._uid for info in named)
         return None if is_only_quiet else next(iter(named), None)
 
 
@@ -131,19 +132,13 @@ def _channels(info: Any) -> tuple[list[str], list[str]]:
 
 
 class Outlets:
-    """A marker for each class that is decided, and beside it every window's probabilities."""
+    """Two LSL outlets: a marker for each decided class, and every window's class probabilities."""
 
     def __init__(self, name: str, classes: Sequence[str]) -> None:
-        own = f"sweep {name} on {socket.gethostname()}"  # readers find it again after a restart
-        markers = pylsl.StreamInfo(name, "Markers", 1, pylsl.IRREGULAR_RATE, "string", own)
-        chances = pylsl.StreamInfo(
-            f"{name}-probabilities",
-            "Probabilities",
-            len(classes),
-            0,
-            "float32",
-            f"{own} probabilities",
-        )
+        source = f"sweep {name} on {socket.gethostname()}"  # readers find it again after a restart
+        markers = pylsl.StreamInfo(name, "Markers", 1, pylsl.IRREGULAR_RATE, "string", source)
+        name, source = f"{name}-probabilities", f"{source} probabilities"
+        chances = pylsl.StreamInfo(name, "Probabilities", len(classes), 0, "float32", source)
         chances.set_channel_labels(list(classes))
         self._markers, self._chances = pylsl.StreamOutlet(markers), pylsl.StreamOutlet(chances)
         self._nothing = [np.nan] * len(classes)

@@ -1,4 +1,4 @@
-"""An output folder's decoders into the registry, and the registry's onto disk."""
+"""Promoting an output folder's decoders into MLflow's registry, and pulling them onto disk."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ _SUBJECT = "{subject}"
 @dataclass(frozen=True)
 class Promotion:
     family: str
-    """Models are named FAMILY-SUBJECT."""
+    """The prefix of the registered models' names, which are FAMILY-SUBJECT."""
     alias: str
     pick: str
     force: bool
@@ -31,9 +31,10 @@ class Promotion:
 def promote_folder(
     folder: Folder, subjects: Sequence[str], promotion: Promotion, tracking_uri: str | None
 ) -> list[registry.Move]:
-    """A subject that has no such decoder gets a move with no version, and the reason.
+    """Promote or roll back each subject's decoder in the registry, and return a move for each.
 
-    With no subjects it takes them all, and for a pooled pick the cohort's own decoder too.
+    No subjects means all, and for a pooled pick the cohort's decoder too. A subject that has no
+    such decoder gets a move with the reason and no version.
     """
     family, alias, moves = promotion.family, promotion.alias, []
     registry.check_alias(alias)
@@ -57,22 +58,23 @@ def promote_folder(
 
 
 def pull_decoders(uri: str, to: Path, tracking_uri: str | None) -> tuple[list[Path], list[str]]:
-    """The files written, and the subjects that lack the alias or version.
+    """Download the decoders at a registry URI to the path ``to``.
 
-    Every decoder is fetched and checked before any file is replaced.
+    Return the files written, and the subjects that lack the alias or version. Every decoder is
+    fetched and checked before any file is replaced.
     """
     with talking_to(named_store(tracking_uri)) as client:
         uris = registry.resolve(client, uri)
-        files = {
-            _place(to, subject): registry.download(own) for subject, own in uris.items() if own
-        }
+        found = {subject: model for subject, model in uris.items() if model}
+        files = {_place(to, subject): registry.download(model) for subject, model in found.items()}
     for path, content in files.items():
         write_decoder(path, content)
-    return list(files), [subject for subject, own in uris.items() if subject and not own]
+    return list(files), [subject for subject in uris if subject and subject not in found]
 
 
 def named_store(tracking_uri: str | None, writes: bool = False) -> str:
-    """The store at a URI, or that of an output folder, or else the environment's."""
+    """Return the MLflow store's URI, given a URI, an output folder, or None for the
+    environment's."""
     if tracking_uri and "://" not in tracking_uri and Path(tracking_uri).is_dir():
         folder = Folder.open(tracking_uri)
         return store_uri(None, folder.path, folder.config.tracking.uri, writes)

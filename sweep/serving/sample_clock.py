@@ -11,9 +11,12 @@ _MEMORY_SECONDS, _RATE_SECONDS = 60, 10
 
 
 class SampleClock:
-    """Many amplifiers stamp samples in bursts, so a late stamp need not mean a loss. But a loss
-    never makes a later stamp early. So the jitter is measured by how far stamps catch up within a
-    second, and a loss is a step that is larger than that."""
+    """Tells lost samples from jitter in a stream's time stamps.
+
+    Many amplifiers stamp samples in bursts, so a late stamp need not mean a loss. But a loss never
+    makes a later stamp early. So the jitter is measured by how far stamps catch up within a second,
+    and a loss is a step that is larger than that.
+    """
 
     def __init__(self, sfreq: float, say: Callable[[str], object]) -> None:
         self._sfreq, self._recent = sfreq, np.empty(0)
@@ -21,7 +24,8 @@ class SampleClock:
         self._count, self._first, self._say = 0, 0.0, say
 
     def stretches(self, stamps: Floats) -> Iterator[tuple[slice, int]]:
-        """The unbroken stretches of the next stamps, each with the samples lost before it."""
+        """Split the next stamps into unbroken slices. Yield each with the samples lost before
+        it."""
         self._check_rate(stamps)
         known = np.concatenate([self._recent, stamps])
         lateness = (known - known[0]) * self._sfreq - np.arange(len(known))
@@ -40,13 +44,14 @@ class SampleClock:
             yield slice(start, stop), round(steps[start]) if start in losses else 0
 
     def _check_rate(self, stamps: Floats) -> None:
-        """Once, after some seconds. A slower stream shows as lost samples."""
+        """Warn, once, if the first seconds' stamps show a higher rate than the stream declares.
+
+        A slower stream shows as lost samples.
+        """
         self._first = self._first if self._count else float(stamps[0])
         count, seconds = self._count + len(stamps), stamps[-1] - self._first
-        if (
-            self._count < _RATE_SECONDS * self._sfreq <= count
-            and 0 < 1.2 * seconds < count / self._sfreq
-        ):
+        is_due = self._count < _RATE_SECONDS * self._sfreq <= count
+        if is_due and 0 < 1.2 * seconds < count / self._sfreq:
             self._say(
                 f"The stream declares {self._sfreq:g} Hz, but its time stamps show "
                 f"{(count - 1) / seconds:.0f} Hz. If they are right, the decisions are wrong."

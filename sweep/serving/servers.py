@@ -27,9 +27,9 @@ Ready = Callable[[str], object]
 
 
 def serve_ui(folder: Folder, port: int | None, ready: Ready) -> None:
-    """Calls ``ready`` with the address of the runs table, and serves until it is interrupted.
+    """Serve MLflow's interface until interrupted, and call ``ready`` with the runs table's address.
 
-    For a sweep that was recorded on a server, it only gives the address there.
+    For a sweep that was recorded on a server, only pass on the address there.
     """
     from sweep.tracking.client import talking_to
     from sweep.tracking.record import experiment_name
@@ -50,7 +50,8 @@ def serve_ui(folder: Folder, port: int | None, ready: Ready) -> None:
 
 
 def serve_model(uri: str, store: str, port: int | None, ready: Ready) -> None:
-    """Calls ``ready`` with the address to post trials to, and serves until it is interrupted."""
+    """Serve one registered model until interrupted, and tell ``ready`` where and how to post
+    trials."""
     from sweep.tracking.client import talking_to
     from sweep.tracking.models import example_trial
     from sweep.tracking.registry import download, resolve

@@ -1,4 +1,4 @@
-"""From the unit of a live stream to that of a decoder."""
+"""Converting a live stream's samples to the unit of a decoder."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -14,7 +14,10 @@ _PREFIXES |= dict.fromkeys(("u", "μ", "micro"), -6)
 
 
 def power_of_ten(unit: str | None) -> int | None:
-    """Of a unit of voltage. MNE-LSL declares the power itself."""
+    """Return a voltage unit's power of ten, such as −6 for "uV", or None for any other text.
+
+    MNE-LSL declares the power itself, as a number.
+    """
     text = (unit or "").strip().casefold()
     if re.fullmatch(r"-?\d{1,2}", text):
         return int(text)
@@ -23,7 +26,8 @@ def power_of_ten(unit: str | None) -> int | None:
 
 
 class Scaling:
-    """Where either unit is not known, it is taken from the size of the first window."""
+    """Scales a stream to the decoder's unit. If either unit is unknown, the factor is guessed from
+    the amplitude of the first window."""
 
     def __init__(
         self, decoder: DecoderCore, units: Sequence[str | None], say: Callable[[str], object]
@@ -36,10 +40,15 @@ class Scaling:
             self._gains = 10.0 ** (np.array(powers)[:, None] - wanted)
 
     def applied(self, samples: Floats, stamps: Floats) -> tuple[Floats, Floats]:
-        """It holds both back until it has a window. One that shows no size becomes NaN."""
+        """Return the scaled (channels, samples), and their stamps.
+
+        While the factor is unknown, both are held back until they fill a window. A window that is
+        flat or not finite is returned as NaN.
+        """
         if self._gains is None:
             self._held.append((samples, stamps))
-            if sum(len(own) for _, own in self._held) < (length := self._decoder.n_samples):
+            length = self._decoder.n_samples
+            if sum(len(held_stamps) for _, held_stamps in self._held) < length:
                 return samples[:, :0], stamps[:0]
             samples, stamps = map(np.hstack, zip(*self._held, strict=True))
             self._held, window = [], samples[None, :, -length:]

@@ -25,9 +25,10 @@ _BANDS = Key(
 class Covariances:
     band_window: BandWindow
     sections: Floats
-    """The band-pass."""
+    """The band-pass filter, as second-order sections: (sections, 6)."""
     matrices: Floats
-    """(trials, rows, rows): the channels, then with a delay their delayed copies."""
+    """Each trial's covariance: (trials, rows, rows). The rows are the channels, followed by their
+    delayed copies if there is a delay."""
 
     @property
     def nbytes(self) -> int:
@@ -38,7 +39,8 @@ class Covariances:
 class BandPass(Transform[Covariances]):
     stage, learns = "covariances", False
     band: Band = _BANDS.field()
-    """A config's value is a filter bank, each band of which has its own steps."""
+    """The pass band in Hz. A config gives a filter bank, and each of its bands gets its own
+    steps."""
     window: tuple[float, float] = Key(None).field()
     delay: float = Key(NonNegative, (0.0,)).field(0.0)
     causal: bool = True
@@ -46,6 +48,7 @@ class BandPass(Transform[Covariances]):
     """Whether to take each trial's whole baseline, in place of its window."""
 
     def fit(self, before: Chain) -> Covariances:
+        """Band-pass every trial, and return its covariance over the window."""
         signals, channels = before.signals, before.step(Channels)
         band_window, sections = self.band_window(before), self.sections(signals)
         if self.rest:
@@ -58,6 +61,7 @@ class BandPass(Transform[Covariances]):
         return Covariances(band_window, sections, np.concatenate(matrices))
 
     def band_window(self, before: Chain) -> BandWindow:
+        """Return the band, the notch, and the window and delay counted in samples."""
         signals = before.signals
         start, stop = (
             min(signals.lead_in + round((t - signals.start) * signals.sfreq), signals.length())

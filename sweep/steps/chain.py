@@ -16,35 +16,38 @@ S = TypeVar("S", bound=Step)
 @dataclass(frozen=True)
 class Transform(Step, Generic[T]):
     stage: ClassVar[str]
-    """Under which its result is cached, and its time is counted."""
+    """The name of the cache that holds the step's result, and under which its time is reported."""
     learns: ClassVar[bool] = True
-    """One that does not, and follows none that does, is computed once for all splits."""
+    """Whether the result depends on the training set. Until a step does, all splits share
+    results."""
 
     def fit(self, before: "Chain") -> T:
+        """Compute this step's result from the steps ``before`` it and their training trials."""
         raise NotImplementedError
 
 
 class TrialSelection(Transform[Mask]):
-    """It marks the training trials that later steps may learn from."""
+    """A step that marks which training trials the later steps may learn from."""
 
 
 Steps = tuple[Transform[Any], ...]
 
 
 def up_to(steps: Steps, kind: type[Step]) -> Steps:
+    """Return the steps up to and including the first one of this kind."""
     return next(steps[: place + 1] for place, step in enumerate(steps) if isinstance(step, kind))
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """The steps so far, on one training set."""
+    """What a step is fitted from: the steps before it, their results, and one training set."""
 
     steps: Steps
     signals: Signals
     train: Indices
-    """The positions among ``signals`` that may be learnt from."""
+    """The positions of the training trials among ``signals``."""
     labels: Indices
-    """Of ``train`` alone."""
+    """The class of each trial in ``train``. No other trial's label is available."""
     _output: Callable[[Steps], Any]
 
     @property
@@ -59,14 +62,14 @@ class Chain:
         return next(step for step in self.steps if isinstance(step, kind))
 
     def output(self, kind: type[Transform[T]]) -> T:
-        """What the earlier step of this kind gave."""
+        """Return the result of the earlier step of this kind."""
         return self._output(up_to(self.steps, kind))
 
     def then(self, step: Transform[T]) -> T:
-        """What ``step`` gives as the next one."""
+        """Return the result of fitting ``step`` after these steps."""
         return self._output((*self.steps, step))
 
     def varied(self, kind: type[Step], **fields: Any) -> Self:
-        """The same steps, but for some fields of one: in another band, say."""
+        """Return this chain with some fields of one step changed, such as the band-pass's band."""
         steps = (replace(step, **fields) if isinstance(step, kind) else step for step in self.steps)
         return replace(self, steps=tuple(steps))

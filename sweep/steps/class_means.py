@@ -1,4 +1,4 @@
-"""What filters are fitted on: the class means of one training set's covariances."""
+"""Each class's mean covariance over the training trials, from which spatial filters are fitted."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -13,7 +13,8 @@ from sweep.steps.chain import Chain, Transform
 from sweep.steps.step import Key, Tried
 
 _GEOMETRIC_LOADING = 0.01
-"""A trial's logarithm needs full rank, so this share of its mean variance joins its diagonal."""
+"""The share of a trial's mean variance that is added to its covariance's diagonal, so that the
+matrix logarithm exists."""
 
 _MEAN = Key(Literal["arithmetic", "geometric"], ("geometric",), ("arithmetic",), "arithmetic")
 
@@ -23,17 +24,18 @@ class ClassCovariances:
     """Means of covariances that were each divided by their trial's mean variance."""
 
     classes: Floats
-    """(classes, rows, rows)."""
+    """Each class's mean covariance: (classes, rows, rows)."""
     norms: tuple[Floats, ...]
-    """For each class, (trials, rows): each row's ℓ2 norm, up to one common factor."""
+    """For each class, the ℓ2 norm of each channel's signal up to a common factor: (trials,
+    rows)."""
     power: float
     """A typical trial's mean variance, in the signal's own unit."""
     live: Indices
-    """The rows that are not flat."""
+    """The indices of the covariance rows whose channels are not flat."""
 
     @property
     def nbytes(self) -> int:
-        return self.classes.nbytes + sum(each.nbytes for each in self.norms)
+        return self.classes.nbytes + sum(norms.nbytes for norms in self.norms)
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class ClassMeans(Transform[ClassCovariances]):
     mean: str = _MEAN.field("arithmetic")
 
     def fit(self, before: Chain) -> ClassCovariances:
+        """Average the training trials' covariances by class, leaving out flat trials."""
         trials = _LiveTrials(before, self.mean)
         members = trials.labels == np.arange(before.labels.max() + 1)[:, None]
         if not members.any(axis=1).all():
@@ -60,14 +63,17 @@ class ClassMeans(Transform[ClassCovariances]):
 
 @dataclass(frozen=True)
 class RestMean(Transform[Floats]):
-    """(rows, rows) over the baselines of all classes, each divided as its trial is."""
+    """The mean covariance (rows, rows) of the training trials' baselines, over all classes.
+
+    Each baseline is first divided by the mean variance of its trial.
+    """
 
     stage = "means"
 
     def fit(self, before: Chain) -> Floats:
         trials = _LiveTrials(before, before.step(ClassMeans).mean)
         rest = before.varied(BandPass, rest=True).output(BandPass)
-        return trials.means(rest.matrices, trials.everyone)[0]
+        return trials.means(rest.matrices, trials.equal_shares)[0]
 
 
 class _LiveTrials:
@@ -76,15 +82,15 @@ class _LiveTrials:
     def __init__(self, before: Chain, mean: str) -> None:
         self.matrices, self._mean = before.output(BandPass).matrices, mean
         variances = np.einsum("nii->ni", self.matrices)[before.train]
-        sound = variances.mean(axis=1) > 0
-        if not sound.any():
+        is_live = variances.mean(axis=1) > 0
+        if not is_live.any():
             raise np.linalg.LinAlgError("every trial is flat")
-        self.train, self.labels = before.train[sound], before.labels[sound]
-        self.variances, self.powers = variances[sound], variances.mean(axis=1)[sound]
-        self.everyone = np.full((1, len(self.train)), 1 / len(self.train))
+        self.train, self.labels = before.train[is_live], before.labels[is_live]
+        self.variances, self.powers = variances[is_live], variances.mean(axis=1)[is_live]
+        self.equal_shares = np.full((1, len(self.train)), 1 / len(self.train))
 
     def means(self, matrices: Floats, shares: Floats) -> Floats:
-        """A mean for each row of ``shares``, which weigh the training trials."""
+        """Return a weighted mean of ``matrices`` for each row of ``shares`` (means, trials)."""
         average = self._geometric if self._mean == "geometric" else self._arithmetic
         means = average(matrices, shares)
         return (means + means.swapaxes(-1, -2)) / 2
@@ -95,10 +101,13 @@ class _LiveTrials:
         return np.tensordot(weights, matrices, axes=1)
 
     def _geometric(self, matrices: Floats, shares: Floats) -> Floats:
-        """Means of logarithms, taken where the trials' mean is the identity: one step toward the
-        Riemannian mean. A burst in one trial moves it far less than the arithmetic mean."""
+        """Average the matrices' logarithms, after whitening by the trials' arithmetic mean.
+
+        This is one step toward the Riemannian mean, which a burst in one trial moves far less.
+        """
         loading = _GEOMETRIC_LOADING * np.eye(matrices.shape[1])
-        root = matrix_function(self._arithmetic(self.matrices, self.everyone)[0] + loading, np.sqrt)
+        centre = self._arithmetic(self.matrices, self.equal_shares)[0]
+        root = matrix_function(centre + loading, np.sqrt)
         whitener = np.linalg.inv(root)
         loaded = matrices[self.train] / self.powers[:, None, None] + loading
         logarithms = matrix_function(whitener @ loaded @ whitener, np.log)

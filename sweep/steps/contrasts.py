@@ -1,4 +1,4 @@
-"""The two matrices of each filter's quotient, on all channels or on one shared set."""
+"""The matrices A and B of the quotient wᵀAw / wᵀBw that a spatial filter w maximises."""
 
 from dataclasses import dataclass, field, replace
 from typing import Literal, Self
@@ -27,7 +27,10 @@ _MIXING = Key(
 
 @dataclass(frozen=True, eq=False)
 class Contrasts:
-    """Every pair of classes on some of the rows. Keeps the solvers' work for later steps."""
+    """The class means that filters are fitted to, restricted to the covariance rows ``rows``.
+
+    It keeps the solvers' work, so that later steps can reuse it.
+    """
 
     classes: Floats
     rest: Floats | None
@@ -43,7 +46,7 @@ class Contrasts:
         return replace(self, rows=rows)
 
     def ends(self, pair: Pair) -> list[tuple[Floats, Floats]]:
-        """A and B for each of the pair's classes, before shrinkage."""
+        """Return the quotient's A and B, before shrinkage, for each of the pair's two classes."""
         whole = len(self.rows) == self.classes.shape[1]
         index = np.s_[:, :] if whole else np.ix_(self.rows, self.rows)
         first, second = (self.classes[label][index] for label in pair)
@@ -54,6 +57,7 @@ class Contrasts:
         ]
 
     def sequences(self, pair: Pair) -> list[FilterSequence]:
+        """Return the solver of successive filters for each of the pair's two classes."""
         if pair not in self._sequences:
             ends = self.ends(pair)
             self._sequences[pair] = [FilterSequence(a, b, self.how.shrinkage) for a, b in ends]
@@ -68,6 +72,8 @@ class Regularisation(Transform[Contrasts]):
     mixing: str = _MIXING.field("numerator")
 
     def fit(self, before: Chain) -> Contrasts:
+        """Return the class means on all live rows, with the baseline's mean if ``alpha`` mixes it
+        in."""
         means = before.output(ClassMeans)
         rest = before.then(RestMean()) if self.alpha < 1 and before.signals.has_rest else None
         return Contrasts(means.classes, rest, means.live, self)
@@ -75,13 +81,14 @@ class Regularisation(Transform[Contrasts]):
 
 @dataclass(frozen=True)
 class SharedElectrodes(Transform[Contrasts]):
-    """One set for every pair of classes, and for every band of the bank."""
+    """Restricts all pairs of classes, in all bands of the bank, to one set of electrodes."""
 
     stage = "filters"
     bank: Bank
     electrodes: int = Key(None).field()
 
     def fit(self, before: Chain) -> Contrasts:
+        """Return the contrasts on the ``electrodes`` channels that backward elimination keeps."""
         first_band = before.varied(BandPass, band=self.bank[0], delay=0.0)
         kept = first_band.then(_EliminationOrder(self.bank))[-self.electrodes :]
         contrasts = before.output(Regularisation)
@@ -99,7 +106,7 @@ class SharedElectrodes(Transform[Contrasts]):
 
 @dataclass(frozen=True)
 class _EliminationOrder(Transform[Indices]):
-    """The channels, from the least needed to the most."""
+    """Orders the channels by backward elimination, from the least needed to the most."""
 
     stage = "electrodes"
     bank: Bank

@@ -20,39 +20,40 @@ from sweep.steps.preprocessing import Channels
 
 _LEAST_TANGENT_LOADING = 1e-4
 _TANGENT_VARIANCE = 4.0
-"""A tangent vector varies as much as this many standardised features, so that one C and γ suit
-both kinds."""
+"""The total variance that a tangent vector is scaled to, so that the same C and γ suit it and
+standardised log energies."""
 
 
 @dataclass(frozen=True, eq=False)
 class BandFeatures:
-    """All that was fitted in one band. Each list has an entry for every pair of classes."""
+    """The filters and features fitted in one band. Each list has an entry per pair of classes."""
 
     channels: Indices
-    """Those that the projections' rows count within."""
+    """The subject's channels that this band was given. The projections' rows index into them."""
     train: Indices
-    """The trials that it was learnt from, and that a classifier may be."""
+    """The training trials that are left after artefact rejection. The classifier uses them too."""
     sections: Floats
     spatial: SpatialFilters
     projections: list[Projection]
     values: list[Floats]
-    """(trials, features), for all of the study's trials."""
+    """The features of all of the study's trials: (trials, features) for each pair of classes."""
 
     @property
     def nbytes(self) -> int:
-        arrays = (*self.values, *(each.weights for each in self.projections))
+        arrays = (*self.values, *(projection.weights for projection in self.projections))
         return sum({id(array): array.nbytes + 1024 for array in arrays}.values())
 
     @property
     def electrodes(self) -> Indices:
-        """Among all of the subject's channels."""
-        rows = np.concatenate([each.rows for each in self.projections])
+        """The channels that the features read, as indices among all of the subject's channels."""
+        rows = np.concatenate([projection.rows for projection in self.projections])
         return self.channels[np.unique(rows % len(self.channels))]
 
 
 @dataclass(frozen=True)
 class Features(Transform[BandFeatures]):
-    """Of each filter's energy. Weights take out the signal's unit, so a typical one is near 1."""
+    """The step from trial covariances to features: by default, from each spatial filter's
+    energy."""
 
     stage = "features"
     fitted_as: ClassVar[type[Projection]]
@@ -60,6 +61,7 @@ class Features(Transform[BandFeatures]):
     needs_filters: ClassVar[bool] = True
 
     def fit(self, before: Chain) -> BandFeatures:
+        """Fit a projection for each pair of classes, and compute every trial's features with it."""
         spatial, covariances = before.last, before.output(BandPass)
         projections: list[Projection] = []
         values: list[Floats] = []
@@ -82,13 +84,17 @@ class Features(Transform[BandFeatures]):
         )
 
     def weights(self, before: Chain, rows: Indices, filters: list[Filter]) -> tuple[Floats, float]:
-        """Those of the projection, and its loading."""
-        power = before.output(ClassMeans).power
-        return np.array([each.weights[rows] for each in filters]) / np.sqrt(power), 0.0
+        """Return the projection's weights (filters, rows), and what it adds to a covariance's
+        diagonal.
 
-    def variances(self, own: Floats) -> Floats:
-        """What each feature is standardised by, from its own variance."""
-        return own
+        The weights take out the signal's unit, so that a typical energy is near 1.
+        """
+        power = before.output(ClassMeans).power
+        return np.array([filter_.weights[rows] for filter_ in filters]) / np.sqrt(power), 0.0
+
+    def variances(self, measured: Floats) -> Floats:
+        """Return the variance to standardise each feature by, given its ``measured`` variance."""
+        return measured
 
 
 class LogEnergy(Features):
@@ -114,6 +120,6 @@ class Tangent(Features):
         whitener = matrix_function(shrink(centre, share), lambda values: values**-0.5)
         return whitener, float(share * centre.diagonal().mean())
 
-    def variances(self, own: Floats) -> Floats:
-        """One for all entries, so that the vector keeps its geometry."""
-        return np.full(len(own), own.sum() / _TANGENT_VARIANCE)
+    def variances(self, measured: Floats) -> Floats:
+        """Return one variance for all entries, so that the tangent vector keeps its geometry."""
+        return np.full(len(measured), measured.sum() / _TANGENT_VARIANCE)

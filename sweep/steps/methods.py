@@ -24,37 +24,36 @@ _PENALTY = Key(NonNegative, spelling="lambda", when=lambda point: point["sparsit
 
 @dataclass(frozen=True, eq=False)
 class SpatialFilters:
-    """Each list has an entry for every pair of classes."""
+    """The spatial filters of one band. Each list has an entry for every pair of classes."""
 
     rows: list[Indices]
-    """Those in use."""
+    """The covariance rows (channels, then delayed copies) that each pair's filters use."""
     filters: list[list[Filter]]
-    """Those of the first class, then as many of the second, on all rows."""
+    """Each pair's filters: the first class's, then as many of the second's. Unused rows weigh 0."""
     cardinality: int | None
 
     @property
     def nbytes(self) -> int:
-        return sum(each.weights.nbytes + 256 for pair in self.filters for each in pair)
+        return sum(filter_.weights.nbytes + 256 for pair in self.filters for filter_ in pair)
 
 
 @dataclass(frozen=True)
 class Method(Transform[SpatialFilters]):
     stage = "filters"
     chooses_by_filters: ClassVar[bool] = False
-    """Whether the channels that it keeps depend on its filters."""
+    """Whether the method's choice of channels depends on the filters that it fits."""
     pairs: int | None = _PAIRS.field()
-    """Filters for each of two classes; None where the features take the channels alone."""
+    """The number of filters for each of two classes; None if the features need channels only."""
 
     def fit(self, before: Chain) -> SpatialFilters:
+        """Fit the spatial filters of every pair of classes to the previous step's contrasts."""
         contrasts = self.narrowed(before.last, before)
         filters = [self._on_all_rows(contrasts, pair) for pair in before.class_pairs]
-        rows = [
-            np.flatnonzero(np.any([f.weights for f in own], axis=0)) if own else contrasts.rows
-            for own in filters
-        ]
+        rows = [_rows_in_use(found) if found else contrasts.rows for found in filters]
         return SpatialFilters(rows, filters, getattr(self, "cardinality", None))
 
     def narrowed(self, contrasts: Contrasts, before: Chain) -> Contrasts:
+        """Return the contrasts on the channels that the method keeps before it fits any filter."""
         return contrasts
 
     def solve(self, sequence: FilterSequence, count: int) -> list[Filter]:
@@ -63,11 +62,15 @@ class Method(Transform[SpatialFilters]):
     def _on_all_rows(self, contrasts: Contrasts, pair: Pair) -> list[Filter]:
         found = []
         for sequence in contrasts.sequences(pair) if self.pairs else ():
-            for each in self.solve(sequence, self.pairs or 0):
+            for filter_ in self.solve(sequence, self.pairs or 0):
                 weights = np.zeros(contrasts.classes.shape[1])
-                weights[contrasts.rows] = each.weights
-                found.append(replace(each, weights=weights))
+                weights[contrasts.rows] = filter_.weights
+                found.append(replace(filter_, weights=weights))
         return found
+
+
+def _rows_in_use(filters: list[Filter]) -> Indices:
+    return np.flatnonzero(np.any([filter_.weights for filter_ in filters], axis=0))
 
 
 class Csp(Method):
@@ -75,14 +78,14 @@ class Csp(Method):
 
 
 class Manual(Method):
-    """Its channels are those of ``search.manual``."""
+    """CSP on the channels that ``search.manual`` lists."""
 
     word, phrase = "manual", "CSP on a fixed list of channels"
 
 
 @dataclass(frozen=True)
 class Sparse(Method):
-    """Its word names its solver."""
+    """A method whose filters each use ``cardinality`` channels. Its ``word`` names its solver."""
 
     chooses_by_filters = True
     cardinality: int | None = _CARDINALITY.field()
@@ -120,7 +123,7 @@ class OscillatingSearch(Sparse):
 
 @dataclass(frozen=True)
 class Ranking(Method):
-    """CSP on the channels of the top score, summed over the pairs of classes."""
+    """CSP on the ``cardinality`` channels that score highest, summed over the pairs of classes."""
 
     cardinality: int | None = _CARDINALITY.field()
 
@@ -146,14 +149,16 @@ class L1(Ranking):
 
     def scores(self, contrasts: Contrasts, pair: Pair, before: Chain) -> Floats:
         ends = contrasts.sequences(pair)
-        dense = [each.weights for end in ends for each in end.untied(self.pairs or 1)]
+        dense = [filter_.weights for end in ends for filter_ in end.untied(self.pairs or 1)]
         return l1_scores(np.reshape(dense, (-1, len(contrasts.rows))))
 
 
 @dataclass(frozen=True)
 class Elbow(Transform[SpatialFilters]):
-    """A method at the cardinality where ρ of each class's first filter stops rising, averaged over
-    classes, pairs and the bank's bands."""
+    """Fits a method at the cardinality beyond which more channels hardly raise the quotient ρ.
+
+    ρ is that of each class's first filter, averaged over classes, pairs and the bank's bands.
+    """
 
     stage = "filters"
     method: Sparse | Ranking
@@ -167,5 +172,6 @@ class Elbow(Transform[SpatialFilters]):
         for cardinality in cardinalities:
             first = replace(self.method, cardinality=cardinality, pairs=1)
             bands = [before.varied(BandPass, band=band).then(first) for band in self.bank]
-            curve.append(float(np.mean([f.ratio for b in bands for p in b.filters for f in p])))
+            filters = [filter_ for band in bands for pair in band.filters for filter_ in pair]
+            curve.append(float(np.mean([filter_.ratio for filter_ in filters])))
         return before.then(replace(self.method, cardinality=elbow(cardinalities, curve)))

@@ -1,4 +1,4 @@
-"""What is done to raw trials before any band-pass. Both steps travel in the decoder."""
+"""Choosing, re-referencing and notching channels, before any band-pass. A decoder repeats these."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,22 +14,24 @@ from sweep.trials import Signals
 MAINS = (50.0, 60.0)
 
 _REACH = 1.5
-"""A band-pass lets through something of what lies up to this many times its upper edge."""
+"""A band-pass lets some signal through up to this factor beyond its edges."""
 
 
 @dataclass(frozen=True)
 class Channels(Transform[Indices]):
-    """The channels that later steps see. Their rows count within these."""
+    """Selects and re-references channels. Later steps' rows index into this selection."""
 
     stage, learns = "covariances", False
     channels: tuple[int, ...]
     reference: tuple[int, ...] = ()
-    """The channels whose mean is subtracted from them."""
+    """The channels whose mean is subtracted from every selected channel."""
 
     def fit(self, before: Chain) -> Indices:
         return np.array(self.channels)
 
     def chunks(self, signals: Signals, rest: bool = False) -> Iterator[Floats]:
+        """Yield the re-referenced trials or baselines, a few at a time: (trials, channels,
+        samples)."""
         count = len(self.channels)
         for chunk in signals.chunks(np.array(self.channels + self.reference), rest):
             chunk = chunk.astype(np.float64, copy=False)
@@ -40,13 +42,17 @@ class Channels(Transform[Indices]):
 
 @dataclass(frozen=True)
 class Notch(Transform[None]):
-    """Strong hum rings through any band-pass from where a trial begins, so the fundamentals are
-    taken out for every band, and their harmonics for a band that they reach."""
+    """Removes mains hum: the fundamentals in every band, and the harmonics near a band.
+
+    Strong hum would ring through any band-pass from where a trial begins.
+    """
 
     stage, learns = "covariances", False
     fundamentals: tuple[float, ...] = ()
 
     def mains(self, band: Band, sfreq: float, lead_in: int) -> Mains | None:
+        """Return the hum frequencies to remove before this band's filter, or None if there are
+        none."""
         lines = {
             float(line)
             for first in self.fundamentals

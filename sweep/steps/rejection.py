@@ -1,4 +1,4 @@
-"""Leaving loud trials out of training. No held-out trial is ever left out."""
+"""Leaving trials with artefacts out of training. No held-out trial is ever left out."""
 
 from dataclasses import dataclass
 
@@ -13,13 +13,14 @@ from sweep.steps.chain import Chain, TrialSelection
 
 @dataclass(frozen=True)
 class Rejection(TrialSelection):
-    """Trials are judged in one band and window, so every candidate loses the same ones."""
+    """Rejects trials by their power in one band and window, which all candidates share."""
 
     stage = "means"
     band: Band
     window: tuple[float, float]
 
     def fit(self, before: Chain) -> Mask:
+        """Return a mask of the training trials that are clean."""
         judged = before.varied(BandPass, band=self.band, window=self.window, delay=0.0, causal=True)
         powers = np.einsum("nii->ni", judged.output(BandPass).matrices)[before.train]
         return clean_trials(powers, before.labels)

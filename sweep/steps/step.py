@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Self, cast
 from pydantic import Field
 
 Point = dict[str, Any]
-"""Hyperparameters by name: the flat spelling of configs, journals and MLflow."""
+"""A candidate's hyperparameters by name, flat, as configs, the journal and MLflow hold them."""
 
 Count = Annotated[int, Field(ge=1, le=100_000)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -16,10 +16,10 @@ Positive = Annotated[float, Field(gt=0, le=1e9)]
 NonNegative = Annotated[float, Field(ge=0, le=1e9)]
 
 BOUNDS = {Count: (1, 100_000), Share: (0, 1), Positive: (1e-12, 1e9), NonNegative: (0, 1e9)}
-"""A key of one of these kinds also takes a range."""
+"""The limits of each numeric type of key. A config may give such a key as a range."""
 
 Tried = Callable[[str], list[Any]]
-"""The values of a key among a search's candidates."""
+"""A function from a key's name to the values that it took among a search's candidates."""
 
 
 @dataclass(frozen=True)
@@ -27,32 +27,34 @@ class Key:
     """A key of the config's ``search`` section."""
 
     kind: Any
-    """The type of one value; None where the schema has a form of its own for it."""
+    """The type of one of the key's values; None if the config's schema defines the key itself."""
     default: tuple[Any, ...] = ()
-    """What is searched where the config is silent. If nothing, it is searched only if given."""
+    """The values searched if the config omits the key. If empty, the key is unused unless given."""
     ecog: tuple[Any, ...] = ()
-    """The same for ECoG, where it differs."""
+    """The default values for ECoG, where they differ from ``default``."""
     grid: Any = None
-    """The single value under the sampler ``grid``, where it differs: the papers' choice."""
+    """The single default under the sampler ``grid``, where the papers chose another value."""
     coarse: tuple[float, ...] = ()
-    """The default under ``coarse_to_fine``, which then looks around the best value."""
+    """The default values under ``coarse_to_fine``, which then searches around the best of them."""
     spelling: str | None = None
-    """Where a config cannot spell it as Python does."""
+    """The key's name in a config, where Python reserves that word (``lambda``)."""
     when: Callable[[Point], bool] = lambda point: True
-    """Whether it applies, given the keys before it."""
+    """Tells whether this key applies to a candidate, given the keys chosen before it."""
 
     def field(self, unset: Any = None) -> Any:
+        """Return a dataclass field that declares this key, with ``unset`` as its default."""
         return field(default=unset, metadata={"key": self})
 
 
 @dataclass(frozen=True)
 class Step:
-    """Its fields are all that its result depends on, besides the steps before it."""
+    """One stage of a candidate. Its result depends only on its fields and on the steps before
+    it."""
 
     word: ClassVar[str]
-    """Of a step that a config chooses by name."""
+    """The name by which a config chooses this step, such as ``csp`` or ``lda``."""
     phrase: ClassVar[str]
-    """Its name in the methods paragraph."""
+    """The step's name in the report's methods paragraph."""
 
     @classmethod
     def hyperparameters(cls) -> dict[str, Key]:
@@ -60,16 +62,16 @@ class Step:
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Self:
-        """Takes its own fields from ``values``."""
-        own = (each.name for each in fields(cls))
-        return cls(**{name: values[name] for name in own if values.get(name) is not None})
+        """Build the step from the ``values`` that name its fields, and ignore the others."""
+        names = (declared.name for declared in fields(cls))
+        return cls(**{name: values[name] for name in names if values.get(name) is not None})
 
     @classmethod
     def covered(cls, tried: Tried) -> str | None:
-        """For a step that every candidate has: what of it the methods paragraph should mention."""
+        """Return a phrase for the methods paragraph on what was tried in this step, if anything."""
         return None
 
 
 @cache
 def _keys(kind: type[Step]) -> dict[str, Key]:
-    return {each.name: each.metadata["key"] for each in fields(kind) if each.metadata}
+    return {entry.name: entry.metadata["key"] for entry in fields(kind) if entry.metadata}

@@ -16,7 +16,8 @@ from sweep.steps.chain import Chain, Steps, TrialSelection
 from sweep.trials import Signals
 
 CACHE_BYTES = {"covariances": 192 << 20, "means": 48 << 20, "features": 96 << 20, "other": 64 << 20}
-"""Apart, so that large features that are used once do not push out what is dear to make."""
+"""The size of each stage's cache. They are separate, so that large features that are used once do
+not evict covariances, which are costly."""
 
 _ENTRY_BYTES = 1024
 
@@ -25,8 +26,11 @@ WHOLE = 0
 
 
 class FitCache:
-    """``splits`` are training positions among ``signals``, and are numbered from 1. However large
-    they are, the covariances and means of a filter bank of ``bands`` bands fit."""
+    """Fits steps on a study's splits, and keeps their results for other candidates.
+
+    ``splits`` hold training positions among ``signals``, and are numbered from 1. There is always
+    room for the covariances and means of a filter bank of ``bands`` bands.
+    """
 
     def __init__(
         self, signals: Signals, labels: Indices, splits: Sequence[Indices] = (), bands: int = 1
@@ -43,8 +47,12 @@ class FitCache:
         self._stage: str | None = None
 
     def output(self, steps: Steps, split: int) -> Any:
-        """What the last of ``steps`` gives."""
-        step, learns = steps[-1], any(each.learns for each in reversed(steps))
+        """Return the result of the last of ``steps``, fitted on the training trials of ``split``.
+
+        Earlier steps are fitted as it asks for them. Results are cached by steps and split, or by
+        steps alone while none of them learns from the training set.
+        """
+        step, learns = steps[-1], any(earlier.learns for earlier in reversed(steps))
         cache = self._caches.get(step.stage, self._caches["other"])
         key = (steps, split if learns else None)
         if (value := cache.get(key)) is None:

@@ -1,5 +1,6 @@
 """A final model's filters and patterns, as the report draws them."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -17,10 +18,13 @@ from sweep.trials import Trials
 
 def spatial_filters(
     trials: Trials, cache: FitCache, space: Space, keys: Point
-) -> list[SpatialFilter]:
-    """Tangent features use only their electrodes; where those did not come from filters, CSP's
-    first pair on them stands in for the picture. Patterns cover all of the subject's channels."""
-    n_channels, found = len(trials.channels), []
+) -> Iterator[SpatialFilter]:
+    """Yield the filters and patterns of the candidate ``keys``, fitted on all training trials.
+
+    Patterns cover all of the subject's channels. Tangent features may have no filters, and then
+    CSP's first pair on their electrodes stands in.
+    """
+    n_channels = len(trials.channels)
     keys = keys | {"pairs": keys.get("pairs") or 1}
     everywhere = tuple(range(n_channels))
     whole_cap = replace(space, channels=everywhere, manual=everywhere, rejects=False).bands(keys)
@@ -37,23 +41,22 @@ def spatial_filters(
     for place, (first, second) in enumerate(cache.class_pairs):
         for band, centre in zip(bands, centres, strict=True):
             filters = band.spatial.filters[place]
-            for index, each in enumerate(filters):
+            for index, filter_ in enumerate(filters):
                 is_firsts = (2 * index < len(filters)) != exchanged
                 target, other = (first, second) if is_firsts else (second, first)
                 weights = np.zeros((2, n_channels))
-                own = each.weights.reshape(-1, len(band.channels)) / np.abs(each.weights).max()
-                weights[: len(own), band.channels] = own
-                pattern = (centre @ weights[: len(own)].ravel())[:n_channels]
-                found.append(
-                    SpatialFilter(
-                        target=trials.classes[target],
-                        other=trials.classes[other],
-                        band=band.projections[place].band_window.band,
-                        weights=named(weights[0]),
-                        delayed_weights=named(weights[1]),
-                        pattern=(pattern / np.abs(pattern).max()).round(4).tolist(),
-                        ratio=each.ratio,
-                        penalty=each.penalty,
-                    )
+                by_lag = (
+                    filter_.weights.reshape(-1, len(band.channels)) / np.abs(filter_.weights).max()
                 )
-    return found
+                weights[: len(by_lag), band.channels] = by_lag
+                pattern = (centre @ weights[: len(by_lag)].ravel())[:n_channels]
+                yield SpatialFilter(
+                    target=trials.classes[target],
+                    other=trials.classes[other],
+                    band=band.projections[place].band_window.band,
+                    weights=named(weights[0]),
+                    delayed_weights=named(weights[1]),
+                    pattern=(pattern / np.abs(pattern).max()).round(4).tolist(),
+                    ratio=filter_.ratio,
+                    penalty=filter_.penalty,
+                )

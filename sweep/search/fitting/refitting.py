@@ -1,7 +1,7 @@
 """Fitting chosen candidates on all of a study's training trials, as a decoder."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -65,7 +65,7 @@ def refit_decoder(trials: Trials, cache: FitCache, candidates: Sequence[Candidat
         unit=trials.unit,
         cut_samples=whole,
         amplitudes=_median_amplitudes(cache, kept, n_samples),
-        reference_covariances=_reference_covariances(cache, candidates, kept),
+        reference_covariances=tuple(_reference_covariances(cache, candidates, kept)),
         model=Model(
             n_channels=len(kept),
             n_classes=len(trials.classes),
@@ -79,7 +79,7 @@ def refit_decoder(trials: Trials, cache: FitCache, candidates: Sequence[Candidat
 def decoder_margins(
     decoder: DecoderCore, channels: Sequence[str], signals: Floats, chosen: Indices
 ) -> tuple[Floats, dict[int, str]]:
-    """Evaluate a decoder on the ``chosen`` ones of raw (trials, ``channels``, samples).
+    """Evaluate a decoder on the ``chosen`` trials of raw ``signals`` (trials, channels, samples).
 
     Return their margins (chosen, pairs of classes), and why the deployed decoder would refuse some
     of them, by their position in ``chosen``.
@@ -106,21 +106,19 @@ def _median_amplitudes(cache: FitCache, channels: Indices, n_samples: int) -> Fl
 
 def _reference_covariances(
     cache: FitCache, candidates: Sequence[Candidate], kept: Indices
-) -> tuple[ReferenceCovariance, ...]:
+) -> Iterator[ReferenceCovariance]:
     """Average the training covariances of each band and window, on all rows that are read in it."""
     alike: dict[object, list[Steps]] = defaultdict(list)
     for candidate in candidates:
         for steps, band in zip(candidate.bands, fitted(cache, candidate.bands), strict=True):
             alike[band.projections[0].band_window, band.channels.tobytes()].append(steps)
-    found = []
     for chains in alike.values():
         first, *_ = bands = fitted(cache, tuple(chains))
         rows = np.unique(np.concatenate([p.rows for band in bands for p in band.projections]))
         matrices = cache.output(up_to(chains[0], BandPass), WHOLE).matrices
         training, labels = matrices[np.ix_(first.train, rows, rows)], cache.labels[first.train]
         view = View(first.projections[0].band_window, relocate(rows, first.channels, kept))
-        found.append(reference_covariance(view, training, labels, cache.labels.max() + 1))
-    return tuple(found)
+        yield reference_covariance(view, training, labels, cache.labels.max() + 1)
 
 
 def _member(cache: FitCache, candidate: Candidate, kept: Indices) -> Member:

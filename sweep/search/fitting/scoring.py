@@ -16,14 +16,14 @@ from sweep.steps.classifiers.base import Classifier
 from sweep.steps.features import Features
 
 NUMERICAL_FAULTS = (np.linalg.LinAlgError, FloatingPointError, RuntimeError)
-"""What fails one candidate and no other. SciPy's NNLS gives up with a RuntimeError."""
+"""The exceptions that fail one candidate and not the study. SciPy's NNLS raises RuntimeError."""
 
 
 class PairProblem(NamedTuple):
     features: Floats
-    """Of all of the study's trials, less ``centre`` and divided by ``spread``."""
+    """The standardised features of all of the study's trials: (trials, features)."""
     train: Floats
-    """Those of the pair's training trials."""
+    """The rows of ``features`` that are training trials of these two classes."""
     is_second: Mask
     centre: Floats
     spread: Floats
@@ -32,23 +32,29 @@ class PairProblem(NamedTuple):
 def pair_problems(
     cache: FitCache, bands: Bands, split: int, classifier: Classifier
 ) -> Iterator[PairProblem]:
-    """What a classifier is given, for each pair of classes."""
+    """Yield the standardised features and labels that a classifier gets, for each pair of
+    classes."""
     fitted, kind = [cache.output(steps, split) for steps in bands], bands[0][-1]
     assert isinstance(kind, Features)
     train = fitted[0].train
     labels = cache.labels[train]
     for index, (first, second) in enumerate(cache.class_pairs):
         features = side_by_side([band.values[index] for band in fitted])
-        own = (labels == first) | (labels == second)
-        centre, spread = classifier.scaling(features[train[own]], kind)
+        in_pair = (labels == first) | (labels == second)
+        centre, spread = classifier.scaling(features[train[in_pair]], kind)
         scaled = (features - centre) / spread
-        yield PairProblem(scaled, scaled[train[own]], labels[own] == second, centre, spread)
+        is_second = labels[in_pair] == second
+        yield PairProblem(scaled, scaled[train[in_pair]], is_second, centre, spread)
 
 
 def held_out_margins(
     cache: FitCache, inner: Sequence[Fold], bands: Bands, settings: tuple[Classifier, ...]
 ) -> Floats:
-    """(settings, trials, pairs): each trial's margins from the fold that did not train on it."""
+    """Cross-validate the steps ``bands`` with each of one classifier's ``settings``.
+
+    Return the margins (settings, trials, pairs of classes), each from the ``inner`` fold that holds
+    the trial out. They run from −1 to 1, and are positive for a pair's second class.
+    """
     decisions = np.zeros((len(settings), len(cache.labels), len(cache.class_pairs)))
     with cache.timing("classifiers"):
         for split, fold in enumerate(inner, start=1):
@@ -62,8 +68,11 @@ def held_out_margins(
 
 
 def search_scores(margins: Floats, labels: Indices, scoring: str) -> tuple[Floats, Floats]:
-    """For each setting, its score, and the trials' mean margin toward the true class. Rounding
-    keeps candidates that are equal in all but arithmetic noise tied."""
+    """Score held-out ``margins`` (settings, trials, pairs of classes) against the ``labels``.
+
+    Return each setting's score by ``scoring``, and its mean margin toward the true class. Both are
+    rounded, so that candidates that differ only by arithmetic noise stay tied.
+    """
     counts = np.bincount(labels)
     right = class_scores(margins, len(counts)).argmax(axis=-1) == labels
     toward_truth = (margins * targets(labels, len(counts))).sum(axis=-1) / (len(counts) - 1)
@@ -75,7 +84,7 @@ def search_scores(margins: Floats, labels: Indices, scoring: str) -> tuple[Float
 
 
 def _roc_auc(margins: Floats, labels: Indices) -> Floats:
-    """The mean over the pairs of classes."""
+    """Return each setting's area under the ROC curve, averaged over the pairs of classes."""
     areas = []
     for index, pair in enumerate(class_pairs(labels.max() + 1)):
         first, second = (margins[:, labels == label, index] for label in pair)

@@ -1,5 +1,8 @@
-"""One subject's ``pooled`` and ``headset``: priors from other people, fitted on the training trials
-of each of the subject's own folds, and only then shown its test trials."""
+"""Scoring one subject's ``pooled`` and ``headset`` picks.
+
+A prior from other people is calibrated on each fold's training trials, and only then shown its test
+trials.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -29,7 +32,7 @@ from sweep.trials import Trials
 LABEL_COUNTS = (0, 5, 10, 20)
 
 Refusals = dict[int, str]
-"""By position, why the decoder would refuse some test trials."""
+"""Why the decoder would refuse some test trials, by their position in the test set."""
 
 
 class HeldOut(NamedTuple):
@@ -44,31 +47,32 @@ def apply_priors(
     learnt: CohortResult,
     progress: Progress = lambda share: None,
 ) -> PooledResult:
-    """``ensembles`` are the subject's own, one for each of ``studies``."""
+    """Calibrate the cohort decoders in ``learnt`` on each of a subject's studies, and score them.
+
+    ``ensembles`` holds the subject's own ensemble pick for each study, to blend with. Return the
+    pooled picks, and their accuracy by the number of labels and of electrodes.
+    """
     outer = [study for study in studies if study.labels is None and len(study.fold.test)]
-    tested = [own for own, study in zip(ensembles, studies, strict=True) if len(study.fold.test)]
-    can_join = all(own and own.margins for own in tested)
+    paired = list(zip(studies, ensembles, strict=True))
+    can_join = all(vote and vote.margins for study, vote in paired if len(study.fold.test))
+    joined = [(study, vote if can_join else None) for study, vote in paired]
     picks: list[dict[str, Pick | None]] = [{} for _ in studies]
     by_labels, by_electrodes, inverse_temperature, notes = {}, {}, {}, []
     with threadpool_limits(1):
         for name, prior in learnt.priors.items():
             try:
                 fitter = _Fitter(trials, studies[0].space.reference, prior.decoder)
-                made = [
-                    fitter.pick(study, prior, own if can_join else None)
-                    for study, own in zip(studies, ensembles, strict=True)
-                ]
+                made = [fitter.pick(study, prior, vote) for study, vote in joined]
                 if outer:
                     curve = fitter.with_few_labels(outer) | {"all": fitter.with_all_labels(outer)}
-                    by_labels[name] = {count: each.accuracy for count, each in curve.items()}
-                    inverse_temperature[name] = min(
-                        curve["0"].inverse_temperature, curve["all"].inverse_temperature
-                    )
+                    by_labels[name] = {count: held.accuracy for count, held in curve.items()}
+                    ends = curve["0"], curve["all"]
+                    inverse_temperature[name] = min(end.inverse_temperature for end in ends)
             except SweepError as error:
                 notes.append(f"There is no {name} pick: {error}")
                 continue
-            for own, pick in zip(picks, made, strict=True):
-                own[name] = pick
+            for chosen, pick in zip(picks, made, strict=True):
+                chosen[name] = pick
         for size, decoder in learnt.headsets.items() if outer else ():
             with suppress(SweepError):  # the subject lacks most of those electrodes
                 fitter = _Fitter(trials, studies[0].space.reference, decoder)
@@ -107,7 +111,9 @@ class _Fitter:
             decoder.model.covariances(chunk[..., : decoder.n_samples]) for chunk in chunks
         )
 
-    def pick(self, study: Study, prior: Prior, own: Pick | None) -> Pick:
+    def pick(self, study: Study, prior: Prior, vote: Pick | None) -> Pick:
+        """Calibrate on the study's training trials, and blend the test margins with the
+        ensemble's."""
         train, test = study.fold.train, study.fold.test
         labels = study.relabelled(self._trials).labels[train]
         margins, content = np.empty((0, len(self._decoder.model.members[0]))), None
@@ -116,10 +122,10 @@ class _Fitter:
         else:
             decoder, refused = calibrated(self._decoder, self._covariances[train], labels), {}
             content = decoder_to_bytes(replace(decoder, unit=self._trials.unit))
-        share, used = prior.params["own_share"] if own else 0.0, set(self._decoder.channels)
-        if own and share:
-            margins += share * (np.reshape(own.margins, margins.shape) - margins)
-            refused, used = refused | own.refused, used | set(own.electrodes)
+        share, used = prior.params["own_share"] if vote else 0.0, set(self._decoder.channels)
+        if vote and share:
+            margins += share * (np.reshape(vote.margins, margins.shape) - margins)
+            refused, used = refused | vote.refused, used | set(vote.electrodes)
         return Pick(
             params=prior.params | {"own_share": share},
             search_score=prior.search_score,
@@ -134,7 +140,10 @@ class _Fitter:
         return self._held_out(outer, [(margins, refused) for (margins,), refused in tested])
 
     def with_few_labels(self, outer: Sequence[Study]) -> dict[str, HeldOut]:
-        """Those of the first so many training trials, and the signal of them all."""
+        """Return held-out results by how many of the first training trials are labelled.
+
+        Calibration always gets the signals of all training trials.
+        """
         counts = [n for n in LABEL_COUNTS if n < min(len(study.fold.train) for study in outer)]
         tested = []
         for study in outer:
@@ -142,7 +151,7 @@ class _Fitter:
             some = [np.where(np.arange(len(labels)) < n, labels, UNLABELLED) for n in counts]
             tested.append(self._tested(study, some))
         return {
-            str(count): self._held_out(outer, [(each[place], refused) for each, refused in tested])
+            str(count): self._held_out(outer, [(rows[place], refused) for rows, refused in tested])
             for place, count in enumerate(counts)
         }
 
@@ -154,9 +163,8 @@ class _Fitter:
         answered = [place not in refused for m, refused in tested for place in range(len(m))]
         labels = self._trials.labels[trials]
         accuracy = np.mean((scores.argmax(axis=1) == labels) & answered)
-        return HeldOut(
-            float(accuracy), fitted_inverse_temperature(scores, labels, len(set(trials)))
-        )
+        inverse_temperature = fitted_inverse_temperature(scores, labels, len(set(trials)))
+        return HeldOut(float(accuracy), inverse_temperature)
 
     def _tested(self, study: Study, labellings: Sequence[Indices]) -> tuple[list[Floats], Refusals]:
         """Return the test trials' margins for each labelling of the training trials.

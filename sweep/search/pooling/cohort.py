@@ -1,4 +1,4 @@
-"""Who can learn from whom, and on which electrodes. It follows from names and rates alone."""
+"""Deciding which subjects can be pooled, and on which electrodes, from channel names and rates."""
 
 import re
 from collections import Counter
@@ -23,7 +23,7 @@ _LEAST_SENSORIMOTOR = 8
 _TEXTBOOK = """
     c3 c4 cp3 cp4 fc3 fc4 cz cpz c5 c6 c1 c2 cp5 cp6 fc5 fc6 cp1 cp2 fc1 fc2 p3 p4 f3 f4 fcz pz fz
 """.split()  # noqa: SIM905
-"""Outward from the hand areas."""
+"""The electrodes of a textbook motor-imagery headset, in order outward from the hand areas."""
 
 
 @dataclass(frozen=True)
@@ -31,10 +31,10 @@ class Cohort:
     subjects: tuple[str, ...]
     classes: tuple[str, ...]
     electrodes: tuple[str, ...]
-    """Those that the pooled model may use. At least half of the subjects have each."""
+    """The electrodes that the pooled model may use. At least half of the subjects have each."""
     reference: tuple[str, ...]
     sfreq: float
-    """The commonest."""
+    """The subjects' most common sampling rate, in Hz."""
     window: tuple[float, float]
     notch: Notch
     rejects: bool
@@ -51,18 +51,18 @@ class Cohort:
 
     @property
     def headset_size(self) -> int:
-        """The reference counts against the budget. Under 1, there is no headset."""
+        """The electrode budget that the reference leaves for a headset. Below 1, there is none."""
         return min(self.max_electrodes - len(self.reference), len(self.electrodes))
 
     @property
     def headset_sizes(self) -> list[int]:
-        """Those that trace out accuracy against electrodes, less the reference."""
+        """The headset sizes at which accuracy is traced, not counting the reference electrodes."""
         sizes = (size - len(self.reference) for size in self.space.headset_sizes)
         return sorted({self.headset_size, *(n for n in sizes if 0 < n <= len(self.electrodes))})
 
     @property
     def textbook_order(self) -> list[int]:
-        """The electrodes over the motor cortex, and then the others as they were recorded."""
+        """The electrodes' indices: first those over the motor cortex, then the rest as recorded."""
         ranks = {key: rank for rank, key in enumerate(_TEXTBOOK)}
         keys = [channel_key(name) for name in self.electrodes]
         return sorted(range(len(keys)), key=lambda index: ranks.get(keys[index], len(ranks)))
@@ -75,37 +75,36 @@ def too_few(count: int, noun: str) -> str:
 def plan_cohort(
     procedure: Procedure, window: tuple[float, float], subjects: Mapping[str, TrialMetadata]
 ) -> tuple[Cohort | None, dict[str, str]]:
-    """The cohort if there is one, and why each subject that is not in it is not."""
+    """Return the cohort, or None if too few subjects can be pooled, and why any is left out."""
     space = procedure.defaults.pooling or TODAY.pooling
     assert space is not None
     least_rate = max(high for bank in space.band for _, high in bank) / HIGHEST_SHARE_OF_RATE
     causes = {}
-    for name, own in subjects.items():
-        if own.modality != "eeg":
+    for name, subject in subjects.items():
+        if subject.modality != "eeg":
             causes[name] = "ECoG contacts of one name lie in different places in different people"
-        elif own.sfreq < least_rate:
+        elif subject.sfreq < least_rate:
             causes[name] = f"pooling needs a sampling rate of {least_rate:.0f} Hz or more"
-    able = {name: own for name, own in subjects.items() if name not in causes}
+    able = {name: subject for name, subject in subjects.items() if name not in causes}
     electrodes = _electrodes(procedure, list(able.values()))
     keys = set(map(channel_key, electrodes))
     least = 2 if len(procedure.search.channels or ()) == 2 else _LEAST_ELECTRODES
-    for name, own in able.items():
-        shared = len(keys & set(map(channel_key, own.channels)))
+    for name, subject in able.items():
+        shared = len(keys & set(map(channel_key, subject.channels)))
         if shared < max(least_electrodes(len(keys)), least):
             causes[name] = f"it shares only {counted(shared, 'electrode')} by name with the others"
-    members = [own for name, own in able.items() if name not in causes]
+    members = [subject for name, subject in able.items() if name not in causes]
+    if len(subjects) < LEAST_PEOPLE:
+        return None, dict.fromkeys(subjects, too_few(len(subjects), "subject"))
     if len(members) < LEAST_PEOPLE:
-        noun = "subject" if len(members) == len(subjects) else "fit subject"
-        alone = too_few(len(members), noun)
-        if len(subjects) < LEAST_PEOPLE:
-            return None, dict.fromkeys(subjects, too_few(len(subjects), "subject"))
-        return None, dict.fromkeys(subjects, alone) | causes
+        return None, dict.fromkeys(subjects, too_few(len(members), "fit subject")) | causes
+    rates = Counter(member.sfreq for member in members)
     cohort = Cohort(
         subjects=tuple(sorted(able.keys() - causes.keys())),
         classes=tuple(members[0].classes),
         electrodes=electrodes,
         reference=_reference(procedure, members),
-        sfreq=max(Counter(own.sfreq for own in members).items(), key=lambda i: i[::-1])[0],
+        sfreq=max(rates, key=lambda rate: (rates[rate], rate)),
         window=window,
         notch=Notch(NOTCHES[procedure.preprocess.notch]),
         rejects=procedure.preprocess.reject == "auto",
@@ -116,22 +115,22 @@ def plan_cohort(
 
 
 def _common(subjects: Sequence[TrialMetadata]) -> dict[str, str]:
-    """The channels that at least half of the subjects have, by their keys."""
-    spellings = {channel_key(name): name for own in subjects for name in own.channels}
-    counts = Counter(key for own in subjects for key in set(map(channel_key, own.channels)))
+    """Return the channels that at least half of the subjects have, by their normalised names."""
+    spellings = {channel_key(name): name for subject in subjects for name in subject.channels}
+    counts = Counter(key for subject in subjects for key in set(map(channel_key, subject.channels)))
     return {key: name for key, name in spellings.items() if 2 * counts[key] >= len(subjects)}
 
 
 def _electrodes(procedure: Procedure, subjects: Sequence[TrialMetadata]) -> tuple[str, ...]:
     common, reference = _common(subjects), _reference(procedure, subjects)
     named = set(map(channel_key, procedure.search.channels or ()))
-    non_eeg = {channel_key(name) for own in subjects for name in own.not_electrodes}
+    non_eeg = {channel_key(name) for subject in subjects for name in subject.not_electrodes}
     keys = [key for key in common if key in named]
     if named <= {"all"}:
         keys = [key for key in common if key not in non_eeg]
     if len(reference) == 1:  # against itself it is flat
         keys = [key for key in keys if key != channel_key(reference[0])]
-    near = {channel_key(name) for own in subjects for name in own.near_the_eyes}
+    near = {channel_key(name) for subject in subjects for name in subject.near_the_eyes}
     if not named and len(far := [key for key in keys if key not in near]) >= LEAST_OFF_THE_EYES:
         keys = far
     others = [key for key in keys if not _SENSORIMOTOR.fullmatch(key)]
@@ -145,6 +144,6 @@ def _reference(procedure: Procedure, subjects: Sequence[TrialMetadata]) -> tuple
     common, preprocess = _common(subjects), procedure.preprocess
     if preprocess.reference_word is None:
         return tuple(common.get(channel_key(name), name) for name in preprocess.reference)
-    non_eeg = {channel_key(name) for own in subjects for name in own.not_electrodes}
+    non_eeg = {channel_key(name) for subject in subjects for name in subject.not_electrodes}
     averaged = (name for key, name in common.items() if key not in non_eeg)
     return tuple(averaged) if preprocess.reference_word == "average" else ()

@@ -1,4 +1,4 @@
-"""An order of electrodes for a headset, from the people's own signals."""
+"""Ordering the electrodes for a headset by what they show in the source subjects."""
 
 from collections.abc import Sequence
 
@@ -11,17 +11,18 @@ from sweep.search.pooling.sources import SourceSubject, triangle_places
 
 
 def agreed_order(cohort: Cohort, sources: Sequence[SourceSubject]) -> list[int]:
-    """Each next electrode adds the most to how far different people's classes differ alike.
+    """Order electrodes greedily, by how consistently the classes differ on them across subjects.
 
-    With a difference of class means d for each person, that is ‖Σd‖² − Σ‖d‖² over the entries of
-    the tangent vector that belong to the electrodes taken.
+    With a difference of class means d for each subject, the consistency is ‖Σd‖² − Σ‖d‖² over the
+    entries of the tangent vector that belong to the electrodes taken so far.
     """
     count = len(cohort.electrodes)
     everything = Setting.default(cohort, "all", tuple(range(count)))
     total, squares = np.zeros(1), np.zeros(1)
-    for each in sources:
-        wanted = targets(each.labels, len(cohort.classes)) * class_weights(each.labels)[:, None]
-        difference = wanted.T @ each.vectors(everything) / len(wanted)
+    for source in sources:
+        weights = class_weights(source.labels)[:, None]
+        wanted = targets(source.labels, len(cohort.classes)) * weights
+        difference = wanted.T @ source.vectors(everything) / len(wanted)
         total, squares = total + difference, squares + difference**2
     entries = (total**2 - squares).reshape(-1, count * (count + 1) // 2).sum(axis=0)
     agreement, order = entries[triangle_places(count)], list[int]()

@@ -18,28 +18,29 @@ _OCCASION = re.compile(
     r"|calibration|online|offline|morning|evening|hands|feet)(?![^\W\d_])"
 )
 _SUFFIX = re.compile(r"(.*?\d+)(?:[\W_]*[a-z]|[\W_]*[sdt]\d|[\W_]+\d)")
-"""What may tell a session after a person's number: S001i, A01T, p3_2."""
+"""Matches a person's number followed by what may be a session: S001i, A01T, p3_2."""
 _NOT_A_PERSON = re.compile(
     r"(site|exp(eriment)?|study|group|lab|cohort|cent(er|re)|batch|set)\W?\d+"
 )
 
 _ALIKE, _NEIGHBOUR = 0.5, 3
-"""Two subjects' distance, over that from either to its third nearest. Those recorded in one way are
-all nearer to one another than to the rest, so the cohort's median distance would not do."""
+"""Two subjects are one person if their distance is at most ``_ALIKE`` times that from either to its
+third nearest. Subjects from one lab all lie close together, so the cohort's median distance would
+not do."""
 _LOADING = 0.03
 _LEAST_ELECTRODES = 8
 
 
 def people_of(sources: Sequence[SourceSubject]) -> list[list[str]]:
-    """The subjects of each person, in the order of the first of them."""
-    subjects = np.array([each.subject for each in sources], dtype=object)
+    """Group the subjects' names by person, judging by their names and by their signals."""
+    subjects = np.array([source.subject for source in sources], dtype=object)
     names = np.array(people_in(subjects.tolist()))
     count, people = connected_components((names[:, None] == names) | _alike(sources), False)
     return [subjects[people == person].tolist() for person in range(count)]
 
 
 def people_in(subjects: Sequence[str]) -> list[str]:
-    """Each subject's name, less what stands for a session or a task."""
+    """Return each subject's name without the parts that stand for a session or a task."""
     names = [re.sub(r"^[\W_]+|[\W_]+$", "", _OCCASION.sub("", s.casefold())) for s in subjects]
     found = map(_SUFFIX.fullmatch, names)
     stems = [f[1] if f and not _NOT_A_PERSON.fullmatch(f[1]) else None for f in found]
@@ -49,21 +50,23 @@ def people_in(subjects: Sequence[str]) -> list[str]:
 
 
 def _alike(sources: Sequence[SourceSubject]) -> Mask:
-    """How electrodes correlate is a mark of a head and of the cap's place on it."""
-    shared = np.flatnonzero(np.all([each.present for each in sources], axis=0))
+    """Mark the pairs (subjects, subjects) whose electrodes correlate so alike as to be one head."""
+    shared = np.flatnonzero(np.all([source.present for source in sources], axis=0))
     if len(shared) < _LEAST_ELECTRODES:
         return np.eye(len(sources), dtype=bool)
-    distances = squareform(pdist(np.array([_mark(each, shared) for each in sources])))
+    distances = squareform(pdist([_fingerprint(source, shared) for source in sources]))
     reach = _ALIKE * np.sort(distances, axis=1)[:, _NEIGHBOUR]
     return distances <= np.minimum.outer(reach, reach)
 
 
-def _mark(source: SourceSubject, electrodes: Indices) -> Floats:
-    marks = []
+def _fingerprint(source: SourceSubject, electrodes: Indices) -> Floats:
+    """Return the matrix logarithms of a subject's electrode correlations in each band, as a
+    vector."""
+    parts = []
     for band in source.halves:
         matrices = source.covariances(band, "whole", electrodes)
         mean = np.tensordot(1 / np.maximum(np.einsum("nii->n", matrices), 1e-9), matrices, axes=1)
         gains = np.where(mean.diagonal() > 0, mean.diagonal(), 1.0) ** -0.5
         correlations = mean * np.outer(gains, gains) + _LOADING * np.eye(len(gains))
-        marks.append(matrix_function(correlations, lambda v: np.log(np.maximum(v, _LOADING))))
-    return np.ravel(marks)
+        parts.append(matrix_function(correlations, lambda v: np.log(np.maximum(v, _LOADING))))
+    return np.ravel(parts)

@@ -1,39 +1,39 @@
-"""What pooling leaves behind in the journal."""
+"""The results of pooling, as they are stored in the journal."""
 
 from typing import Any
 
 from sweep.search.results import Stored
 
 OFF = "off"
-"""The key of the round that withdraws the one before it, when pooling is turned off."""
+"""The key of a round that only withdraws the previous one, because pooling was turned off."""
 
 
 class Round(Stored):
-    """One pooling of the subjects that had finished. It replaces any before it."""
+    """One pooling of all subjects that had finished. It replaces any earlier round."""
 
     key: str
-    """A digest of those subjects' recordings and plans."""
+    """A digest of the pooled subjects' recordings and plans."""
     people: list[list[str]]
     """The subjects of each person. Empty where there is no cohort."""
     folds: list[list[str]]
-    """The subjects that each study holds out. The last holds out none."""
+    """The subjects that each cohort study holds out. The last study holds out none."""
 
 
 class Prior(Stored):
-    """What a study learnt from the people that it saw."""
+    """A decoder learnt from the source subjects, with its hyperparameters and search score."""
 
     params: dict[str, Any]
     search_score: float
     decoder: bytes
-    """Without the reference, which is each subject's own."""
+    """The decoder's file. It has no reference electrodes: each subject's own are added later."""
 
 
 class CohortResult(Stored):
     index: int
     priors: dict[str, Prior]
-    """For ``pooled``, and for ``headset`` if there is one."""
+    """The prior of the pick ``pooled``, and that of ``headset`` if there is one."""
     headsets: dict[int, bytes]
-    """The decoder for each number of electrodes, the reference's included."""
+    """A decoder file for each size of headset, where the size counts the reference electrodes."""
     reference: list[str]
     candidates: list[dict[str, Any]]
     seconds: float

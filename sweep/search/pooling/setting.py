@@ -14,12 +14,12 @@ from sweep.search.pooling.cohort import Cohort
 from sweep.trials import LEAD_IN_SECONDS
 
 HALVES = {"whole": (0, 2), "early": (0, 1), "late": (1, 2)}
-"""Each window's start and end, in halves of ``data.window``."""
+"""The start and end of each window that pooling tries, counted in halves of ``data.window``."""
 
 
 @dataclass(frozen=True)
 class Block:
-    """What one tangent vector is made of."""
+    """The electrodes, band, window and shrinkage that define one tangent vector."""
 
     electrodes: tuple[int, ...]
     band: Band
@@ -30,9 +30,9 @@ class Block:
 @dataclass(frozen=True)
 class Setting:
     cap: str
-    """How the electrodes were chosen."""
+    """The name of the rule that chose the electrodes, such as ``sensorimotor`` or ``textbook``."""
     electrodes: tuple[int, ...]
-    """Among the cohort's, rising."""
+    """The electrodes' indices among the cohort's, in rising order."""
     band: tuple[Band, ...]
     window: tuple[str, ...]
     shrinkage: float
@@ -46,7 +46,8 @@ class Setting:
         return cls(cap, electrodes, *(getattr(cohort.space, key)[0] for key in keys))
 
     def varied(self, cohort: Cohort, *keys: str) -> list[Self]:
-        """Those that differ from it in one of ``keys``."""
+        """Return the settings of the cohort's space that differ from this one in one of
+        ``keys``."""
         values = ((key, value) for key in keys for value in getattr(cohort.space, key))
         return [replace(self, **{k: v}) for k, v in values if v != getattr(self, k)]
 
@@ -59,12 +60,12 @@ class Setting:
         ]
 
     def params(self, cohort: Cohort) -> dict[str, Any]:
-        """As ``summary.json`` has them."""
+        """Return the hyperparameters as ``summary.json`` spells them."""
         edges = np.linspace(*cohort.window, 3).round(9).tolist()
         return {
             "cap": self.cap,
             "band": [list(band) for band in self.band],
-            "window": [[edges[half] for half in HALVES[each]] for each in self.window],
+            "window": [[edges[half] for half in HALVES[window]] for window in self.window],
             "shrinkage": self.shrinkage,
             "pool_penalty": self.pool_penalty,
             "own_penalty": self.own_penalty,
@@ -72,15 +73,16 @@ class Setting:
         }
 
     def decoder(self, cohort: Cohort, weights: Floats, amplitude: float, unit: str) -> DecoderCore:
-        """The cohort's, with ``weights`` for each pair of classes, and without its reference."""
+        """Build the cohort's decoder from ``weights`` (pairs of classes, features),
+        unreferenced."""
         sfreq, (start, end) = cohort.sfreq, cohort.window
         lead_in, length = round(LEAD_IN_SECONDS * sfreq), round((end - start) * sfreq)
         blocks = [
-            band_window(cohort, each.band, each.window, sfreq, lead_in, length)
-            for each in self.blocks
+            band_window(cohort, block.band, block.window, sfreq, lead_in, length)
+            for block in self.blocks
         ]
         names = [cohort.electrodes[index] for index in self.electrodes]
-        n_samples = max(each.stop for each in blocks)
+        n_samples = max(block.stop for block in blocks)
         if n_samples < lead_in + length:
             end = round(start + (n_samples - lead_in) / sfreq, 9)
         return DecoderCore(
@@ -111,17 +113,19 @@ def band_window(
 
 
 def pooled_settings(cohort: Cohort) -> list[Setting]:
-    """The default of ``pooled``, then those that need other tangent vectors than it does."""
+    """Return the default setting of ``pooled``, then its variants in cap, window and shrinkage."""
     default, *others = (Setting.default(cohort, *cap) for cap in cohort.caps.items())
     return [default, *others, *default.varied(cohort, "window", "shrinkage")]
 
 
 def expected_blocks(cohort: Cohort) -> list[Block]:
-    """Those that every study needs, unless the textbook's headset is beaten."""
+    """Return the tangent vectors that every cohort study needs if it keeps the textbook's
+    headset."""
     settings = pooled_settings(cohort)
     for size in cohort.headset_sizes if cohort.headset_size > 0 else ():
-        own = Setting.default(cohort, "textbook", tuple(sorted(cohort.textbook_order[:size])))
-        settings.append(own)
+        electrodes = tuple(sorted(cohort.textbook_order[:size]))
+        headset = Setting.default(cohort, "textbook", electrodes)
+        settings.append(headset)
         if size == cohort.headset_size:
-            settings += own.varied(cohort, "window", "shrinkage")
-    return list(dict.fromkeys(block for each in settings for block in each.blocks))
+            settings += headset.varied(cohort, "window", "shrinkage")
+    return list(dict.fromkeys(block for setting in settings for block in setting.blocks))

@@ -1,4 +1,4 @@
-"""What one subject lends to the others: their trials, as covariances and as tangent vectors."""
+"""A source subject's trials, as covariances and tangent vectors that other subjects learn from."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -21,12 +21,13 @@ from sweep.steps.preprocessing import Channels
 from sweep.trials import Trials
 
 SOURCE_BYTES = 320 << 20
-"""By all subjects together. Beyond it each lends fewer trials."""
+"""The memory for all source subjects together. To stay within it, each gives fewer trials."""
 
 _LEAST_OF_A_CLASS, _MOST_TRIALS = 5, 200
 _MOST_FOLDS = 5
-_LOUDEST = 1e3
-"""A trial's variance on one electrode over the usual one, beyond which 16 bits would not do."""
+_MOST_VARIANCE = 1e3
+"""The cap on a trial's variance on one electrode, relative to the median, so that 16 bits hold
+it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,18 +37,20 @@ class SourceSubject:
     folds: list[tuple[Indices, Indices]]
     """The training and test trials of the subject's own cross-validation."""
     own_margins: Floats | None
-    """(trials, pairs): what the subject's ``ensemble`` said of each trial, held out."""
+    """The held-out margins of the subject's own ``ensemble`` pick: (trials, pairs of classes)."""
     present: Mask
     """Which of the cohort's electrodes the subject has."""
     halves: dict[Band, Floats]
-    """(2, trials, upper triangle): covariances of the early and the late half of the window."""
+    """For each band, the covariances of the window's early and late half: (2, trials, upper
+    triangle)."""
     amplitude: float
     unit: str
     ready: dict[Block, Floats] = field(default_factory=dict)
-    """Vectors that every study needs."""
+    """The tangent vectors that every cohort study needs, computed in advance."""
 
     def vectors(self, setting: Setting) -> Floats:
-        """(trials, features), each of length 1. An electrode that is missing gives zeros."""
+        """Return unit-length tangent vectors (trials, features), with zeros for missing
+        electrodes."""
         blocks = [self.ready[b] if b in self.ready else self.block(b) for b in setting.blocks]
         return unit_rows(np.concatenate(blocks, axis=1, dtype=np.float32))
 
@@ -64,14 +67,15 @@ class SourceSubject:
         return vectors
 
     def covariances(self, band: Band, window: str, electrodes: Indices) -> Floats:
-        """(trials, electrodes, electrodes) of some that are present."""
+        """Return the covariances (trials, electrodes, electrodes) of electrodes that the subject
+        has."""
         rows = (np.cumsum(self.present) - 1)[electrodes]
         places = triangle_places(int(self.present.sum()))[rows[:, None], rows]
         return self.halves[band][slice(*HALVES[window])][..., places].mean(axis=0, dtype=float)
 
 
 def triangle_places(size: int) -> Indices:
-    """(size, size): where each entry of a symmetric matrix lies in its upper triangle."""
+    """Return each entry's index in a symmetric matrix's flattened upper triangle: (size, size)."""
     places, (firsts, seconds) = np.zeros((size, size), dtype=np.intp), np.triu_indices(size)
     places[firsts, seconds] = places[seconds, firsts] = np.arange(len(firsts))
     return places
@@ -80,6 +84,10 @@ def triangle_places(size: int) -> Indices:
 def source_subject(
     trials: Trials, plan: Plan, outer: Sequence[StudyResult], cohort: Cohort
 ) -> SourceSubject:
+    """Reduce a subject's trials to the compact covariances that a cohort study learns from.
+
+    ``outer`` holds the results of the subject's outer studies, for their ensemble's margins.
+    """
     keys = set(map(channel_key, trials.channels))
     present = np.array([channel_key(name) in keys for name in cohort.electrodes])
     rows = find_channels(np.array(cohort.electrodes)[present].tolist(), trials.channels)
@@ -90,14 +98,14 @@ def source_subject(
     halves = {band: _halves(trials, channels, chosen, cohort, band) for band in bands}
     labels, kept = trials.labels[chosen], np.ones(len(chosen), dtype=bool)
     if cohort.rejects:
-        kept = clean_in_bands([each.mean(axis=0) for each in halves.values()], labels)
+        kept = clean_in_bands([both.mean(axis=0) for both in halves.values()], labels)
     source = SourceSubject(
         subject=trials.subject,
         labels=labels[kept],
         folds=_folds(plan, chosen[kept]),
         own_margins=_own_margins(outer, len(trials), chosen[kept]),
         present=present,
-        halves={band: _packed(each[:, kept]) for band, each in halves.items()},
+        halves={band: _packed(both[:, kept]) for band, both in halves.items()},
         amplitude=float(np.median(amplitudes(trials.signals[chosen[:10]][:, rows].astype(float)))),
         unit=trials.unit,
     )
@@ -106,26 +114,27 @@ def source_subject(
 
 
 def _allowance(cohort: Cohort, blocks: Sequence[Block], n_bands: int) -> int:
-    sizes = [len(each.electrodes) for each in blocks] + [len(cohort.electrodes)] * 2 * n_bands
+    """Return how many trials each source subject may give within ``SOURCE_BYTES``."""
+    sizes = [len(block.electrodes) for block in blocks] + [len(cohort.electrodes)] * 2 * n_bands
     trial_bytes = sum(size * (size + 1) for size in sizes)
     return min(SOURCE_BYTES // len(cohort.subjects) // trial_bytes, _MOST_TRIALS)
 
 
 def _spread_evenly(labels: Indices, most: int) -> Indices:
-    """About ``most`` trials, of every class and from every part of the recording."""
+    """Choose about ``most`` trials, evenly from every class and every part of the recording."""
     if len(labels) <= most:
         return np.arange(len(labels))
     chosen = []
-    for own in (np.flatnonzero(labels == label) for label in np.unique(labels)):
-        count = min(len(own), max(most // len(np.unique(labels)), _LEAST_OF_A_CLASS))
-        chosen.append(own[np.arange(count) * len(own) // count])
+    for members in (np.flatnonzero(labels == label) for label in np.unique(labels)):
+        count = min(len(members), max(most // len(np.unique(labels)), _LEAST_OF_A_CLASS))
+        chosen.append(members[np.arange(count) * len(members) // count])
     return np.sort(np.concatenate(chosen))
 
 
 def _halves(
     trials: Trials, channels: Channels, chosen: Indices, cohort: Cohort, band: Band
 ) -> Floats:
-    """(2, trials, electrodes, electrodes)."""
+    """Return the covariances of the window's two halves: (2, trials, electrodes, electrodes)."""
     length = trials.signals.shape[2] - trials.lead_in
     whole = band_window(cohort, band, "whole", trials.sfreq, trials.lead_in, length)
     sections, parts = design_band_pass(band, trials.sfreq), []
@@ -136,17 +145,21 @@ def _halves(
 
 
 def _packed(halves: Floats) -> Floats:
-    """In units of each electrode's usual variance, which changes no tangent vector."""
+    """Return the covariances' upper triangles in 16 bits, in units of each electrode's median
+    variance. That scaling changes no tangent vector."""
     variances = np.einsum("hnii->hni", halves)
-    usual = np.median(variances.mean(axis=0), axis=0)
-    gains = np.maximum(np.where(usual > 0, usual, 1.0), variances / _LOUDEST) ** -0.5
+    medians = np.median(variances.mean(axis=0), axis=0)
+    gains = np.maximum(np.where(medians > 0, medians, 1.0), variances / _MOST_VARIANCE) ** -0.5
     firsts, seconds = np.triu_indices(halves.shape[2])
     scaled = halves[..., firsts, seconds] * gains[..., firsts] * gains[..., seconds]
     return scaled.astype(np.float16)
 
 
 def _folds(plan: Plan, chosen: Indices) -> list[tuple[Indices, Indices]]:
-    """The outer ones where they are few, since the ensemble's margins come from those."""
+    """Return the subject's folds, as training and test positions among ``chosen``.
+
+    They are the outer folds if those are few, since the ensemble's margins come from them.
+    """
     *outer, final = plan.studies
     folds = [study.fold for study in outer] if 1 <= len(outer) <= _MOST_FOLDS else final.inner
     among = [[np.flatnonzero(np.isin(chosen, part)) for part in (f.train, f.test)] for f in folds]
@@ -158,6 +171,6 @@ def _own_margins(outer: Sequence[StudyResult], count: int, chosen: Indices) -> F
     if not votes or not all(margins for _, margins in votes):
         return None
     margins = np.zeros((count, len(votes[0][1][0])))
-    for test, own in votes:
-        margins[test] = own
+    for test, held_out in votes:
+        margins[test] = held_out
     return margins[chosen]

@@ -1,12 +1,13 @@
-"""A study of a cohort: choose the pooled models on some people, and fit them on the same.
+"""A cohort study: choosing and fitting the pooled models on the people that it does not hold out.
 
-Those whom it holds out are dropped in its first line, so nothing of theirs can enter.
+Held-out subjects are dropped in its first line, so nothing of theirs can enter.
 """
 
 import time
-from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
+from statistics import mode
 from typing import Any
 
 import numpy as np
@@ -27,9 +28,12 @@ _MOST_FOLDS = 10
 
 
 def outer_folds(people: Sequence[Sequence[str]]) -> list[list[str]]:
-    """Their number is bounded, so that the cost grows with the people and not with their square."""
+    """Return the subjects to hold out in each cohort study. The last study holds out none.
+
+    The number of folds is capped, so that the cost grows with the people and not with their square.
+    """
     count = min(len(people), _MOST_FOLDS)
-    return [*([name for own in people[i::count] for name in own] for i in range(count)), []]
+    return [list(chain.from_iterable(people[fold::count])) for fold in range(count)] + [[]]
 
 
 def run_cohort_study(
@@ -39,7 +43,8 @@ def run_cohort_study(
     index: int,
     progress: Progress = lambda share: None,
 ) -> CohortResult:
-    others = [each for each in sources if each.subject not in round_.folds[index]]
+    """Choose and fit the priors on all source subjects but those of the round's fold ``index``."""
+    others = [source for source in sources if source.subject not in round_.folds[index]]
     start, headsets = time.perf_counter(), dict[int, bytes]()
     with threadpool_limits(1):
         search = _Search(cohort, others, round_.people)
@@ -58,7 +63,7 @@ def run_cohort_study(
 
 
 class _Search:
-    """It starts from the defaults, and changes a few keys at a time."""
+    """Searches the pooled model's hyperparameters from their defaults, a few keys at a time."""
 
     def __init__(
         self, cohort: Cohort, sources: Sequence[SourceSubject], people: Sequence[Collection[str]]
@@ -71,7 +76,7 @@ class _Search:
         setting = self._refined(POOLED, pooled_settings(self._cohort))
         # It takes less to change the share, since a poor own search must not drag the rest down.
         joined = (replace(setting, own_share=share) for share in self._cohort.space.own_share)
-        scores = {each: self._validation.scores(each) for each in joined}
+        scores = {blend: self._validation.scores(blend) for blend in joined}
         return self._prior(self._winner(POOLED, scores, errors=1))
 
     def headset(self) -> tuple[Prior, dict[int, bytes]]:
@@ -80,8 +85,8 @@ class _Search:
         textbook, agreed = (Setting.default(cohort, *_first(orders, cap, size)) for cap in orders)
         # A set that was chosen on some people flatters them, so each fold chooses its own.
         in_folds = [
-            replace(agreed, electrodes=tuple(sorted(agreed_order(cohort, own)[:size])))
-            for own in self._validation.training_sets()
+            replace(agreed, electrodes=tuple(sorted(agreed_order(cohort, sources)[:size])))
+            for sources in self._validation.training_sets()
         ]
         scores = {textbook: self._validation.scores(textbook)}
         scores[agreed] = self._validation.scores_by_fold(in_folds)
@@ -98,23 +103,25 @@ class _Search:
         return setting
 
     def _choose(self, pick: str, settings: Sequence[Setting]) -> Setting:
-        return self._winner(pick, {each: self._validation.scores(each) for each in settings})
+        return self._winner(pick, {option: self._validation.scores(option) for option in settings})
 
     def _winner(self, pick: str, scores: Mapping[Setting, Floats], errors: float = 2) -> Setting:
-        """The first, unless another beats it, person by person, by so many standard ``errors``."""
-        for setting, own in scores.items():
-            row = {"pick": pick, **setting.params(self._cohort), "search_score": float(own.mean())}
+        """Return the first setting, unless another beats it across people by ``errors`` standard
+        errors."""
+        for setting, by_person in scores.items():
+            score = float(by_person.mean())
+            row = {"pick": pick, **setting.params(self._cohort), "search_score": score}
             row["electrodes"] = [self._cohort.electrodes[index] for index in setting.electrodes]
             if row not in self.rows:
                 self.rows.append(row)
         holder, *rivals = scores
-        gains = {each: scores[each] - scores[holder] for each in rivals}
+        gains = {rival: scores[rival] - scores[holder] for rival in rivals}
         clear = [
-            each
-            for each, gain in gains.items()
+            rival
+            for rival, gain in gains.items()
             if gain.mean() > errors * gain.std(ddof=1) / np.sqrt(len(gain)) + 1e-4
         ]
-        return max(clear, key=lambda each: gains[each].mean(), default=holder)
+        return max(clear, key=lambda rival: gains[rival].mean(), default=holder)
 
     def _prior(self, setting: Setting) -> Prior:
         return Prior(
@@ -124,8 +131,8 @@ class _Search:
         )
 
     def _decoder(self, setting: Setting) -> bytes:
-        unit = Counter(each.unit for each in self._sources).most_common(1)[0][0]
-        amplitude = np.median([each.amplitude for each in self._sources if each.unit == unit])
+        unit = mode(source.unit for source in self._sources)
+        amplitude = np.median([source.amplitude for source in self._sources if source.unit == unit])
         weights = self._validation.fit(setting)
         decoder = setting.decoder(self._cohort, weights, float(amplitude) or 1.0, unit)
         return decoder_to_bytes(decoder)

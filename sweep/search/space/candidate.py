@@ -23,18 +23,19 @@ class CandidateGroup:
     """The candidates that differ in one classifier's hyperparameters alone."""
 
     proposal: Point = field(compare=False)
-    """The keys of ``bands``."""
+    """The hyperparameters that ``bands`` was built from: all but the classifier's."""
     bands: Bands
     classifiers: tuple[Classifier, ...]
 
 
 def is_by_elbow(proposal: Point) -> bool:
+    """Tell whether the proposal leaves its method's cardinality to the elbow rule."""
     unset = proposal.get("cardinality") is None and proposal.get("penalty") is None
     return unset and "cardinality" in METHODS[proposal["method"]].hyperparameters()
 
 
 def spelt(keys: Point) -> dict[str, Any]:
-    """The keys that apply, as a config spells them."""
+    """Return a candidate's keys as a config would spell them, without those that do not apply."""
     bands = [list(band) for band in keys["band"]]
     values = keys | {
         "band": bands[0] if len(bands) == 1 else bands,

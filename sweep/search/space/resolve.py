@@ -21,14 +21,19 @@ from sweep.steps.table import CLASSIFIER_KEYS, CLASSIFIERS, KEYS, METHODS
 from sweep.trials import Trials
 
 _WIDEST_TANGENT = 64
-"""Electrodes. A tangent vector grows with their square, and an SVM stores one for each trial."""
+"""The most electrodes for a tangent vector. It grows with their square, and an SVM stores one for
+each trial."""
 _RANK_TRIALS = 20
 LEAST_OFF_THE_EYES = 8
 NOTCHES = {"auto": MAINS, "50": (50.0,), "60": (60.0,), "none": ()}
 
 
 def resolve_space(procedure: Procedure, trials: Trials) -> tuple[Space, list[str]]:
-    """The space, and a sentence for each thing that had to be assumed."""
+    """Build a subject's search space from the config's keys, the defaults and the trials.
+
+    Return it with a sentence for each thing that had to be assumed. Raise ``SweepError`` for a
+    given value that these recordings rule out, such as a band above the Nyquist frequency.
+    """
     search, defaults, notes = procedure.search, procedure.defaults, list[str]()
     given = {name: _dimension(name, value) for name, value in search.given().items()}
     reference = _reference(procedure.preprocess, trials)
@@ -39,7 +44,7 @@ def resolve_space(procedure: Procedure, trials: Trials) -> tuple[Space, list[str
     is_open = search.sampler != "grid" and not {"method", "cardinality", "penalty"} & given.keys()
     is_open = is_open and search.manual is None and search.cardinality_by != "elbow"
     rank = signal_rank(trials, Channels(channels, reference))
-    keys = _left_out(search, defaults, trials, len(channels), rank, is_open) | given
+    keys = _default_keys(search, defaults, trials, len(channels), rank, is_open) | given
 
     if trials.baselines is None:
         if min(values_of(given.get("alpha", (1,)))) < 1:
@@ -58,28 +63,23 @@ def resolve_space(procedure: Procedure, trials: Trials) -> tuple[Space, list[str
     elbow: tuple[int, ...] = ()
     if search.cardinality_by == "elbow":
         elbow = _elbow_cardinalities(keys.pop("cardinality"))
-    keys["sparsity"] = ("cardinality",)
-    if "penalty" in given:
-        keys["sparsity"] = (
-            ("cardinality", "lambda") if "cardinality" in given or elbow else ("lambda",)
-        )
+    keys["sparsity"] = ("lambda",) if "penalty" in given else ("cardinality",)
+    if "penalty" in given and ("cardinality" in given or elbow):
+        keys["sparsity"] = ("cardinality", "lambda")
     classifiers = [word for word in values_of(keys.pop("classifier")) if isinstance(word, str)]
-    features, own = values_of(keys.pop("features")), tuple(search.own_classifiers())
+    kinds = values_of(keys.pop("features"))
+    features = dict.fromkeys(classifiers, kinds)
+    if "features" not in given:
+        features = {word: CLASSIFIERS[word].default_features or kinds for word in classifiers}
+    imported = tuple(search.own_classifiers())
     used = {name for word in classifiers for name in CLASSIFIERS[word].hyperparameters()}
-    keys = {
-        name: each for name, each in keys.items() if name in used or name not in CLASSIFIER_KEYS
-    }
     widest = _WIDEST_TANGENT if {"features", "pairs"} & given.keys() else defaults.widest_tangent
     space = Space(
         sampler=search.sampler,
         budget=search.budget or defaults.budget,
-        dimensions=keys,
-        features={
-            word: features if "features" in given else CLASSIFIERS[word].own_features or features
-            for word in classifiers
-        }
-        | {each.path: features for each in own},
-        own_classifiers=own,
+        dimensions={name: keys[name] for name in keys if name not in CLASSIFIER_KEYS.keys() - used},
+        features=features | {classifier.path: kinds for classifier in imported},
+        own_classifiers=imported,
         channels=channels,
         manual=_channels("search.manual", search.manual, trials) if search.manual else (),
         rank=rank,
@@ -98,7 +98,8 @@ def resolve_space(procedure: Procedure, trials: Trials) -> tuple[Space, list[str
 
 
 def allowed_channels(search: Search, trials: Trials, reference: tuple[int, ...]) -> tuple[int, ...]:
-    """Those of ``search.channels``, or else every electrode that was read."""
+    """Return the indices of ``search.channels``, or else of all but the non-EEG reference
+    channels."""
     if search.channels and [name.lower() for name in search.channels] != ["all"]:
         return _channels("search.channels", search.channels, trials)
     only_for_reference = {i for i in reference if trials.channels[i] in trials.not_electrodes}
@@ -108,6 +109,7 @@ def allowed_channels(search: Search, trials: Trials, reference: tuple[int, ...])
 def _off_the_eyes(
     channels: tuple[int, ...], trials: Trials, given: dict[str, Dimension], notes: list[str]
 ) -> tuple[int, ...]:
+    """Drop the electrodes beside the eyes, with a note, if enough channels remain."""
     others = tuple(index for index in channels if index not in trials.beside_the_eyes)
     needed = max(LEAST_OFF_THE_EYES, *(2 * pairs for pairs in values_of(given.get("pairs", (1,)))))
     if len(others) == len(channels) or len(others) < needed:
@@ -128,16 +130,17 @@ def _reference(preprocess: Preprocess, trials: Trials) -> tuple[int, ...]:
 
 
 def broad_band(defaults: Defaults, trials: Trials) -> Band:
-    """The modality's usual band, or as much of it as the sampling rate allows."""
+    """Return the modality's usual band in Hz, or as much of it as the sampling rate allows."""
     for modality in (trials.modality, "eeg"):
         if fitted := _fit_bank((defaults.broad_bands[modality],), trials.sfreq):
             return fitted[0]
     return (0.1 * trials.sfreq, HIGHEST_SHARE_OF_RATE * trials.sfreq)
 
 
-def _left_out(
+def _default_keys(
     search: Search, defaults: Defaults, trials: Trials, n_channels: int, rank: int, is_open: bool
 ) -> dict[str, Dimension]:
+    """Return the default values of every key, shrunk to fit the sampling rate and the channels."""
     keys, given = defaults.spaces[trials.modality].given(), search.given()
     banks = (_fit_bank(bank, trials.sfreq) for bank in keys["band"])
     keys["band"] = _distinct(bank for bank in banks if bank) or ((broad_band(defaults, trials),),)
@@ -164,7 +167,7 @@ def _left_out(
 
 
 def _dimension(name: str, value: Dimension) -> Dimension:
-    """A range with steps, or with no width, is a list. Counts are rounded."""
+    """Turn a range with steps, or with no width, into a list of values, and round counts."""
     if not isinstance(value, Range):
         return value
     if value.steps or value.low == value.high:
@@ -212,9 +215,9 @@ def _check_against_recordings(given: dict[str, Dimension], trials: Trials, n_cha
 
 
 def _channels(key: str, names: tuple[str, ...], trials: Trials) -> tuple[int, ...]:
-    """One that was left out for being loud is passed over, unless all are."""
-    loud = set(map(channel_key, trials.artefact_channels.keys() - trials.channels))
-    names = tuple(name for name in names if channel_key(name) not in loud) or names
+    """Return the named channels' indices, skipping any dropped for artefacts unless all were."""
+    artefacts = set(map(channel_key, trials.artefact_channels.keys() - trials.channels))
+    names = tuple(name for name in names if channel_key(name) not in artefacts) or names
     try:
         return tuple(sorted(set(find_channels(names, trials.channels))))
     except SweepError as error:
@@ -222,6 +225,7 @@ def _channels(key: str, names: tuple[str, ...], trials: Trials) -> tuple[int, ..
 
 
 def signal_rank(trials: Trials, channels: Channels) -> int:
+    """Estimate the number of linearly independent signals among the re-referenced channels."""
     scatter = np.zeros((len(channels.channels),) * 2)
     some = trials.unlabelled(np.arange(len(trials))).every(max(len(trials) // _RANK_TRIALS, 1))
     for trial in (trial for chunk in channels.chunks(some) for trial in chunk):

@@ -1,9 +1,9 @@
 """One subject's search space: which keys apply where, and the candidates at each point."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -38,11 +38,12 @@ _ORDER = (
     *sorted(METHOD_KEYS, key=lambda name: name == "pairs"),
     *CLASSIFIER_KEYS,
 )
-"""In which keys are chosen: the costly first, so that neighbours in a grid share their steps."""
+"""The order in which keys are chosen: costly ones first, so that neighbours in a grid share
+steps."""
 
 LATTICE = 7
-"""A classifier's range without steps gives each proposal this many values, evenly spaced. The
-sampler proposes where the lattice lies."""
+"""How many evenly spaced values a classifier's range, such as C's, gets at each point. The sampler
+proposes their common offset."""
 
 _FINE_STEPS = (-0.5, -0.25, 0.0, 0.25, 0.5)
 
@@ -52,15 +53,16 @@ class Space:
     sampler: str
     budget: int
     dimensions: dict[str, Dimension]
-    """Each key that is searched. ``sparsity`` says which of cardinality and λ sets ``ssp``'s."""
+    """The values or the range of each searched key. ``sparsity`` says whether cardinality or λ
+    makes ``ssp`` sparse."""
     features: dict[str, tuple[str, ...]]
-    """For each classifier. All of these are tried at every point."""
+    """The kinds of feature for each classifier. Every combination is tried at every point."""
     channels: tuple[int, ...]
-    """Those that a method may choose from."""
+    """The indices of the channels that a method may choose from."""
     manual: tuple[int, ...]
     rank: int
     window: tuple[float, float]
-    """The whole of the trials'."""
+    """The trials' whole window, in seconds from the marker."""
     notch: Notch = field(default_factory=Notch)
     reference: tuple[int, ...] = ()
     rejects: bool = False
@@ -68,29 +70,36 @@ class Space:
     causal: bool = True
     coarse_to_fine: bool = False
     elbow: tuple[int, ...] = ()
-    """The cardinalities among which the elbow chooses; empty for cross-validation."""
+    """The cardinalities that the elbow rule chooses from; empty if cross-validation chooses."""
     compact_size: int | None = None
-    """Of the default space, whose shared sets are for ``csp`` alone, and one of this size."""
+    """The electrode budget, in the default space only. There only ``csp`` gets shared sets of
+    electrodes, and one set has this size."""
     widest_tangent: int | None = None
-    """Of the default space: the most electrodes that a tangent vector may be made of."""
+    """The most electrodes that a tangent vector may be made of, in the default space only."""
     own_classifiers: tuple[ScikitLearn, ...] = ()
 
     @property
     def is_finite(self) -> bool:
-        return not any(isinstance(each, Range) for each in self.dimensions.values())
+        return not any(isinstance(values, Range) for values in self.dimensions.values())
 
     @cached_property
     def span(self) -> Band:
-        """From the lowest frequency that is searched to the highest."""
+        """The band from the lowest frequency that is searched to the highest, in Hz."""
         edges = [edge for bank in values_of(self.dimensions["band"]) for b in bank for edge in b]
         return min(edges), max(edges)
+
+    @property
+    def feature_kinds(self) -> tuple[str, ...]:
+        """The kinds of feature that at least one classifier takes."""
+        return tuple(dict.fromkeys(chain.from_iterable(self.features.values())))
 
     @property
     def _weighting(self) -> Point:
         return {"balanced": self.scoring != "accuracy"}
 
     def dimension(self, name: str, point: Point) -> Dimension | None:
-        """What a key may be, given the keys before it; None where it does not apply."""
+        """Return the values that a key may take after the keys in ``point``; None if it does not
+        apply."""
         dimension = self.dimensions.get(name)
         if name in CLASSIFIER_KEYS:
             return Range(low=0, high=1) if isinstance(dimension, Range) else None
@@ -106,6 +115,7 @@ class Space:
         return dimension if applies else None
 
     def draw(self, choose: Callable[[str, Dimension], Any]) -> Point:
+        """Build a point by asking ``choose`` for a value of each key that applies."""
         point: Point = {}
         for name in _ORDER:
             if (dimension := self.dimension(name, point)) is not None:
@@ -113,7 +123,7 @@ class Space:
         return point
 
     def points(self, point: Point | None = None, depth: int = 0) -> Iterator[Point]:
-        """Every point; a range stands for its two ends."""
+        """Yield every point of the space. A range contributes only its two ends."""
         point = point or {}
         if depth == len(_ORDER):
             yield point
@@ -124,33 +134,30 @@ class Space:
                 yield from self.points(point | {_ORDER[depth]: value}, depth + 1)
 
     def groups(self, point: Point) -> list[CandidateGroup]:
-        """Every kind of feature and every classifier setting that can work at a point."""
-        kinds = {kind for own in self.features.values() for kind in own}
-        proposals = {kind: each for kind in kinds if (each := self._proposal(point, kind))}
-        bands = {kind: self.bands(proposal) for kind, proposal in proposals.items()}
+        """Return the candidates that can work at a point, grouped by features and classifier."""
+        proposals = {kind: self._proposal(point, kind) for kind in self.feature_kinds}
+        bands = {kind: self.bands(proposal) for kind, proposal in proposals.items() if proposal}
         return [
-            CandidateGroup(proposals[kind], bands[kind], settings)
-            for word, own in self.features.items()
-            for kind in own
-            if kind in proposals
+            CandidateGroup(proposal, bands[kind], settings)
+            for word, kinds in self.features.items()
+            for kind in kinds
+            if (proposal := proposals[kind])
             for settings in self._grouped_settings(word, point)
         ]
 
     def candidate(self, keys: Point) -> Candidate:
-        if keys["classifier"] in CLASSIFIERS:
-            classifier = CLASSIFIERS[keys["classifier"]].of(keys | self._weighting)
-        else:
-            named = (
-                each for each in self.own_classifiers if each.setting().items() <= keys.items()
-            )
-            classifier = replace(next(named), **self._weighting)
-        return Candidate(self.bands(keys), classifier)
+        """Build the steps and the classifier that a candidate's hyperparameters name."""
+        if kind := CLASSIFIERS.get(keys["classifier"]):
+            return Candidate(self.bands(keys), kind.of(keys | self._weighting))
+        named = (model for model in self.own_classifiers if model.setting().items() <= keys.items())
+        return Candidate(self.bands(keys), replace(next(named), **self._weighting))
 
     def bands(self, proposal: Point) -> Bands:
+        """Build the steps from raw trials to features, for each band of the proposal's filter
+        bank."""
         method: Any = METHODS[proposal["method"]].of(proposal)
-        channels = Channels(
-            self.manual if isinstance(method, Manual) else self.channels, self.reference
-        )
+        allowed = self.manual if isinstance(method, Manual) else self.channels
+        first = Channels(allowed, self.reference), self.notch
         if is_by_elbow(proposal):
             method = Elbow(method, self.elbow, proposal["band"])
         values = proposal | {"bank": proposal["band"], "causal": self.causal}
@@ -159,12 +166,11 @@ class Space:
         if self.rejects:
             later = (Rejection(self.span, self.window), *later)
         return tuple(
-            (channels, self.notch, BandPass.of(values | {"band": band}), *later)
-            for band in proposal["band"]
+            (*first, BandPass.of(values | {"band": band}), *later) for band in proposal["band"]
         )
 
     def obstacle(self, point: Point) -> str | None:
-        """Why a point's filters cannot all exist."""
+        """Return why a point asks for more filters than its channels allow, or None."""
         lags, method = 2 if point["delay"] else 1, METHODS[point["method"]]
         limits = {f"the signals' rank is {self.rank}": self.rank * lags}
         if method is Manual:
@@ -180,7 +186,7 @@ class Space:
         return None
 
     def _proposal(self, point: Point, features: str) -> Point | None:
-        """The keys that matter with these features, or None where they cannot work."""
+        """Return the point's keys that matter with these features, or None if they cannot work."""
         proposal = {
             name: value
             for name, value in point.items()
@@ -188,9 +194,8 @@ class Space:
         }
         width = point.get("electrodes") or len(self.channels)
         if "cardinality" in proposal:
-            proposal["cardinality"] = min(
-                point["cardinality"], width * (2 if point["delay"] else 1)
-            )
+            rows = 2 * width if point["delay"] else width
+            proposal["cardinality"] = min(point["cardinality"], rows)
         method = METHODS[point["method"]]
         if method.chooses_by_filters and "cardinality" in proposal:
             width = min(width, 2 * point["pairs"] * proposal["cardinality"])
@@ -205,11 +210,12 @@ class Space:
         return proposal | {"features": features}
 
     def _grouped_settings(self, word: str, point: Point) -> list[tuple[Classifier, ...]]:
-        """Those of a user's classifier stand alone, so that one may fail without the others."""
+        """Return a classifier's settings in groups. Each setting of a user's own classifier is a
+        group alone, so that it can fail without the others."""
         if word in CLASSIFIERS:
             return [self._settings(CLASSIFIERS[word], point)]
-        own = (each for each in self.own_classifiers if each.path == word)
-        return [(replace(each, **self._weighting),) for each in own]
+        models = (model for model in self.own_classifiers if model.path == word)
+        return [(replace(model, **self._weighting),) for model in models]
 
     def _settings(self, kind: type[Classifier], point: Point) -> tuple[Classifier, ...]:
         def values(name: str) -> Sequence[Any]:
@@ -222,15 +228,13 @@ class Space:
             tidy = round if is_whole(name) else lambda value: float(f"{value:.6g}")
             return list(dict.fromkeys(map(tidy, spaced)))
 
-        names = list(kind.hyperparameters())[::-1]
-        return tuple(
-            kind.of(dict(zip(names, each, strict=True)) | self._weighting)
-            for each in product(*map(values, names))
-        )
+        grid = _grid({name: values(name) for name in reversed(kind.hyperparameters())})
+        return tuple(kind.of(keys | self._weighting) for keys in grid)
 
 
 def finer(coarse: Sequence[Classifier], best: Classifier) -> tuple[Classifier, ...]:
-    """Shin's fine grid: quarter steps, to halfway from the best setting to its neighbours."""
+    """Return Shin's fine grid: quarter steps from the best coarse setting, halfway to its
+    neighbours."""
 
     def around(name: str) -> list[Any]:
         centre = getattr(best, name)
@@ -241,12 +245,13 @@ def finer(coarse: Sequence[Classifier], best: Classifier) -> tuple[Classifier, .
         near = (float(f"{centre * step**power:.12g}") if power else centre for power in _FINE_STEPS)
         return [value for value in near if values[0] <= value <= values[-1]]
 
-    names = [name for name, key in best.hyperparameters().items() if key.coarse]
-    grid = (
-        replace(best, **dict(zip(names, each, strict=True)))
-        for each in product(*map(around, names))
-    )
+    near = {name: around(name) for name, key in best.hyperparameters().items() if key.coarse}
+    grid = (replace(best, **keys) for keys in _grid(near))
     return tuple(setting for setting in grid if setting not in coarse)
+
+
+def _grid(values: Mapping[str, Sequence[Any]]) -> list[Point]:
+    return [dict(zip(values, chosen, strict=True)) for chosen in product(*values.values())]
 
 
 def is_whole(name: str) -> bool:
@@ -254,4 +259,5 @@ def is_whole(name: str) -> bool:
 
 
 def values_of(dimension: Dimension) -> tuple[Any, ...]:
+    """Return a key's listed values, or the two ends of its range."""
     return (dimension.low, dimension.high) if isinstance(dimension, Range) else dimension

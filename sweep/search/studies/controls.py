@@ -1,4 +1,4 @@
-"""Decoders that should fail. One that does not shows how a pick could score without the brain.
+"""Control decoders, which should be at chance. If one is not, a pick may be reading artefacts.
 
 Each is fitted on a study's training trials, and tested on its held-out ones.
 """
@@ -25,7 +25,7 @@ from sweep.trials import Trials
 
 _STEP_SECONDS = 0.25
 _MUSCLE_HZ = (40.0, 200.0)
-"""Below 40 Hz, a motor rhythm would pass for muscle."""
+"""The band of the muscle control. Below 40 Hz, a motor rhythm would pass for muscle."""
 _ABOVE_A_BAND, _ROOM_HZ = 1.25, 12.0
 _NARROWEST_HZ, _AROUND_MAINS_HZ = 4.0, 3.0
 
@@ -33,6 +33,7 @@ _NARROWEST_HZ, _AROUND_MAINS_HZ = 4.0, 3.0
 def run_controls(
     trials: Trials, study: Study, picks: Mapping[str, Pick | None], best: Point
 ) -> Controls:
+    """Score the study's test trials from eye movements, from muscle, and from before the cue."""
     slow = _slow_potentials(trials)
     return Controls(
         eyes=None if slow is None else _classified(trials, study, slow),
@@ -44,22 +45,27 @@ def run_controls(
 def muscle_controls(
     trials: Trials, studies: Sequence[Study], picks: Sequence[Mapping[str, Pick | None]]
 ) -> list[dict[str, list[list[float]]]]:
-    """For each study, on the electrodes of each of its picks."""
+    """Classify each study's test trials by muscle-band power on the electrodes of each of its
+    picks.
+
+    Return, for each study, the (test trials, classes) scores by pick.
+    """
     powers = _muscle_powers(trials, studies[0].space.span[1]) if studies else None
-    places = {name: index for index, name in enumerate(trials.channels)}
-    return [
-        {
-            name: _classified(trials, study, powers[:, [places[each] for each in pick.electrodes]])
-            for name in PICKS
-            if powers is not None and (pick := own.get(name))
-        }
-        for study, own in zip(studies, picks, strict=True)
-    ]
+    controls: list[dict[str, list[list[float]]]] = [{} for _ in studies]
+    for study, chosen, scores in zip(studies, picks, controls, strict=True):
+        for name in PICKS:
+            if powers is not None and (pick := chosen.get(name)):
+                rows = list(map(trials.channels.index, pick.electrodes))
+                scores[name] = _classified(trials, study, powers[:, rows])
+    return controls
 
 
 def _slow_potentials(trials: Trials) -> Floats | None:
-    """(trials, features): the course of each EOG channel, or else of the electrodes beside the eyes
-    as two derivations: right less left, and their mean."""
+    """Return the slow time course of the eyes' signals, (trials, features), or None without any.
+
+    They are the EOG channels, or else the mean and the right-less-left difference of the electrodes
+    beside the eyes.
+    """
     traces = trials.eog
     if traces is None and trials.beside_the_eyes:
         rows, sides = map(np.array, zip(*trials.beside_the_eyes.items(), strict=True))
@@ -75,7 +81,10 @@ def _slow_potentials(trials: Trials) -> Floats | None:
 
 
 def _muscle_powers(trials: Trials, highest: float) -> Floats | None:
-    """(trials, channels): log power above the searched bands, away from the mains' lines."""
+    """Return log power (trials, channels) above ``highest`` Hz, away from the mains' harmonics.
+
+    Return None for ECoG, or if the sampling rate leaves too narrow a band.
+    """
     length = trials.signals.shape[2] - trials.lead_in
     frequencies = np.fft.rfftfreq(length, 1 / trials.sfreq)
     low, high = max(_MUSCLE_HZ[0], _ABOVE_A_BAND * highest), min(_MUSCLE_HZ[1], 0.45 * trials.sfreq)
@@ -94,24 +103,23 @@ def _muscle_powers(trials: Trials, highest: float) -> Floats | None:
 
 
 def _classified(trials: Trials, study: Study, features: Floats) -> list[list[float]]:
-    """(test trials, classes), by LDA."""
+    """Fit LDA on the study's training ``features``, and return scores (test trials, classes)."""
     train, lda, decisions = study.fold.train, Lda(balanced=True), []
     for first, second in class_pairs(len(trials.classes)):
-        own = train[np.isin(trials.labels[train], (first, second))]
-        unit = features / (np.abs(features[own]).max() or 1)
-        centre, spread = lda.scaling(unit[own], LogEnergy())
-        fitted = lda.fit((unit[own] - centre) / spread, trials.labels[own] == second)
+        in_pair = train[np.isin(trials.labels[train], (first, second))]
+        unit = features / (np.abs(features[in_pair]).max() or 1)
+        centre, spread = lda.scaling(unit[in_pair], LogEnergy())
+        fitted = lda.fit((unit[in_pair] - centre) / spread, trials.labels[in_pair] == second)
         decisions.append(fitted.decide((unit[study.fold.test] - centre) / spread))
     return class_scores(tanh_margin(np.transpose(decisions)), len(trials.classes)).tolist()
 
 
 def _before_cue(trials: Trials, study: Study, best: Point) -> list[list[float]] | None:
-    """The best candidate, fitted and tested on the baselines, if they end before the cue."""
-    if (
-        trials.baselines is None
-        or trials.baseline is None
-        or trials.baseline[1] > min(trials.window[0], 0)
-    ):
+    """Fit and test the best candidate on the baselines. Return None unless they end before the
+    cue."""
+    if trials.baselines is None or trials.baseline is None:
+        return None
+    if trials.baseline[1] > min(trials.window[0], 0):
         return None
     early = replace(trials, signals=trials.baselines, baselines=None, window=trials.baseline)
     space = replace(study.space, window=early.window)

@@ -18,11 +18,14 @@ from sweep.trials import Trials
 _NEVER_A_REFERENCE = ("eog", "emg", "ecg", "stim", "motion")
 _A_FEW = 2
 _STRONG_HUM = 3.0
-"""Its amplitude over that of the rhythms."""
+"""The amplitude of mains hum, relative to the EEG rhythms, above which the user is warned."""
 
 
 def not_electrodes(trials: Trials, searched: Collection[int]) -> list[str]:
-    """A spare input that serves only as the reference is taken for a mastoid or an earlobe."""
+    """Return the non-EEG channels to warn of: those searched, and those unfit to be a reference.
+
+    A spare input that serves only as the reference is taken for a mastoid or an earlobe.
+    """
     return [
         name
         for name, kind in trials.not_electrodes.items()
@@ -32,44 +35,43 @@ def not_electrodes(trials: Trials, searched: Collection[int]) -> list[str]:
 
 def early_warnings(
     trials: Trials, space: Space, outer: Sequence[Fold], cache: FitCache
-) -> list[AccuracyWarning]:
-    """``cache`` sees all of the trials, as the final study's does."""
-    warnings = []
-    if trials.is_confounded and any(
-        {*trials.runs[f.test]} & {*trials.runs[f.train]} for f in outer
-    ):
+) -> Iterator[AccuracyWarning]:
+    """Yield warnings of confounded folds, artefacts, an average reference and mains hum.
+
+    ``cache`` must hold all of the trials, as the final study's does.
+    """
+    cuts_runs = any({*trials.runs[fold.test]} & {*trials.runs[fold.train]} for fold in outer)
+    if trials.is_confounded and cuts_runs:
         text = (
             "The class follows the run or comes in blocks, and the folds cut through runs, so a "
             "decoder can score by telling when a trial was recorded. Hold out whole runs."
         )
-        warnings.append(AccuracyWarning("confounded", text))
+        yield AccuracyWarning("confounded", text)
     if trials.artefact_channels:
-        listing = first_few(
-            [f"{name} is {how}" for name, how in trials.artefact_channels.items()], 6, "; "
-        )
+        findings = [f"{name} is {how}" for name, how in trials.artefact_channels.items()]
         outcome = "Such a channel is left out of every run."
         if needed := [name for name in trials.artefact_channels if name in trials.channels]:
             outcome = f"The config needs {listed(needed)}, so the noise is in its decoders."
-        warnings.append(AccuracyWarning("loud-channel", f"{listing}. {outcome}"))
+        yield AccuracyWarning("loud-channel", f"{first_few(findings, 6, '; ')}. {outcome}")
     if space.rejects and (count := _count_artefacts(space, cache)):
         text = f"Left out of training for being loud: {counted(count, 'trial')}. All are tested."
-        warnings.append(AccuracyWarning("loud-trials", text))
-    if len(space.reference) == len(trials.channels) - len(trials.not_electrodes) > _A_FEW:
-        text = (
-            f"With an average reference, every decoder needs all {len(space.reference)} electrodes."
-        )
-        warnings.append(AccuracyWarning("whole-cap", text))
+        yield AccuracyWarning("loud-trials", text)
+    averaged = len(space.reference)
+    if averaged == len(trials.channels) - len(trials.not_electrodes) > _A_FEW:
+        text = f"With an average reference, every decoder needs all {averaged} electrodes."
+        yield AccuracyWarning("whole-cap", text)
     line, strength = max(trials.hum.items(), key=lambda item: item[1], default=(0, 0))
     if strength > _STRONG_HUM:
         outcome = f"It is not taken out: set preprocess.notch to {line:g}."
         if line in space.notch.fundamentals:
             outcome = "It is taken out, but may point to poor contacts."
         text = f"Mains hum at {line:g} Hz is {strength:.0f} times as strong as the rhythms."
-        warnings.append(AccuracyWarning("mains", f"{text} {outcome}"))
-    return warnings
+        yield AccuracyWarning("mains", f"{text} {outcome}")
 
 
 def whole_cap(average_of: int, picks: Mapping[str, Pick | None]) -> Iterator[AccuracyWarning]:
+    """Warn of picks that seem to need fewer electrodes than the recordings' average reference
+    does."""
     fewer = [n for n in PICKS if (pick := picks.get(n)) and len(pick.electrodes) < average_of]
     if fewer:
         yield AccuracyWarning(

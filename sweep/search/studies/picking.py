@@ -75,7 +75,7 @@ def select_and_test(
 
 
 class _Picker:
-    """Fits chosen candidates as decoders, each single one only once."""
+    """Fits chosen candidates as decoders and tests them. A single candidate is fitted only once."""
 
     def __init__(self, trials: Trials, cache: FitCache, study: Study) -> None:
         self._trials, self._cache, self._study = trials, cache, study
@@ -116,6 +116,7 @@ class _Picker:
         margins, refused = decoder_margins(decoder, trials.channels, trials.signals, test)
         exported = exported and not len(test)
         is_drawn = exported and len(members) == 1
+        filters = spatial_filters(trials, self._cache, space, members[0]) if is_drawn else ()
         is_foreign = any(isinstance(p.classifier, ForeignClassifier) for p in decoder.model.pairs())
         return Pick(
             params=params,
@@ -124,6 +125,6 @@ class _Picker:
             scores=class_scores(margins, len(trials.classes)).tolist(),
             margins=margins.tolist() if keeps_margins else [],
             refused=refused,
-            filters=spatial_filters(trials, self._cache, space, members[0]) if is_drawn else [],
+            filters=list(filters),
             decoder=decoder_to_bytes(decoder) if exported and not is_foreign else None,
         )

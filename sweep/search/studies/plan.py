@@ -1,4 +1,5 @@
-"""Everything that can be settled, and refused, before any worker starts."""
+"""Planning a subject's studies, so that a config that cannot work fails before any worker
+starts."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -25,9 +26,11 @@ from sweep.trials import Trials
 
 FINAL = "final"
 _COMPARATOR_PAIRS = 3
+_PLAIN_CSP = {"delay": 0.0, "mean": "arithmetic", "shrinkage": 0.0, "alpha": 1.0, "method": "csp"}
+_PLAIN_LDA = {"features": "log-energy", "classifier": "lda"}
 
 Progress = Callable[[float], object]
-"""A long computation calls this often, with the share of its work that is done."""
+"""A callback that a long computation calls often, with the share of its work that is done."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,29 +39,31 @@ class Study:
 
     index: int
     fold: Fold
-    """The final study trains on every trial, and has none to test on."""
+    """The outer fold. The final study's fold trains on every trial, and tests none."""
     inner: list[Fold]
     space: Space
     seed: int
     selection: Selection
     comparator: Point
+    """The hyperparameters of plain CSP + LDA, which is scored beside the picks."""
     comparator_space: Space
-    """It keeps the electrodes beside the eyes."""
+    """The space in which plain CSP + LDA is fitted. Unlike ``space``, it keeps the electrodes
+    beside the eyes."""
     exhaustive: bool
-    """Whether it tries every point: a grid, or a budget that covers the space."""
+    """Whether the study tries every point: under a grid, or a budget that covers the space."""
     labels: Indices | None = None
-    """Shuffled ones, in place of the trials' own."""
+    """Shuffled labels that replace the trials' own in a permutation test; otherwise None."""
 
     def relabelled(self, trials: Trials) -> Trials:
         return trials if self.labels is None else replace(trials, labels=self.labels)
 
     @property
     def can_be_sliced(self) -> bool:
-        """Whether its proposals are known before any is scored."""
+        """Whether all proposals are known in advance, so that workers can share the study."""
         return self.exhaustive or self.space.sampler == "random"
 
     def cache(self, trials: Trials, train: Indices, splits: Sequence[Indices] = ()) -> FitCache:
-        """One that sees the trials ``train`` and no others."""
+        """Return a new cache that holds the trials ``train`` and no others."""
         bands = max(map(len, values_of(self.space.dimensions["band"])))
         return FitCache(trials.unlabelled(train), trials.labels[train], splits, bands)
 
@@ -66,27 +71,24 @@ class Study:
 @dataclass(frozen=True)
 class Plan:
     studies: list[Study]
-    """One for each outer fold, then the final one."""
+    """A study for each outer fold, then the final study on all trials."""
     shuffles: list[Study]
     """The outer studies again, for each of ``validation.permutations``."""
     proposals: int
     candidates: int
-    """At most, for each study, before any fine grid."""
+    """The most candidates that one study scores, not counting any fine grid."""
     metadata: TrialMetadata
 
     def study(self, index: int) -> Study:
-        real = len(self.studies)
-        return self.studies[index] if index < real else self.shuffles[index - real]
+        return (*self.studies, *self.shuffles)[index]
 
     def describe(self) -> list[str]:
-        """A line for the sampler, and one for each key."""
+        """Return lines for the terminal: the sampler, and then the values of each searched key."""
         study = self.studies[0]
         space = study.space
         keys = {"sampler": "every point" if study.exhaustive else space.sampler}
-        dimensions = space.dimensions | {
-            "features": tuple(dict.fromkeys(f for own in space.features.values() for f in own)),
-            "classifier": tuple(space.features),
-        }
+        choices = {"features": space.feature_kinds, "classifier": tuple(space.features)}
+        dimensions = space.dimensions | choices
         for name in filter(dimensions.__contains__, KEYS):
             if isinstance(dimension := dimensions[name], Range):
                 keys[name] = f"{dimension.low:g} to {dimension.high:g}"
@@ -96,6 +98,11 @@ class Plan:
 
 
 def plan_subject(procedure: Procedure, trials: Trials) -> Plan:
+    """Plan a subject's studies: one for each outer fold, the final one, and any of shuffled labels.
+
+    The plan holds their folds and search space, and the warnings that are known already. Nothing is
+    searched yet. Raise ``SweepError`` if the config cannot work on these trials.
+    """
     space, notes = resolve_space(procedure, trials)
     points = _survey(space, procedure, notes)
     exhaustive = space.sampler == "grid" or (space.is_finite and len(points) <= space.budget)
@@ -119,16 +126,9 @@ def plan_subject(procedure: Procedure, trials: Trials) -> Plan:
             "left out of that fold's training."
         )
     allowed = allowed_channels(procedure.search, trials, space.reference)
-    comparator_space = replace(
-        space, channels=allowed, rank=signal_rank(trials, Channels(allowed, space.reference))
-    )
-    comparator = {
-        "band": (broad_band(procedure.defaults, trials),),
-        "window": trials.window,
-        **{"delay": 0.0, "mean": "arithmetic", "shrinkage": 0.0, "alpha": 1.0, "method": "csp"},
-        "pairs": max(min(_COMPARATOR_PAIRS, comparator_space.rank // 2), 1),
-        **{"features": "log-energy", "classifier": "lda"},
-    }
+    rank = signal_rank(trials, Channels(allowed, space.reference))
+    comparator: Point = {"band": (broad_band(procedure.defaults, trials),), "window": trials.window}
+    comparator |= _PLAIN_CSP | {"pairs": max(min(_COMPARATOR_PAIRS, rank // 2), 1)} | _PLAIN_LDA
     studies = [
         Study(
             index=index,
@@ -138,22 +138,20 @@ def plan_subject(procedure: Procedure, trials: Trials) -> Plan:
             seed=procedure.seed,
             selection=procedure.selection,
             comparator=comparator,
-            comparator_space=comparator_space,
+            comparator_space=replace(space, channels=allowed, rank=rank),
             exhaustive=exhaustive,
         )
         for index, fold in enumerate([*outer, Fold(FINAL, everyone, everyone[:0])])
     ]
-    share_without_overlap = overlaps.share_without_overlap(trials.signals.shape[2] - trials.lead_in)
+    shares = overlaps.share_without_overlap(trials.signals.shape[2] - trials.lead_in)
     metadata = TrialMetadata.of(
         trials,
         notes,
-        warnings=early_warnings(trials, space, outer, studies[-1].cache(trials, everyone)),
+        warnings=list(early_warnings(trials, space, outer, studies[-1].cache(trials, everyone))),
         average_of=0 if space.reference else trials.average_of,
         not_electrodes=not_electrodes(trials, (*allowed, *space.manual)),
         avoids_eyes=space.channels != allowed,
-        share_without_overlap=share_without_overlap.tolist()
-        if share_without_overlap.min() < 1
-        else None,
+        share_without_overlap=shares.tolist() if shares.min() < 1 else None,
     )
     shuffles = list(_shuffles(procedure, trials, overlaps, studies))
     return Plan(studies, shuffles, proposals, candidates, metadata)
@@ -162,7 +160,8 @@ def plan_subject(procedure: Procedure, trials: Trials) -> Plan:
 def _shuffles(
     procedure: Procedure, trials: Trials, overlaps: Overlaps, real: list[Study]
 ) -> Iterator[Study]:
-    """Folds follow labels, so each shuffle has its own."""
+    """Yield the outer studies of each shuffle of the labels, with folds stratified by those
+    labels."""
     validation, indices = procedure.validation, count(len(real))
     for number in range(validation.permutations):
         labels = shuffled_labels(trials, overlaps, procedure.seed, number)
@@ -173,7 +172,7 @@ def _shuffles(
 
 
 def _survey(space: Space, procedure: Procedure, notes: list[str]) -> list[Point]:
-    """The space's points, up to the limit. Names each combination that cannot work."""
+    """Return the space's points, up to the limit. Refuse or note combinations that cannot work."""
     points = list(islice(space.points(), MAX_PROPOSALS + 1))
     if len(points) > MAX_PROPOSALS and space.sampler == "grid":
         raise SweepError(
@@ -181,8 +180,7 @@ def _survey(space: Space, procedure: Procedure, notes: list[str]) -> list[Point]
             "is the limit. Shorten the lists, or use the sampler tpe."
         )
     obstacles = [space.obstacle(point) for point in points]
-    kinds = {kind for own in space.features.values() for kind in own}
-    needs_filters = any(FEATURES[kind].needs_filters for kind in kinds)
+    needs_filters = any(FEATURES[kind].needs_filters for kind in space.feature_kinds)
     given = procedure.search.given()
     workable = [
         point
@@ -190,8 +188,10 @@ def _survey(space: Space, procedure: Procedure, notes: list[str]) -> list[Point]
         if not cause or (not needs_filters and space.groups(point))
     ]
     for key in ("method", "pairs"):
-        for cause in _never_workable(key, points, obstacles, workable):
-            if not workable or isinstance(given.get(key), tuple):
+        working = {point[key] for point in workable}
+        is_required = not workable or isinstance(given.get(key), tuple)
+        for point, cause in zip(points, obstacles, strict=True):
+            if is_required and cause and point[key] not in working:
                 raise SweepError(
                     f"search.pairs: {cause}. Lower search.pairs, or allow more channels; "
                     "one channel alone needs features: tangent."
@@ -201,36 +201,24 @@ def _survey(space: Space, procedure: Procedure, notes: list[str]) -> list[Point]
     return points
 
 
-def _never_workable(
-    key: str, points: list[Point], obstacles: list[str | None], workable: list[Point]
-) -> Iterator[str]:
-    working = {point[key] for point in workable}
-    for point, cause in zip(points, obstacles, strict=True):
-        if cause and point[key] not in working:
-            yield cause
-
-
 def _settings_at_a_point(space: Space) -> int:
     def size(name: str) -> int:
         dimension = space.dimensions[name]
         return LATTICE if isinstance(dimension, Range) else len(dimension)
 
     def settings(word: str) -> int:
-        own = sum(each.path == word for each in space.own_classifiers)
-        return own or math.prod(map(size, CLASSIFIERS[word].hyperparameters()))
+        imported = sum(model.path == word for model in space.own_classifiers)
+        return imported or math.prod(map(size, CLASSIFIERS[word].hyperparameters()))
 
     return sum(len(features) * settings(word) for word, features in space.features.items())
 
 
 def _shown(value: object) -> str:
+    """Write a key's value as a config would."""
     if isinstance(value, tuple):
         return _shown(value[0]) if len(value) == 1 else f"[{', '.join(map(_shown, value))}]"
-    return (
-        f"{value:g}"
-        if isinstance(value, float)
-        else "all"
-        if value is None
-        else str(value).lower()
-        if isinstance(value, bool)
-        else str(value)
-    )
+    if isinstance(value, float):
+        return f"{value:g}"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "all" if value is None else str(value)

@@ -14,11 +14,11 @@ if TYPE_CHECKING:
     import optuna
 
 Feedback = Callable[[float], object]
-"""Takes the merit of the best candidate at a point."""
+"""A callback that tells the sampler the ranking score of the best candidate at its point."""
 
 
 def propose(study: Study) -> Iterator[tuple[Point, Feedback]]:
-    """Give each point's feedback before asking for the next."""
+    """Yield each point to try, with a callback that must get its score before the next is drawn."""
     space = study.space
     if study.exhaustive:
         for point in space.points():
@@ -29,10 +29,9 @@ def propose(study: Study) -> Iterator[tuple[Point, Feedback]]:
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     try:
-        sampler = {"tpe": optuna.samplers.TPESampler, "random": optuna.samplers.RandomSampler}
-        search = optuna.create_study(
-            direction="maximize", sampler=sampler[space.sampler](seed=study.seed)
-        )
+        samplers = {"tpe": optuna.samplers.TPESampler, "random": optuna.samplers.RandomSampler}
+        sampler = samplers[space.sampler](seed=study.seed)
+        search = optuna.create_study(direction="maximize", sampler=sampler)
         if first := _compact_start(space):
             search.enqueue_trial(first)
         for _ in range(space.budget):
@@ -49,13 +48,13 @@ def _suggest(trial: "optuna.Trial", key: str, dimension: Dimension) -> Any:
         return dimension[trial.suggest_categorical(key, range(len(dimension)))]
     if is_whole(key) and key not in CLASSIFIER_KEYS:
         return trial.suggest_int(key, int(dimension.low), int(dimension.high), log=dimension.log)
-    return float(
-        f"{trial.suggest_float(key, dimension.low, dimension.high, log=dimension.log):.6g}"
-    )
+    value = trial.suggest_float(key, dimension.low, dimension.high, log=dimension.log)
+    return float(f"{value:.6g}")
 
 
 def _compact_start(space: Space) -> dict[str, Any]:
-    """However small the budget, the default space tries one point within the electrode budget."""
+    """Return a first point within the electrode budget, so that the default space always has a
+    compact pick. Other spaces get none."""
     if not space.compact_size:
         return {}
     sizes, pairs = values_of(space.dimensions["electrodes"]), space.dimensions["pairs"]

@@ -22,6 +22,11 @@ from sweep.trials import Trials
 
 
 def run_study(trials: Trials, study: Study, progress: Progress = lambda share: None) -> StudyResult:
+    """Search on the study's training trials, choose its picks, and score them on its test trials.
+
+    ``trials`` are all of the subject's. The result holds every candidate's inner scores, the picks
+    and the controls; the final study's also holds the decoder files.
+    """
     with study_cache(trials, study) as cache:
         if study.can_be_sliced:
             groups = _score_slice(cache, study, 0, 1, progress)
@@ -33,7 +38,7 @@ def run_study(trials: Trials, study: Study, progress: Progress = lambda share: N
 def run_slice(
     trials: Trials, study: Study, part: int, parts: int, progress: Progress = lambda share: None
 ) -> SliceResult:
-    """Score one of ``parts`` stretches of a study that ``can_be_sliced``."""
+    """Score slice ``part`` of ``parts`` of the candidates of a study that ``can_be_sliced``."""
     with study_cache(trials, study) as cache:
         groups = _score_slice(cache, study, part, parts, progress)
         return SliceResult(groups=groups, stage_seconds=cache.seconds)
@@ -45,23 +50,24 @@ def join_slices(
     slices: Sequence[SliceResult],
     progress: Progress = lambda share: None,
 ) -> StudyResult:
-    """What ``run_study`` gives, from all of its slices in order."""
+    """Finish a study from all of its slices, in order. The result equals that of ``run_study``."""
     with study_cache(trials, study) as cache:
-        for each in slices:
-            for stage, seconds in each.stage_seconds.items():
+        for part in slices:
+            for stage, seconds in part.stage_seconds.items():
                 cache.seconds[stage] += seconds
-        return select_and_test(
-            trials, cache, study, [group for each in slices for group in each.groups]
-        )
+        groups = [group for part in slices for group in part.groups]
+        return select_and_test(trials, cache, study, groups)
 
 
 @contextmanager
 def study_cache(trials: Trials, study: Study) -> Iterator[FitCache]:
-    """One BLAS thread is fastest on matrices this small, and sums in the same order anywhere."""
+    """Yield a cache of the study's training trials and inner folds, with BLAS held to one thread.
+
+    One thread is fastest on matrices this small, and sums in the same order on any machine.
+    """
     with threadpool_limits(1), np.errstate(all="ignore"):
-        yield study.cache(
-            study.relabelled(trials), study.fold.train, [fold.train for fold in study.inner]
-        )
+        splits = [fold.train for fold in study.inner]
+        yield study.cache(study.relabelled(trials), study.fold.train, splits)
 
 
 def _score_slice(
@@ -95,6 +101,7 @@ def _score_adaptively(cache: FitCache, study: Study, progress: Progress) -> list
 
 
 def _score(cache: FitCache, study: Study, group: CandidateGroup) -> GroupResult:
+    """Cross-validate one group. A numerical failure is recorded in the result, and not raised."""
     start = time.perf_counter()
     result = GroupResult(proposal=group.proposal, settings=[c.setting() for c in group.classifiers])
 
@@ -110,17 +117,17 @@ def _score(cache: FitCache, study: Study, group: CandidateGroup) -> GroupResult:
             add(group.classifiers)
             best = group.classifiers[best_of(result).index]
             if study.space.coarse_to_fine and (fine := finer(group.classifiers, best)):
-                result.settings.extend(each.setting() for each in fine)
+                result.settings.extend(classifier.setting() for classifier in fine)
                 add(fine)
     except NUMERICAL_FAULTS as error:
         cause = str(error).strip() or type(error).__name__
         outcome: dict[str, object] = {"error": cause, "scores": [], "margins": []}
     else:
         pairs = zip(*(band.spatial.filters for band in bands), strict=True)
-        penalties = (each.penalty for pair in pairs for band in pair for each in band)
+        penalties = (filter_.penalty for pair in pairs for band in pair for filter_ in band)
         outcome = {
             "electrodes": len(electrodes_of(cache, group.bands)),
             "cardinality": bands[0].spatial.cardinality,
-            "penalties": [float(f"{each:.6g}") for each in penalties if each is not None],
+            "penalties": [float(f"{value:.6g}") for value in penalties if value is not None],
         }
     return result.model_copy(update=outcome | {"seconds": time.perf_counter() - start})

@@ -12,7 +12,7 @@ from sweep.trials import Trials
 
 _SINGLE_RUN_FOLDS = 5
 _OUTER, _INNER, _SHUFFLE = 0, 1, 2
-"""Random streams."""
+"""The numbers that keep apart the random streams of outer folds, inner folds and shuffles."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +23,19 @@ class Fold:
 
 
 class Splitter:
-    """Folds of one subject's trials. They depend on labels, overlaps and the seed alone."""
+    """Splits one subject's trials into folds, which depend only on labels, overlaps and the
+    seed."""
 
     def __init__(self, trials: Trials, overlaps: Overlaps, seed: int) -> None:
         self._trials, self._seed = trials, seed
         self._in_time, self._overlaps = overlaps.in_time, overlaps.pairs
 
     def outer(self, validation: Validation) -> list[Fold]:
+        """Return the outer folds that ``validation.outer`` asks for, as indices of trials.
+
+        By default each group or run is held out in turn, and a single run gets five folds. A trial
+        that shares samples with a test trial is left out of training.
+        """
         trials, everyone = self._trials, np.arange(len(self._trials))
         groups = list(dict.fromkeys(trials.groups.tolist()))
         form = validation.outer or ("runs" if len(groups) > 1 else _SINGLE_RUN_FOLDS)
@@ -57,7 +63,7 @@ class Splitter:
         return [Fold(name, self._apart(everyone, test), test) for name, test in tests.items()]
 
     def inner(self, outer: Fold, count: int) -> list[Fold]:
-        """Folds of ``outer.train``, as positions within it."""
+        """Split ``outer.train`` into ``count`` stratified folds, given as positions within it."""
         place = f"without {outer.name} there are" if len(outer.test) else "the recordings hold"
         self._require_each_class(outer.train, count, place, "inner")
         folds = []
@@ -69,29 +75,32 @@ class Splitter:
         return folds
 
     def _stratified(self, chosen: Indices, count: int, stream: list[int]) -> list[Indices]:
-        """Each class is shuffled and dealt out evenly. Where trials overlap, folds are stretches
-        of time, so that few must be left out of training; each repeat cuts them elsewhere."""
+        """Return ``count`` test sets, among which each class of ``chosen`` is dealt out evenly.
+
+        Where trials overlap, the sets are stretches of time, so that few trials must be left out of
+        training. Each repeat cuts them elsewhere.
+        """
         random = np.random.default_rng([self._seed, *stream])
         in_stretches = np.isin(self._overlaps, chosen).all(axis=1).any()
         chosen = self._in_time(chosen) if in_stretches else chosen
         labels = self._trials.labels[chosen]
         shift = random.integers(len(chosen)) if stream[0] == _OUTER and stream[-1] else 0
         assigned = np.roll(np.arange(len(chosen)) * count // len(chosen), shift)
-        if not in_stretches or len(set(zip(assigned, labels, strict=True))) < count * len(
-            set(labels)
-        ):
+        lacks_a_class = len(set(zip(assigned, labels, strict=True))) < count * len(set(labels))
+        if not in_stretches or lacks_a_class:
             dealt = 0
             for label in range(len(self._trials.classes)):
                 members = np.flatnonzero(labels == label)
                 turns = (dealt + np.arange(len(members))) % count
                 dealt += len(members)
-                assigned[members] = (
-                    np.roll(np.sort(turns), shift) if in_stretches else random.permutation(turns)
-                )
+                if in_stretches:
+                    assigned[members] = np.roll(np.sort(turns), shift)
+                else:
+                    assigned[members] = random.permutation(turns)
         return [np.sort(chosen[assigned == index]) for index in range(count)]
 
     def _apart(self, chosen: Indices, test: Indices) -> Indices:
-        """The chosen trials that share no sample with a test trial."""
+        """Return the chosen trials that are not test trials, and share no sample with one."""
         touching = self._overlaps[np.isin(self._overlaps, test).any(axis=1)]
         return np.setdiff1d(chosen, np.concatenate([test, touching.ravel()]))
 
@@ -107,8 +116,11 @@ class Splitter:
 
 
 def shuffled_labels(trials: Trials, overlaps: Overlaps, seed: int, number: int) -> Indices:
-    """Shuffled within each group of runs, or among the groups if each holds one class. Overlapping
-    trials of one class, such as the crops of one cue, keep a common label."""
+    """Return the labels of shuffle ``number`` of a permutation test.
+
+    Labels are shuffled within each group of runs, or among the groups if each holds one class.
+    Overlapping trials of one class, such as the crops of one cue, keep a common label.
+    """
     random, labels = np.random.default_rng([seed, _SHUFFLE, number]), trials.labels.copy()
     _, firsts, groups = np.unique(trials.groups, return_index=True, return_inverse=True)
     if (labels == labels[firsts[groups]]).all():
@@ -116,6 +128,6 @@ def shuffled_labels(trials: Trials, overlaps: Overlaps, seed: int, number: int) 
     mixed = overlaps.clusters[labels != labels[overlaps.clusters]]
     units = np.where(np.isin(overlaps.clusters, mixed), np.arange(len(trials)), overlaps.clusters)
     for group in range(len(firsts)):
-        own = np.unique(units[groups[units] == group])
-        labels[own] = random.permutation(labels[own])
+        members = np.unique(units[groups[units] == group])
+        labels[members] = random.permutation(labels[members])
     return labels[units]

@@ -12,14 +12,15 @@ from sweep.trials import Trials
 @dataclass(frozen=True, eq=False)
 class Overlaps:
     pairs: Indices
-    """(pairs, 2) of trials that read some sample in common."""
+    """The pairs of trials that read some sample in common: (pairs, 2)."""
     clusters: Indices
-    """For each trial, the first of all that it is linked to by such pairs."""
+    """Each trial's cluster, named by its first trial. Overlaps link the trials of a cluster."""
     starts: Floats
-    """Each trial's start, in samples from that of its cluster's first trial."""
+    """Each trial's start, in samples after the start of its cluster's first trial."""
 
     @classmethod
     def of(cls, trials: Trials) -> Self:
+        """Find the overlapping trials, from their times and from stretches of identical signal."""
         links = np.concatenate([_by_time(trials), trials.shared])
         neighbours: dict[int, list[tuple[int, int]]] = {}
         for first, second, lag in links.tolist():
@@ -39,18 +40,18 @@ class Overlaps:
         pairs, length = [links[:, :2]], trials.signals.shape[2] - trials.lead_in
         # An overlap that was too short to be found follows from those that were.
         for cluster in np.unique(clusters[trials.shared[:, 0]]):
-            own = np.flatnonzero(clusters == cluster)
-            pairs.append(
-                own[np.argwhere(np.triu(np.abs(starts[own, None] - starts[own]) < length, 1))]
-            )
+            members = np.flatnonzero(clusters == cluster)
+            is_close = np.abs(starts[members, None] - starts[members]) < length
+            pairs.append(members[np.argwhere(np.triu(is_close, 1))])
         return cls(np.concatenate(pairs), clusters, starts)
 
     def in_time(self, chosen: Indices) -> Indices:
-        """The chosen trials, with those of each cluster together and in the order recorded."""
+        """Sort the chosen trials by cluster, and within a cluster in the order recorded."""
         return chosen[np.lexsort((self.starts[chosen], self.clusters[chosen]))]
 
     def share_without_overlap(self, samples: int) -> Floats:
-        """The share of each window of so many samples that the window before it does not hold."""
+        """Return the share of each window of ``samples`` that the window before it does not
+        hold."""
         order, shares = self.in_time(np.arange(len(self.starts))), np.ones(len(self.starts))
         follows = np.diff(self.clusters[order]) == 0
         shares[order[1:][follows]] = np.minimum(np.diff(self.starts[order])[follows] / samples, 1)
@@ -58,7 +59,7 @@ class Overlaps:
 
 
 def _by_time(trials: Trials) -> Indices:
-    """As ``Trials.shared``, for the trials of one run whose spans overlap."""
+    """Find the trials of one run whose spans overlap: rows of (trial, other, lag in samples)."""
     links = []
     owners = np.repeat(np.arange(len(trials)), trials.spans.shape[1])
     spans, cues = trials.spans.reshape(-1, 2), np.round(trials.onsets * trials.sfreq)
@@ -66,7 +67,9 @@ def _by_time(trials: Trials) -> Indices:
         pieces = np.flatnonzero((trials.runs[owners] == run) & np.isfinite(spans).all(axis=1))
         pieces = pieces[np.argsort(spans[pieces, 0], kind="stable")]
         reach = np.searchsorted(spans[pieces, 0], spans[pieces, 1] - 0.5 / trials.sfreq)
-        for index, own in enumerate(owners[pieces]):
-            others = owners[pieces[index + 1 : reach[index]]]
-            links += [(own, other, cues[other] - cues[own]) for other in others if other != own]
+        for index, trial in enumerate(owners[pieces]):
+            later = owners[pieces[index + 1 : reach[index]]]
+            links += [
+                (trial, other, cues[other] - cues[trial]) for other in later if other != trial
+            ]
     return np.array(links, dtype=np.int64).reshape(-1, 3)

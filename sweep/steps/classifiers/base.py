@@ -1,7 +1,7 @@
-"""What classifiers share.
+"""The base class of the two-class classifiers that a search can try.
 
-Decisions are divided by their root mean square on the training trials, so that margins of
-different classifiers can be ranked and averaged.
+Decisions are divided by their root mean square on the training trials, so that margins of different
+classifiers can be ranked and averaged.
 """
 
 from dataclasses import dataclass, field
@@ -22,47 +22,56 @@ COST = Key(Positive, (1.0, 10.0), grid=1.0, coarse=SHIN_C)
 
 @dataclass(frozen=True)
 class Classifier(Step):
-    own_features: ClassVar[tuple[str, ...]] = ()
-    """Its features where ``search.features`` is left out, if not the default's."""
+    default_features: ClassVar[tuple[str, ...]] = ()
+    """The features that this classifier takes where ``search.features`` is left out. If empty, it
+    takes the default ones."""
     fitted_as: ClassVar[type[FittedClassifier]]
     """The class that ``fit`` returns. A decoder file must be able to hold it."""
     balanced: bool = field(default=False, kw_only=True)
     """Whether the two classes weigh the same, however many trials each has."""
 
     def setting(self) -> Point:
-        """The flat keys that name it."""
-        own = {name: getattr(self, name) for name in self.hyperparameters()}
-        return {"classifier": self.word} | own
+        """Return the classifier's name and hyperparameters, as the journal stores them."""
+        values = {name: getattr(self, name) for name in self.hyperparameters()}
+        return {"classifier": self.word} | values
 
     def fit(self, features: Floats, is_second: Mask) -> FittedClassifier:
-        """``is_second`` marks the training trials of the pair's second class."""
+        """Fit on standardised (trials, features), where ``is_second`` marks the second class.
+
+        The fitted classifier's decisions are positive for that class.
+        """
         raise NotImplementedError
 
     @classmethod
     def decide_each(
         cls, settings: tuple[Self, ...], train: Floats, is_second: Mask, test: Floats
     ) -> Floats:
-        """(settings, test trials). A classifier whose settings can share work overrides this."""
-        return np.array([each.fit(train, is_second).decide(test) for each in settings])
+        """Fit each setting on ``train``, and return its decisions: (settings, test trials).
+
+        A classifier whose settings can share work overrides this.
+        """
+        return np.array([setting.fit(train, is_second).decide(test) for setting in settings])
 
     def trial_weights(self, is_second: Mask) -> Floats:
-        """Their mean is 1."""
+        """Return a weight for each trial, of mean 1, that evens out the classes if ``balanced``."""
         if not self.balanced:
             return np.ones(len(is_second))
         seconds = np.count_nonzero(is_second)
         return len(is_second) / 2 / np.where(is_second, seconds, len(is_second) - seconds)
 
     def scaling(self, features: Floats, kind: Features) -> tuple[Floats, Floats]:
-        """The centre and spread of training features, which are taken out before ``fit``."""
+        """Return the centre and spread that standardise each of the training (trials, features)."""
         centre = features.mean(axis=0)
         variances = kind.variances(((features - centre) ** 2).mean(axis=0))
         return centre, np.sqrt(np.where(variances > 1e-24, variances, 1.0))
 
 
 def typical(decisions: Floats) -> Floats:
+    """Return the root mean square of decisions over the last axis, kept above zero."""
     return np.maximum(np.sqrt((decisions**2).mean(axis=-1)), 1e-12)
 
 
 def linear(weights: Floats, bias: float, features: Floats) -> LinearClassifier:
+    """Return a linear classifier, scaled so that its decisions on ``features`` have an RMS of 1."""
     scale = float(typical(features @ weights + bias))
     return LinearClassifier(weights / scale, float(bias) / scale)

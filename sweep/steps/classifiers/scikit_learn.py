@@ -22,12 +22,15 @@ from sweep.steps.step import Point
 class ScikitLearn(Classifier):
     path: str
     params: str = "{}"
-    """As JSON, since their names may be the search's own, and None is one of their values."""
+    """The constructor's arguments, as JSON text: their names may clash with the search's own keys,
+    and None is a valid value."""
 
     def setting(self) -> Point:
         return {"classifier": self.path, "classifier_params": self.params}
 
     def fit(self, features: Floats, is_second: Mask) -> FittedClassifier:
+        """Fit the model. Return it as plain arrays if they decide alike, since those can be
+        exported."""
         from sklearn.utils.validation import has_fit_parameter
 
         model, weights = self.unfitted(), self.trial_weights(is_second)
@@ -46,7 +49,7 @@ class ScikitLearn(Classifier):
         return ForeignClassifier(self.path, partial(_decisions, model, scale))
 
     def unfitted(self) -> Any:
-        """With a fixed seed, unless it is given one."""
+        """Import and construct the classifier, with a fixed seed unless ``params`` gives one."""
         from sklearn.base import ClassifierMixin
 
         try:
@@ -62,7 +65,8 @@ class ScikitLearn(Classifier):
                 "Name a class such as sklearn.svm.SVC."
             )
         try:
-            model = kind(**(params := json.loads(self.params, object_hook=_with_whole_keys)))
+            params = json.loads(self.params, object_hook=_with_whole_keys)
+            model = kind(**params)
         except TypeError as error:
             raise SweepError(f"search.classifier: {error}. Correct its params.") from error
         if "random_state" in model.get_params() and params.get("random_state") is None:
@@ -71,7 +75,7 @@ class ScikitLearn(Classifier):
 
 
 def _with_whole_keys(keys: dict[str, Any]) -> dict[Any, Any]:
-    """JSON has made text of those of ``class_weight``."""
+    """Turn keys such as "0" back into integers, which ``class_weight`` needs and JSON lacks."""
     return {int(key) if key.isdecimal() else key: value for key, value in keys.items()}
 
 
@@ -86,6 +90,7 @@ def _decisions(model: Any, scale: float, features: Floats) -> Floats:
 
 
 def _as_numbers(model: Any, features: Floats, scale: float) -> FittedClassifier | None:
+    """Return a fitted linear model or SVM as an exportable classifier, or None for any other."""
     if np.size(getattr(model, "coef_", ())) == features.shape[1] and hasattr(model, "intercept_"):
         return linear(np.ravel(model.coef_), np.ravel(model.intercept_)[0], features)
     if not hasattr(model, "dual_coef_") or model.kernel not in ("rbf", "poly", "sigmoid"):
@@ -95,18 +100,20 @@ def _as_numbers(model: Any, features: Floats, scale: float) -> FittedClassifier 
     svm = model.support_vectors_, model.dual_coef_[0] / scale, gamma, model.intercept_[0] / scale
     if model.kernel == "rbf":
         return KernelClassifier(*svm)
-    return ProductKernelClassifier(*svm, model.coef0, model.degree * (model.kernel == "poly"))
+    return ProductKernelClassifier(*svm, model.coef0, model.degree if model.kernel == "poly" else 0)
 
 
 def try_out(settings: Sequence[ScikitLearn]) -> list[str]:
-    """Fits each to noise, and says which cannot be exported or fitted. A class none of whose
-    settings can be fitted is an error."""
+    """Fit each setting to noise, and return a sentence for any that fails or cannot be exported.
+
+    Raise ``SweepError`` if no setting of some classifier can be fitted.
+    """
     features, lines = np.random.default_rng(0).standard_normal((100, 4)), []
-    for path in dict.fromkeys(each.path for each in settings):
+    for path in dict.fromkeys(setting.path for setting in settings):
         rules, faults = [], []
-        for each in (each for each in settings if each.path == path):
+        for setting in (setting for setting in settings if setting.path == path):
             try:
-                rules.append(each.fit(features, np.arange(100) % 2 == 1))
+                rules.append(setting.fit(features, np.arange(100) % 2 == 1))
             except RuntimeError as error:
                 faults.append(" ".join(str(error).split()).rstrip("."))
         if not rules:

@@ -10,12 +10,12 @@ from sweep.steps.features import Features
 
 
 class SparseRepresentation(Classifier):
-    word, phrase, own_features = "src", "a sparse representation classifier", ("power",)
+    word, phrase, default_features = "src", "a sparse representation classifier", ("power",)
     fitted_as = DictionaryClassifier
 
     def fit(self, features: Floats, is_second: Mask) -> DictionaryClassifier:
         return DictionaryClassifier(unit_rows(features), is_second.astype(np.int64))
 
     def scaling(self, features: Floats, kind: Features) -> tuple[Floats, Floats]:
-        """It takes features as they are."""
+        """Return a centre of 0 and a spread of 1: this classifier takes unstandardised features."""
         return np.zeros(features.shape[1]), np.ones(features.shape[1])

@@ -43,6 +43,7 @@ class LinearSvm(Classifier):
         return decisions[:, size:] / typical(decisions[:, :size])[:, None]
 
     def _limits(self, is_second: Mask) -> Floats:
+        """Return each trial's bound on its dual coefficient at C = 1, signed by its class."""
         return np.where(is_second, 1.0, -1.0) * self.trial_weights(is_second)
 
     def _solve(self, gram: Floats, is_second: Mask) -> tuple[Floats, float]:
@@ -63,18 +64,15 @@ class RbfSvm(LinearSvm):
     word, phrase = "svm-rbf", "an RBF support vector machine"
     fitted_as = KernelClassifier
     gamma: float = Key(Positive, (0.02, 0.1), grid=0.25, coarse=_SHIN_GAMMA).field()
+    _products = staticmethod(squared_distances)
 
     def fit(self, features: Floats, is_second: Mask) -> FittedClassifier:
         gram = self._kernel(squared_distances(features, features))
         coefficients, bias = self._solve(gram, is_second)
-        scale, used = float(typical(gram @ coefficients + bias)), coefficients != 0
-        return KernelClassifier(
-            features[used], coefficients[used] / scale, self.gamma, bias / scale
-        )
-
-    @staticmethod
-    def _products(left: Floats, right: Floats) -> Floats:
-        return squared_distances(left, right)
+        scale = float(typical(gram @ coefficients + bias))
+        used = coefficients != 0
+        support, weights = features[used], coefficients[used] / scale
+        return KernelClassifier(support, weights, self.gamma, bias / scale)
 
     def _kernel(self, products: Floats) -> Floats:
         return np.exp(np.maximum(-self.gamma * products, -300.0))  # subnormal numbers are slow
@@ -82,8 +80,8 @@ class RbfSvm(LinearSvm):
 
 @lru_cache(maxsize=64)
 def _paths(settings: tuple[LinearSvm, ...]) -> list[tuple[Indices, Floats]]:
-    """For each kernel, the places of its settings and their rising C."""
-    costs = np.array([each.C for each in settings], dtype=np.float64)
+    """Group the settings by kernel. Return each group's positions and values of C, by rising C."""
+    costs = np.array([setting.C for setting in settings], dtype=np.float64)
     places: dict[float | None, list[int]] = {}
     for place in np.argsort(costs).tolist():
         places.setdefault(getattr(settings[place], "gamma", None), []).append(place)
