@@ -1,8 +1,10 @@
 """Simulated people with sources where a test wants them, and their pooling without a folder."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
+from cachetools import cached
 from scipy import signal
 
 from sweep.results.grading import evaluate_subject
@@ -20,16 +22,22 @@ from tests.sweeps import simulated, trials_of
 OWN_SEARCH = {"sampler": "grid", "method": "rwe", "cardinality": 2, "pairs": 1, "classifier": "lda"}
 
 
-def cohort_config(search=(), channels=16, sfreq=100, trials=9, **keys):
+def cohort_config(search=(), channels=16, sfreq=100, trials=9, window=(0.5, 2), **keys):
     """16 channels are 13 sensorimotor ones, T7, T8 and Oz."""
     simulate = {"channels": channels, "sfreq": sfreq, "trials": trials}
-    return simulated(OWN_SEARCH | dict(search), simulate, {"baseline": None}, **keys)
+    return simulated(
+        OWN_SEARCH | dict(search), simulate, {"baseline": None, "window": list(window)}, **keys
+    )
+
+
+UNNOTCHED = cohort_config(preprocess={"notch": "none"}, validation={"inner": 2})
+_blank = cached({}, key=lambda config: config.model_dump_json())(trials_of)
 
 
 def person(number, sources=("C4", "C3"), gain=0.8, band=(9, 24), during=(0, 1), config=None):
     """A class for each source, which adds a rhythm there in that share of the window. Each person's
     electrodes have their own gains, and share their own noise."""
-    blank, random = trials_of(config or cohort_config()), np.random.default_rng(number)
+    blank, random = _blank(config or UNNOTCHED), np.random.default_rng(number)
     count, width, length = blank.signals.shape
     labels = np.concatenate([random.permutation(count // 2) % len(sources) for _ in range(2)])
     mixing = np.eye(width) + random.normal(scale=0.1, size=(width, width))
@@ -52,6 +60,8 @@ def without(trials, *names):
     kept = [index for index, name in enumerate(trials.channels) if name not in names]
     channels = tuple(trials.channels[index] for index in kept)
     keys = {"positions": trials.positions[kept], "beside_the_eyes": {}}
+    if trials.baselines is not None:
+        keys["baselines"] = trials.baselines[:, kept]
     return replace(trials, signals=trials.signals[:, kept], channels=channels, **keys)
 
 
@@ -74,6 +84,11 @@ class Searched:
             studies.append(studies[-1].model_copy(update={"index": len(studies), "picks": picks}))
         return cls(trials, plan, studies + [run_study(trials, study) for study in plan.shuffles])
 
+    @classmethod
+    def planned(cls, config, trials):
+        """With no study run: enough for a source subject whose own ensemble does not matter."""
+        return cls(trials, plan_subject(config, trials), [])
+
     @property
     def outer(self):
         return self.studies[: len(self.plan.studies) - 1]
@@ -91,11 +106,15 @@ class Searched:
 class Pooled:
     """What the driver does, each part only when it is asked for."""
 
-    def __init__(self, config, people):
+    def __init__(self, config, people, traced=True):
+        """Without ``traced``, accuracy is not traced over other sizes of headset."""
         searched = (p if isinstance(p, Searched) else Searched.of(config, p) for p in people)
         self.own = {each.trials.subject: each for each in searched}
         overviews = {name: each.plan.metadata for name, each in self.own.items()}
         self.cohort, self.causes = plan_cohort(config, config.data.window, overviews)
+        if not traced:
+            space = self.cohort.space.model_copy(update={"headset_sizes": ()})
+            self.cohort = replace(self.cohort, space=space)
         members = [self.own[name] for name in self.cohort.subjects]
         self.sources = [
             source_subject(each.trials, each.plan, each.outer, self.cohort) for each in members
@@ -114,6 +133,23 @@ class Pooled:
 
     def evaluations(self):
         return [evaluate_subject(self.result(name)) for name in self.cohort.subjects]
+
+
+@cache
+def alike(sources=("C4", "C3")):
+    """Five people with the same sources, for all the tests that only read them."""
+    return Pooled(UNNOTCHED, [person(number, sources) for number in range(5)], traced=False)
+
+
+def priors_only(config, people, traced=False, scored=0):
+    """The own search is run only for the first ``scored`` people."""
+    planned = [Searched.planned(config, trials) for trials in people[scored:]]
+    return Pooled(config, [*people[:scored], *planned], traced)
+
+
+def evaluations_of(config, people, traced=False):
+    searched = [Searched.of(config, trials, final=False) for trials in people]
+    return Pooled(config, searched, traced).evaluations()
 
 
 def mean_accuracy(evaluations, pick):

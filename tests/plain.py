@@ -1,12 +1,15 @@
 """A candidate's whole pipeline, written once and plainly from docs/methods.md, with SciPy,
-scikit-learn and pyRiemann. It caches nothing, and it is given nothing but the trials to fit on.
+scikit-learn and pyRiemann. It caches nothing that is fitted, and it is given nothing but the trials
+to fit on.
 
 It takes ``ssp`` and ``os`` from ``sweep.sparse_filter``, whose own twins are in tests/solvers.
 """
 
+from hashlib import sha1
 from itertools import combinations
 
 import numpy as np
+from cachetools import cached
 from pyriemann.geometry.base import expm, invsqrtm, logm, sqrtm
 from pyriemann.geometry.tangentspace import tangent_space
 from scipy import linalg, optimize, signal
@@ -21,6 +24,38 @@ from tests.solvers import twins
 
 LEFT_OUT = {"causal": True, "delay": 0, "mixing": "numerator", "refit": True}
 LEFT_OUT |= {"notch": "auto", "reference": [], "reject": "auto", "scoring": "balanced_accuracy"}
+
+
+def without_hum(piece, sfreq, lines):
+    """For bands whose upper edge is far below the first harmonic."""
+    if not lines:
+        return piece
+    times = np.arange(piece.shape[2]) / sfreq
+    degrees = range(3 if len(times) / sfreq * min(lines) >= 75 else 2)
+    waves = [
+        times**degree * wave(2 * np.pi * line * times)
+        for line in lines
+        for wave in (np.sin, np.cos)
+        for degree in degrees
+    ]
+    design = np.transpose([*waves, *(times**degree for degree in range(4))])
+    weights = linalg.lstsq(design, piece.reshape(-1, len(times)).T)[0][: len(waves)]
+    return piece - (weights.T @ waves).reshape(piece.shape)
+
+
+@cached({}, key=lambda signals, *rest: (sha1(signals.tobytes()).digest(), signals.shape, rest))
+def filtered_covariances(signals, sfreq, lead_in, lines, band, causal, lags, first_and_last):
+    """Many candidates filter the same trials alike, so it is remembered by all that it reads."""
+    signals = np.dstack([without_hum(p, sfreq, lines) for p in np.dsplit(signals, [lead_in])])
+    signals = signals - signals[..., :1]
+    sections = signal.butter(4, band, "bandpass", fs=sfreq, output="sos")
+    if causal:
+        filtered = signal.sosfilt(sections, signals)
+    else:
+        filtered = signal.sosfiltfilt(sections, signals, padlen=signals.shape[2] - 1)
+    times = np.arange(first_and_last[0], first_and_last[1] + 1)
+    samples = np.concatenate([filtered[..., times - lag] for lag in lags], axis=1)
+    return np.array([trial @ trial.T / len(times) for trial in samples])
 
 
 class Plain:
@@ -69,23 +104,6 @@ class Plain:
         usual = np.max([np.median(powers[labels == label], axis=0) for label in set(labels)], 0)
         return (powers / usual).mean(axis=1) <= 10
 
-    def without_hum(self, piece):
-        """For bands whose upper edge is far below the first harmonic."""
-        lines = {"auto": (50, 60), "none": ()}.get(self.keys["notch"], (self.keys["notch"],))
-        if not lines:
-            return piece
-        times = np.arange(piece.shape[2]) / self.sfreq
-        degrees = range(3 if len(times) / self.sfreq * min(lines) >= 75 else 2)
-        waves = [
-            times**degree * wave(2 * np.pi * line * times)
-            for line in lines
-            for wave in (np.sin, np.cos)
-            for degree in degrees
-        ]
-        design = np.transpose([*waves, *(times**degree for degree in range(4))])
-        weights = linalg.lstsq(design, piece.reshape(-1, len(times)).T)[0][: len(waves)]
-        return piece - (weights.T @ waves).reshape(piece.shape)
-
     def covariances(self, signals, band, delay, window=None, causal=None):
         causal = causal or self.keys["causal"]
         times = np.arange(self.lead_in, signals.shape[2])
@@ -94,16 +112,10 @@ class Plain:
         if self.reference:
             signals = signals - signals[:, self.reference].mean(axis=1, keepdims=True)
         signals = signals[:, self.used, : times[-1] + 1 if causal else None]
-        signals = np.dstack([self.without_hum(p) for p in np.dsplit(signals, [self.lead_in])])
-        signals = signals - signals[..., :1]
-        sections = signal.butter(4, band, "bandpass", fs=self.sfreq, output="sos")
-        if causal:
-            filtered = signal.sosfilt(sections, signals)
-        else:
-            filtered = signal.sosfiltfilt(sections, signals, padlen=signals.shape[2] - 1)
+        lines = {"auto": (50, 60), "none": ()}.get(self.keys["notch"], (self.keys["notch"],))
         lags = (0, round(delay * self.sfreq)) if delay else (0,)
-        samples = np.concatenate([filtered[..., times - lag] for lag in lags], axis=1)
-        return np.array([trial @ trial.T / len(times) for trial in samples])
+        options = self.sfreq, self.lead_in, lines, tuple(band), causal, lags, (times[0], times[-1])
+        return filtered_covariances(signals, *options).copy()
 
     def statistics(self, signals, baselines, band, delay):
         matrices = self.covariances(signals, band, delay, self.keys["window"])

@@ -8,7 +8,7 @@ from sweep.analysis.replay import score_run, with_bits
 from sweep.data.discovery.subjects import find_subjects
 from sweep.data.epoching.whole_runs import load_whole_runs
 from sweep.runtime.decisions.policy import Decision
-from tests.sweeps import simulated, studies_of, trials_of, whole_subject
+from tests.sweeps import GRID, simulated, studies_of, trials_of, whole_subject
 
 
 def curves_of(points):
@@ -23,8 +23,8 @@ def test_a_run_that_is_scored_by_hand():
     three, wrong at the third, and sure once at rest."""
     times, cues = np.arange(2, 50, 0.25), np.array([10.0, 20, 30, 40])
     chances = np.tile([0.55, 0.45], (len(times), 1))
-    for start, stop, said in ((12, 13, 0), (22, 23, 1), (32, 33, 1), (37, 38, 1)):
-        chances[(times >= start) & (times <= stop)] = np.roll([0.85, 0.15], said)
+    for start, stop, predicted in ((12, 13, 0), (22, 23, 1), (32, 33, 1), (37, 38, 1)):
+        chances[(times >= start) & (times <= stop)] = np.roll([0.85, 0.15], predicted)
     decisions = [
         Decision(round(100 * time), time, "ab"[row.argmax()], row, probabilities=row)
         for time, row in zip(times, chances, strict=True)
@@ -45,11 +45,12 @@ def test_a_run_that_is_scored_by_hand():
 
 
 def test_at_the_windows_end_the_stream_scores_what_the_sweep_did_and_before_the_cue_chance():
-    config = simulated(simulate={"strength": 0.8, "trials": 20})
-    trials, result = trials_of(config), whole_subject(config)
+    config = simulated(GRID, {"strength": 0.8, "trials": 20, "channels": 8}, {"window": [0.75, 2]})
+    trials = trials_of(config)
+    result = whole_subject(config, trials)
     runs = load_whole_runs(config.data, find_subjects(config.data)[0], trials)
     study = studies_of(config, trials)[0]
-    picks = picks_of(study, result)
+    picks = {"best": picks_of(study, result)["best"]}
     found = curves_of(run_experiments(Material(trials, None, runs), study, {}, ["replay"], picks))
     right = np.equal(result.outer[0].picks["best"].predicted, trials.labels[study.fold.test])
     accuracy = found["live_accuracy", "best"]

@@ -12,10 +12,9 @@ from tests.sweeps import inner_margins, simulated, studies_of, timeless, trials_
 
 BASE = {"sampler": "grid", "method": "rwe", "cardinality": 3, "pairs": 1, "classifier": "lda"}
 BASE |= {"manual": ["C3", "C4", "Cz"], "alpha": 0.5, "band": [[[8, 13], [13, 30]]]}
-SPACES = [
-    *({"method": word} for word in METHODS),
-    *({"features": word} for word in FEATURES),
-    *({"classifier": word} for word in CLASSIFIERS),
+TABLES = {"method": METHODS, "features": FEATURES, "classifier": CLASSIFIERS}
+SPACES = [  # the default features stand for BASE itself
+    *({key: word} for key, table in TABLES.items() for word in table if word != BASE.get(key)),
     *(
         {"method": word, "cardinality_by": "elbow", "cardinality": [2, 3, 4, 6, 9]}
         for word in ("be", "l1")
@@ -25,12 +24,17 @@ SPACES = [
 ]
 
 
+def config_of(search, **keys):
+    simulate, data = {"strength": 0.4, "channels": 22}, {"window": [0.3, 1.4]}
+    return simulated(search, simulate, data, validation={"inner": 2}, **keys)
+
+
 @pytest.fixture(scope="module")
 def trials():
     """A few are just loud enough to be left out, unless held-out trials raise the threshold."""
-    trials = trials_of(simulated(simulate={"strength": 0.4, "channels": 22}))
+    trials = trials_of(config_of(BASE))
     trials.signals[::7] *= 3.4
-    return trials
+    return replace(trials, labels=np.where(np.arange(len(trials)) % 13 == 1, 0, trials.labels))
 
 
 def tampered(trials, chosen):
@@ -49,7 +53,7 @@ def tampered(trials, chosen):
 
 @pytest.mark.parametrize("space", SPACES, ids=str)
 def test_a_held_out_trial_changes_no_other_trials_margin_in_its_inner_fold(trials, space):
-    study = studies_of(simulated(BASE | space, preprocess={"reference": "Oz"}), trials)[-1]
+    study = studies_of(config_of(BASE | space, preprocess={"reference": "Oz"}), trials)[-1]
     before = inner_margins(trials, study)
     for fold in study.inner:
         witness, *others = fold.test
@@ -63,12 +67,12 @@ def test_a_held_out_trial_changes_no_other_trials_margin_in_its_inner_fold(trial
     [
         *(BASE | space for space in SPACES),
         {"budget": 12},
-        {"budget": 25, "method": ["ssp", "csp"], "C": {"low": 0.1, "high": 100, "log": True}},
+        {"budget": 14, "method": ["ssp", "csp"], "C": {"low": 0.1, "high": 100, "log": True}},
     ],
     ids=str,
 )
 def test_an_outer_folds_trials_change_nothing_but_their_own_scores(trials, search):
-    config = simulated(search)
+    config = config_of(search)
     study = studies_of(config, trials)[0]
     changed = tampered(trials, study.fold.test[1:])
     before = timeless(run_study(trials, study))

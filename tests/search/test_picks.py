@@ -11,6 +11,7 @@ from sweep.report.tables import prediction_rows
 from sweep.results.grading import evaluate_subject
 from sweep.runtime.decoder import Decoder
 from sweep.runtime.file.archive import decoder_from_bytes, decoder_to_bytes
+from tests.cohorts import without
 from tests.sweeps import (
     GRID,
     core_of,
@@ -31,10 +32,10 @@ MOTOR = ["FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4"]
 def test_a_channel_that_no_method_may_choose_changes_nothing(recordings, keys):
     search = GRID | {"mean": ["arithmetic", "geometric"], "alpha": [1, 0.5], "shrinkage": 0.01}
     search |= {"features": ["log-energy", "tangent"], "electrodes": [4, "all"]} | keys
-    config = load_config(
-        {"name": "test", "data": physionet_data(recordings, "S007"), "search": search}
-    )
+    keys = {"data": physionet_data(recordings, "S007"), "validation": {"inner": 2}}
+    config = load_config({"name": "test", "search": search, **keys})
     clean = physionet_trials(recordings, "S007")
+    clean = without(clean, *{*clean.channels} - {*MOTOR, "T9", "T10", "Fz", "Oz"})
     noisy, random = replace(clean, signals=clean.signals.copy()), np.random.default_rng(0)
     noise = random.normal(size=clean.signals[:, 0].shape) * random.uniform(0, 2e-2, (45, 1))
     noisy.signals[:, clean.channels.index("T10")] += noise

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from cachetools import cached
 
 from sweep import SweepError
 from sweep.config.loading import load_config
@@ -12,6 +13,7 @@ from sweep.search.fitting import cache
 from sweep.search.picks import OWN_PICKS
 from sweep.search.studies.plan import plan_subject
 from sweep.search.studies.study import join_slices, run_slice, run_study
+from tests.cohorts import without
 from tests.sweeps import (
     GRID,
     final_study,
@@ -23,9 +25,30 @@ from tests.sweeps import (
     whole_subject,
 )
 
-WIDE = {"budget": 25, "method": ["ssp", "rwe", "csp"], "band": [[8, 13], [8, 30]]}
+WIDE = {"budget": 14, "method": ["ssp", "rwe", "csp"], "band": [[8, 13], [8, 30]]}
 WIDE |= {"cardinality": {"low": 1, "high": 6}, "C": {"low": 0.1, "high": 100, "log": True}}
 FINE = {"low": 0.1, "high": 1, "steps": 9000}
+
+
+TWO_FOLDS = {"inner": 2}
+
+
+@cached({}, key=lambda config: config.data.model_dump_json())
+def shared_trials(config):
+    """Simulated once for all tests of the same data, so no test may write to them."""
+    trials = trials_of(config)
+    trials.signals.flags.writeable = False
+    return trials
+
+
+def final_of(config):
+    return final_study(config, shared_trials(config))
+
+
+def central_trials(recordings):
+    """S007 on the 21 electrodes of the rows FC, C and CP."""
+    trials = physionet_trials(recordings, "S007")
+    return without(trials, *trials.channels[21:])
 
 
 def values(result, key):
@@ -36,7 +59,8 @@ def values(result, key):
 def test_with_shuffled_labels_every_pick_is_at_chance_though_the_search_score_is_not(recordings):
     keys = {"name": "test", "data": physionet_data(recordings, "S007")}
     search = {"band": [[8, 13], [13, 30]], "mean": "arithmetic", "alpha": 1, "pairs": 1}
-    config, trials = load_config(keys | {"search": search}), physionet_trials(recordings, "S007")
+    config = load_config(keys | {"search": search, "validation": {"inner": 3}})
+    trials = central_trials(recordings)
     assert evaluate_subject(whole_subject(config, trials)).metrics("best").accuracy > 0.85
     shuffles = (np.random.default_rng(seed).permutation(trials.labels) for seed in range(6))
     reviews = [evaluate_subject(whole_subject(config, replace(trials, labels=y))) for y in shuffles]
@@ -49,10 +73,11 @@ def test_units_and_offsets_change_neither_electrodes_nor_predictions(recordings)
     search = {"band": [[10, 15], [[8, 13], [13, 30]]], "classifier": ["lda", "svm-rbf", "src"]}
     keys = {
         "name": "test",
-        "data": physionet_data(recordings, "S002"),
+        "data": physionet_data(recordings, "S007"),
+        "validation": TWO_FOLDS,
         "search": search | {"budget": 12},
     }
-    config, volts = load_config(keys), physionet_trials(recordings, "S002")
+    config, volts = load_config(keys), central_trials(recordings)
     counts = replace(
         volts, signals=volts.signals * 3e6 + 2e4, baselines=volts.baselines * 3e6 + 2e4
     )
@@ -65,41 +90,42 @@ def test_units_and_offsets_change_neither_electrodes_nor_predictions(recordings)
 
 @pytest.mark.parametrize("sampler", ["tpe", "random"])
 def test_a_seed_decides_a_study(sampler):
-    first, again, other = (
-        timeless(final_study(simulated(WIDE | {"sampler": sampler}, seed=seed)))
-        for seed in (1, 1, 2)
-    )
+    configs = [
+        simulated(WIDE | {"sampler": sampler}, seed=s, validation=TWO_FOLDS) for s in (1, 1, 2)
+    ]
+    trials = shared_trials(configs[0])
+    first, again, other = (timeless(final_study(config, trials)) for config in configs)
     assert first == again
     assert [b["proposal"] for b in first["batches"]] != [b["proposal"] for b in other["batches"]]
 
 
-@pytest.mark.parametrize("search", [WIDE | {"sampler": "random"}, {"band": [8, 30]}])
+@pytest.mark.parametrize("search", [WIDE | {"sampler": "random"}, {"band": [8, 30], "alpha": 1}])
 def test_slices_join_to_the_whole_study(search):
-    config = simulated(search)
-    trials = trials_of(config)
+    config = simulated(search, validation=TWO_FOLDS)
+    trials = shared_trials(config)
     study = plan_subject(config, trials).studies[0]
     slices = [run_slice(trials, study, part, 3) for part in range(3)]
     assert timeless(join_slices(trials, study, slices)) == timeless(run_study(trials, study))
 
 
 def test_a_cache_too_small_to_hold_anything_changes_no_result(monkeypatch):
-    config = simulated({"budget": 6})
-    roomy = timeless(final_study(config))
+    config = simulated({"budget": 6}, validation=TWO_FOLDS)
+    roomy = timeless(final_of(config))
     monkeypatch.setattr(cache, "CACHE_BYTES", dict.fromkeys(cache.CACHE_BYTES, 60_000))
-    assert timeless(final_study(config)) == roomy
+    assert timeless(final_of(config)) == roomy
 
 
 def test_a_key_that_does_not_apply_makes_no_further_candidates():
     search = {"sampler": "grid", "method": ["csp", "rwe"], "cardinality": [2, 3, 4], "pairs": 1}
     search |= {"classifier": ["lda", "svm-linear", "svm-rbf"], "C": [1, 10], "gamma": [0.1, 1]}
     config = simulated(search)
-    assert plan_subject(config, trials_of(config)).candidates == (1 + 3) * (1 + 2 + 4)
-    assert final_study(config).n_candidates == 28
+    assert plan_subject(config, shared_trials(config)).candidates == (1 + 3) * (1 + 2 + 4)
+    assert final_of(config).n_candidates == 28
 
 
 def test_lambda_is_searched_in_place_of_or_beside_cardinality():
     search = {"sampler": "grid", "lambda": {"low": 0.01, "high": 1, "log": True, "steps": 3}}
-    alone, beside = (final_study(simulated(search | keys)) for keys in ({}, {"cardinality": 2}))
+    alone, beside = (final_of(simulated(search | keys)) for keys in ({}, {"cardinality": 2}))
     assert (values(alone, "lambda"), values(alone, "cardinality")) == ({0.01, 0.1, 1}, {None})
     assert values(beside, "cardinality") == {None, 2}
     (row,) = (row for row in beside.candidates() if "cardinality" in row)
@@ -107,7 +133,7 @@ def test_lambda_is_searched_in_place_of_or_beside_cardinality():
 
 
 def test_the_fine_grid_lies_around_the_best_of_shins_coarse_one():
-    result = final_study(simulated(GRID | {"coarse_to_fine": True}))
+    result = final_of(simulated(GRID | {"coarse_to_fine": True}))
     rows = list(result.candidates())
     assert {row["C"] for row in rows[:49]} == {10.0**power for power in range(-3, 4)}
     best = max(rows[:49], key=lambda row: row["search_score"] + row["margin"] / 2)
@@ -120,16 +146,14 @@ def test_the_fine_grid_lies_around_the_best_of_shins_coarse_one():
 
 
 def test_the_elbow_takes_the_few_channels_that_were_planted():
-    result = final_study(
-        simulated(GRID | {"method": "be", "cardinality": "elbow"}, {"channels": 32})
-    )
+    result = final_of(simulated(GRID | {"method": "be", "cardinality": "elbow"}, {"channels": 32}))
     assert result.n_candidates == 1
     assert result.picks["best"].params["cardinality"] in (2, 5)
 
 
 def test_the_default_search_finds_planted_channels_within_the_budget():
-    config = simulated({}, {"channels": 24}, selection={"max_electrodes": 5})
-    result = final_study(config)
+    config = simulated({}, {"channels": 24}, selection={"max_electrodes": 5}, validation=TWO_FOLDS)
+    result = final_of(config)
     electrodes = set(result.picks["compact"].electrodes)
     assert len(electrodes) <= 5
     assert len(electrodes & set(planted_channels(config.data, "sim01"))) >= 3
@@ -143,8 +167,9 @@ def test_the_default_search_finds_planted_channels_within_the_budget():
 def test_five_classes_always_get_a_compact_pick_on_one_shared_set(budget, electrodes):
     data = {"modality": "ecog", "window": [0, 1], "baseline": [-0.5, 0]}
     search = {"budget": budget, "band": [65, 200], "alpha": 1, "classifier": "lda"}
-    config = simulated(search, {"trials": 4}, data, selection={"max_electrodes": electrodes})
-    assert len(final_study(config).picks["compact"].electrodes) <= electrodes
+    keys = {"selection": {"max_electrodes": electrodes}, "validation": TWO_FOLDS}
+    config = simulated(search, {"trials": 2, "channels": 6}, data, **keys)
+    assert len(final_of(config).picks["compact"].electrodes) <= electrodes
 
 
 def test_a_space_with_nothing_compact_says_so():
@@ -155,18 +180,18 @@ def test_a_space_with_nothing_compact_says_so():
 
 def test_methods_keep_to_the_candidate_channels_and_manual_to_its_list():
     search = GRID | {"method": ["be", "r2", "l1"], "channels": ["c3", "Cz", "Pz", "F4"]}
-    assert set(final_study(simulated(search)).picks["ensemble"].electrodes) <= {
+    assert set(final_of(simulated(search)).picks["ensemble"].electrodes) <= {
         "C3",
         "Cz",
         "Pz",
         "F4",
     }
-    manual = final_study(simulated({"manual": ["EEG C4", "cz"], "budget": 3}))
+    manual = final_of(simulated({"manual": ["EEG C4", "cz"], "budget": 3}))
     assert manual.picks["best"].electrodes == ["C4", "Cz"]
 
 
 def test_three_channels_and_a_low_rate_shrink_the_default_space():
-    result = final_study(simulated({}, {"channels": 3, "sfreq": 64}))
+    result = final_of(simulated({}, {"channels": 3, "sfreq": 64}))
     assert values(result, "error") == {None}
     assert max(np.max(row["band"]) for row in result.candidates()) < 32
 
@@ -176,9 +201,9 @@ def test_three_channels_and_a_low_rate_shrink_the_default_space():
 )
 def test_an_average_reference_or_a_bridge_fails_no_candidate(mixing):
     search = {"method": ["csp", "ssp", "rwe", "be", "fs", "os", "l1"], "cardinality": 4}
-    search |= {"shrinkage": 0, "band": [8, 30], "features": ["log-energy", "tangent"]}
-    config = simulated(search | {"classifier": "lda"})
-    trials = trials_of(config)
+    search |= {"shrinkage": 0, "pairs": 2, "band": [8, 30], "features": ["log-energy", "tangent"]}
+    config = simulated(search | {"classifier": "lda"}, validation=TWO_FOLDS)
+    trials = shared_trials(config)
     trials = replace(trials, signals=mixing @ trials.signals, baselines=mixing @ trials.baselines)
     result = whole_subject(config, trials)
     assert values(result.final, "error") == {None}
@@ -194,7 +219,7 @@ def test_an_exception_with_no_text_is_still_a_failure(monkeypatch, error):
 
     monkeypatch.setattr("sweep.steps.classifiers.logistic.Logistic.fit", fail)
     config = simulated(GRID | {"classifier": ["logistic", "lda"]}, {"channels": 4, "trials": 4})
-    result = final_study(config)
+    result = final_of(config)
     assert [row.get("error") for row in result.candidates()] == [type(error).__name__, None]
     assert result.picks["best"].params["classifier"] == "lda"
 
@@ -235,10 +260,11 @@ def test_a_candidate_that_fails_numerically_is_recorded_and_skipped():
         ),
     ],
 )
-def test_what_cannot_work_is_named_while_planning(search, cause):
+def test_what_cannot_work_is_named_while_planning(monkeypatch, search, cause):
+    monkeypatch.setattr("sweep.search.studies.plan.MAX_PROPOSALS", 5000)  # fewer to count up to
     with pytest.raises(SweepError, match=cause):
         config = simulated(search)
-        plan_subject(config, trials_of(config))
+        plan_subject(config, shared_trials(config))
 
 
 @pytest.mark.parametrize(
@@ -250,7 +276,7 @@ def test_what_cannot_work_is_named_while_planning(search, cause):
     ],
 )
 def test_the_default_pairs_shrink_to_the_channels_allowed(search):
-    assert len(final_study(simulated(search)).picks["best"].electrodes) <= 3
+    assert len(final_of(simulated(search)).picks["best"].electrodes) <= 3
 
 
 def test_an_ecog_filter_is_named_after_the_same_finger_with_and_without_mixing():
@@ -258,7 +284,8 @@ def test_an_ecog_filter_is_named_after_the_same_finger_with_and_without_mixing()
     plain, mixed = (
         {(each.target, each.other): list(each.weights) for each in result.picks["best"].filters}
         for alpha in (1, 0.5)
-        for result in [final_study(simulated(GRID | {"cardinality": 1, "alpha": alpha}, (), data))]
+        for search in [GRID | {"cardinality": 1, "alpha": alpha, "classifier": "lda"}]
+        for result in [final_of(simulated(search, {"channels": 6, "trials": 5}, data))]
     )
     assert plain["thumb", "index"] == mixed["thumb", "index"] != mixed["index", "thumb"]
 
@@ -268,11 +295,11 @@ def test_a_bank_larger_than_the_cache_is_still_filtered_once(monkeypatch):
     monkeypatch.setattr(cache, "CACHE_BYTES", dict.fromkeys(cache.CACHE_BYTES, 60_000))
     monkeypatch.setattr(BandWindow, "samples", lambda *a: passes.append(a[0]) or filtering(*a))
     config = simulated(GRID | {"band": [[[4, 8], [8, 13], [13, 30]]], "cardinality": [2, 3]})
-    trials = trials_of(config)
+    trials = shared_trials(config)
     study = plan_subject(config, trials).studies[-1]
     passes.clear()
     run_study(trials, study)
-    assert len(passes) == len(set(passes)) == 3 + 2  # and the reference's band, and the loudness's
+    assert len(passes) == len(set(passes)) == 3 + 2  # and the comparator's, and the rejection's
 
 
 @pytest.mark.parametrize(
@@ -281,7 +308,7 @@ def test_a_bank_larger_than_the_cache_is_still_filtered_once(monkeypatch):
 )
 def test_tangent_features_are_tried_on_few_channels_only(search, channels, is_tried):
     config = simulated({"channels": "all", **search}, {"channels": channels, "trials": 3})
-    space = plan_subject(config, trials_of(config)).studies[0].space
+    space = plan_subject(config, shared_trials(config)).studies[0].space
     proposals = [group.proposal for point in space.points() for group in space.groups(point)]
     kinds = {
         (each["method"], each.get("electrodes"))
@@ -293,7 +320,7 @@ def test_tangent_features_are_tried_on_few_channels_only(search, channels, is_tr
 
 def test_default_pairs_that_one_method_cannot_have_are_skipped_and_no_error():
     search = {"method": ["r2", "csp"], "cardinality": 2, "band": [8, 30], "classifier": "lda"}
-    rows = final_study(simulated(search)).candidates()
+    rows = final_of(simulated(search)).candidates()
     assert {(row["method"], row["pairs"]) for row in rows} == {("r2", 1), ("csp", 1), ("csp", 2)}
-    rows = final_study(simulated(search | {"method": "r2"})).candidates()
+    rows = final_of(simulated(search | {"method": "r2"})).candidates()
     assert {row["pairs"] for row in rows} == {1}

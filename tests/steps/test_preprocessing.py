@@ -6,7 +6,7 @@ import pytest
 from sweep import SweepError
 from sweep.config.loading import load_config
 from sweep.results.grading import evaluate_subject
-from tests.sweeps import decoder_of, trials_of, whole_subject
+from tests.sweeps import decoder_of, final_study, trials_of, whole_subject
 from tests.troubles import add, clean_runs, codes, keys_of, noise, swept
 
 
@@ -19,9 +19,8 @@ def hummed(runs, frequency):
     return found
 
 
-def held_out_scores(folder, runs, name, **keys):
-    result = whole_subject(load_config(keys_of(folder, runs, **keys)))
-    return np.concatenate([study.picks[name].scores for study in result.outer]), result
+def held_out_scores(result, name):
+    return np.concatenate([study.picks[name].scores for study in result.outer])
 
 
 @pytest.mark.parametrize(
@@ -29,24 +28,28 @@ def held_out_scores(folder, runs, name, **keys):
     [(50, "auto", [8, 30]), (60, "auto", [8, 13]), (50.04, 50, [8, 30]), (59.95, 60, [8, 70])],
 )
 def test_hum_costs_nothing(tmp_path, frequency, notch, band):
-    runs = clean_runs(0.6, channels=8, sfreq=250)
-    keys = {"preprocess": {"notch": notch}, "search": {"band": band, "method": "csp"}}
+    runs = clean_runs(0.6, channels=8, runs=2, trials=12, sfreq=250)
+    options = {"search": {"band": band, "method": "csp"}, "validation": {"inner": 2}}
+    options["preprocess"] = {"notch": notch}
+    clean = whole_subject(load_config(keys_of(tmp_path, runs, **options)))
+    keys = keys_of(tmp_path, hummed(runs, frequency), **options)
+    trials = trials_of(load_config(keys))
+    dirty = whole_subject(load_config(keys), trials)
     for name in ("best", "reference"):
-        clean, _ = held_out_scores(tmp_path, runs, name, **keys)
-        dirty, result = held_out_scores(tmp_path, hummed(runs, frequency), name, **keys)
-        np.testing.assert_allclose(dirty, clean, atol=0.02)
-    (warning,) = evaluate_subject(result).warnings_of()
+        expected = held_out_scores(clean, name)
+        np.testing.assert_allclose(held_out_scores(dirty, name), expected, atol=0.02)
+    (warning,) = evaluate_subject(dirty).warnings_of()
     assert warning["code"] == "mains" and f"{round(frequency)} Hz" in warning["text"]
-    keys["preprocess"] = {"notch": "none"}
-    unmended, result = held_out_scores(tmp_path, hummed(runs, frequency), "reference", **keys)
-    assert np.abs(unmended - clean).max() > 0.3
-    assert "not taken out" in evaluate_subject(result).warnings_of()[0]["text"]
+    unmended = whole_subject(load_config(keys | {"preprocess": {"notch": "none"}}), trials)
+    assert np.abs(held_out_scores(unmended, "reference") - expected).max() > 0.3
+    assert "not taken out" in evaluate_subject(unmended).warnings_of()[0]["text"]
 
 
 def test_the_notch_travels_in_the_decoder_with_harmonics_that_reach_its_band(tmp_path):
     runs = clean_runs(channels=8, sfreq=500)
     config = load_config(keys_of(tmp_path, runs, search={"band": [8, 110]}))
-    trials, decoder = trials_of(config), decoder_of(whole_subject(config).final)
+    trials = trials_of(config)
+    decoder = decoder_of(final_study(config, trials))
     times = np.arange(trials.signals.shape[2]) / 500
     levels = np.random.default_rng(0).uniform(0, 1e-4, (8, 1))
     hum = levels * sum(np.sin(2 * np.pi * line * times) for line in (50, 100, 120, 150))
@@ -57,7 +60,7 @@ def test_the_notch_travels_in_the_decoder_with_harmonics_that_reach_its_band(tmp
 
 def test_a_decoder_without_preprocessing_stays_in_the_first_format(tmp_path):
     config = load_config(keys_of(tmp_path, clean_runs(channels=8), preprocess={"notch": "none"}))
-    assert decoder_of(whole_subject(config).final).info["file"]["format"] == 1
+    assert decoder_of(final_study(config)).info["file"]["format"] == 1
 
 
 @pytest.mark.parametrize("search", [{}, {"channels": ["C3", "C4", "CP3", "CP4", "FC3", "FC4"]}])
@@ -122,7 +125,7 @@ def test_a_loud_channel_breaks_no_config_that_counts_on_it(tmp_path):
     )
 
 
-def test_sound_channels_are_not_loud_beside_dead_ones(tmp_path):
+def test_clean_channels_are_not_loud_beside_dead_ones(tmp_path):
     runs = clean_runs(channels=12)
     for run in runs:
         run.signals[5:] *= 0.02

@@ -6,18 +6,21 @@ import numpy as np
 import pytest
 
 from benchmarks.problems import LEFT_RIGHT
-from sweep.search.pooling import lending
 from sweep.search.pooling.cohort import plan_cohort
 from sweep.search.pooling.people import people_in, people_of
+from sweep.search.pooling.sources import source_subject
 from sweep.search.pooling.study import outer_folds
 from sweep.search.studies.plan import plan_subject
-from tests.cohorts import Pooled, cohort_config, person, without
+from tests.cohorts import UNNOTCHED, Pooled, Searched, alike, cohort_config, person, without
 from tests.sweeps import simulated, trials_of
 
 
 def planned(config, people=None):
-    people = people or [replace(trials_of(config), subject=f"P{n}") for n in range(4)]
-    overviews = {each.subject: plan_subject(config, each).metadata for each in people}
+    if people:
+        overviews = {trials.subject: plan_subject(config, trials).metadata for trials in people}
+    else:
+        overview = plan_subject(config, trials_of(config)).metadata
+        overviews = {f"P{number}": overview for number in range(4)}
     return plan_cohort(config, config.data.window, overviews)
 
 
@@ -56,31 +59,29 @@ def test_names_of_different_people(names):
 
 
 @pytest.mark.slow
-def test_one_persons_two_tasks_are_found_by_their_signals_under_any_names(recordings):
-    problems = [each for each in LEFT_RIGHT if each.subject < "S006"]
-    config = problems[0].config({"search": {"sampler": "grid"}})
+def test_one_persons_two_tasks_are_found_by_their_signals_under_any_names(recordings, monkeypatch):
+    # People are told apart by their covariances, so no tangent vector need be made.
+    monkeypatch.setattr("sweep.search.pooling.sources.expected_blocks", lambda cohort: [])
+    problems = [problem for problem in LEFT_RIGHT if problem.subject < "S006"]
+    config = problems[0].config({"search": {"sampler": "grid"}, "preprocess": {"reject": "none"}})
     people = [replace(p.trials(), subject=f"X{n}") for n, p in enumerate(problems)]
     cohort, _ = planned(config, people)
-    sources = [
-        lending.source_subject(each, plan_subject(config, each), [], cohort) for each in people
-    ]
+    cohort, plan = replace(cohort, rejects=True), plan_subject(config, people[0])
+    sources = [source_subject(trials, plan, [], cohort) for trials in people]
     assert people_of(sources) == [[f"X{n}", f"X{n + 5}"] for n in range(5)]
     assert people_of(sources[:5]) == [[f"X{n}"] for n in range(5)]
 
     cz = people[0].channels.index("Cz")
     others = [replace(p.trials(), subject=p.subject) for p in LEFT_RIGHT[5:10]]
     other_site = [replace(p, signals=p.signals - 0.9 * p.signals[:, [cz]]) for p in others]
-    lent = [
-        lending.source_subject(each, plan_subject(config, each), [], cohort) for each in other_site
-    ]
-    assert len(people_of([*sources[:5], *lent])) == 10
+    foreign = [source_subject(trials, plan, [], cohort) for trials in other_site]
+    assert len(people_of([*sources[:5], *foreign])) == 10
 
 
 def test_a_persons_other_session_is_held_out_with_them():
-    config, people = cohort_config(), [person(number) for number in range(4)]
-    before, after = (
-        Pooled(config, [*people, replace(person(seed), subject="P001_day2")]) for seed in (7, 8)
-    )
+    people = list(alike().own.values())[:4]
+    sessions = (replace(person(seed), subject="P001_day2") for seed in (7, 8))
+    before, after = (Pooled(UNNOTCHED, [*people, session], traced=False) for session in sessions)
     assert before.learnt("P001").priors == after.learnt("P001").priors
     assert before.learnt("P002").priors != after.learnt("P002").priors
 
@@ -92,9 +93,9 @@ def test_there_are_ten_folds_however_many_the_people():
     assert all(len({name[:-1] for name in fold}) == 20 for fold in folds)
 
 
-def test_a_large_cohort_lends_within_its_memory(monkeypatch):
-    monkeypatch.setattr(lending, "LENT_BYTES", 500_000)
-    sources = Pooled(cohort_config(), [person(number) for number in range(4)]).sources
+def test_a_large_cohorts_source_subjects_keep_within_their_memory(monkeypatch):
+    monkeypatch.setattr("sweep.search.pooling.sources.SOURCE_BYTES", 500_000)
+    sources = Pooled(UNNOTCHED, [Searched.planned(UNNOTCHED, person(n)) for n in range(4)]).sources
     arrays = [array for each in sources for array in (*each.halves.values(), *each.ready.values())]
     assert 400_000 < sum(array.nbytes for array in arrays) <= 500_000
     assert all(np.ptp(np.bincount(each.labels)) == 0 and each.folds for each in sources)

@@ -16,16 +16,21 @@ from sweep.runtime.file.archive import decoder_from_bytes, decoder_to_bytes
 from sweep.runtime.session.reshaping import joined
 from sweep.search.fitting.refitting import refit_decoder
 from sweep.search.picks import POOLED_PICKS
-from tests.cohorts import Pooled, Searched, cohort_config, mean_accuracy, person, without
+from tests.cohorts import (
+    UNNOTCHED,
+    Pooled,
+    Searched,
+    alike,
+    cohort_config,
+    evaluations_of,
+    mean_accuracy,
+    person,
+    priors_only,
+    without,
+)
 from tests.sweeps import decoder_of, margins_of, own_channels
 
-CONFIG = cohort_config(preprocess={"notch": "none"})
 THREE = ("C4", "C3", "Cz")
-
-
-@cache
-def alike(sources=THREE[:2]):
-    return Pooled(CONFIG, [person(number, sources) for number in range(5)])
 
 
 def plain_vectors(trials, train, names, params, labelled=True):
@@ -56,17 +61,24 @@ def unit(vectors):
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
 
-def plain_decisions(own, others, fold, names, params):
+def wanted_margins(labels, n_classes):
+    pairs = combinations(range(n_classes), 2)
+    return np.transpose([1.0 * (labels == b) - (labels == a) for a, b in pairs])
+
+
+def plain_prior(others, names, params):
+    """(pairs, features), from the source subjects."""
+    vectors = [unit(plain_vectors(trials, slice(None), names, params)) for trials in others]
+    labels = np.concatenate([trials.labels for trials in others])
+    wanted = wanted_margins(labels, len(others[0].classes))
+    return np.atleast_2d(
+        plain_ridge(np.vstack(vectors), wanted, labels, params["pool_penalty"]).coef_
+    )
+
+
+def plain_decisions(own, prior, fold, names, params):
     """(test trials, pairs) with the own labels, and without."""
-
-    def wanted(labels):
-        pairs = combinations(range(len(own.classes)), 2)
-        return np.transpose([1.0 * (labels == b) - (labels == a) for a, b in pairs])
-
-    lent = np.vstack([unit(plain_vectors(each, slice(None), names, params)) for each in others])
-    labels = np.concatenate([each.labels for each in others])
-    prior = plain_ridge(lent, wanted(labels), labels, params["pool_penalty"]).coef_
-    prior, bands = np.atleast_2d(prior), len(params["band"])
+    bands = len(params["band"])
 
     def with_bands(vectors):
         each = zip(np.hsplit(vectors, bands), np.hsplit(prior, bands), strict=True)
@@ -74,11 +86,16 @@ def plain_decisions(own, others, fold, names, params):
 
     vectors, labels = plain_vectors(own, fold.train, names, params), own.labels[fold.train]
     train, test = unit(vectors[fold.train]), vectors[fold.test]
-    errors = wanted(labels) - train @ prior.T
+    errors = wanted_margins(labels, len(own.classes)) - train @ prior.T
     correction = plain_ridge(with_bands(train), errors, labels, params["own_penalty"])
     unlabelled = plain_vectors(own, fold.train, names, params, labelled=False)[fold.test]
     corrected = test @ prior.T + correction.predict(with_bands(test)).reshape(len(test), -1)
     return corrected, unlabelled @ prior.T
+
+
+@cache
+def result_of_the_first(sources=THREE[:2]):
+    return alike(sources).result("P000")
 
 
 @pytest.mark.parametrize("name", POOLED_PICKS)
@@ -86,12 +103,13 @@ def plain_decisions(own, others, fold, names, params):
 def test_a_pick_is_the_plain_pipeline_on_everyone_else(name, sources):
     pooled = alike(sources)
     own, *others = (each.trials for each in pooled.own.values())
-    result, right_without = pooled.result(own.subject), []
+    result, right_without = result_of_the_first(sources), []
     prior = Decoder(decoder_from_bytes(pooled.learnt(own.subject).priors[name].decoder))
+    weights = plain_prior(others, prior.channels, result.outer[0].picks[name].params)
     for study, found in zip(pooled.own[own.subject].plan.studies, result.outer, strict=False):
         pick, fold = found.picks[name], study.fold
         assert pick.params["window"] == [[0.5, 2.0]] and pick.params["people"] == 4
-        labelled, unlabelled = plain_decisions(own, others, fold, prior.channels, pick.params)
+        labelled, unlabelled = plain_decisions(own, weights, fold, prior.channels, pick.params)
         calibrated = prior.calibrated(own_channels(prior, own)[fold.train])
         margins = margins_of(calibrated, own_channels(prior, own)[fold.test])
         np.testing.assert_allclose(margins, np.tanh(2 * unlabelled), atol=2e-3)
@@ -111,9 +129,10 @@ def test_a_pick_is_the_plain_pipeline_on_everyone_else(name, sources):
 
 @pytest.mark.parametrize("reference", ["none", "Oz", "average"])
 def test_what_is_scored_is_what_calibration_and_joining_deploy(reference):
-    search = {"delay": 0.02, "window": [0.5, 1.5], "cardinality": [2, 3]}
-    config = cohort_config(search, sfreq=160, preprocess={"reference": reference})
-    pooled = Pooled(config, [person(n, THREE, 1.2, config=config) for n in range(4)])
+    search = {"delay": 0.02, "window": [0.3, 1.2], "cardinality": [2, 3]}
+    keys = {"preprocess": {"reference": reference}, "validation": {"inner": 2}}
+    config = cohort_config(search, sfreq=160, trials=5, window=(0.3, 1.7), **keys)
+    pooled = priors_only(config, [person(n, THREE, 1.2, config=config) for n in range(4)], scored=1)
     own, learnt = pooled.own["P000"], pooled.learnt("P000")
     prior = learnt.priors["pooled"]
     prior = prior.model_copy(update={"params": prior.params | {"own_share": 0.3}})
@@ -135,7 +154,7 @@ def test_what_is_scored_is_what_calibration_and_joining_deploy(reference):
     deployed = Decoder(decoder_from_bytes(decoder_to_bytes(both)))
 
     assert deployed.channels == found["pooled"].electrodes
-    assert deployed.window == (0.5, 2.0)
+    assert deployed.window == (0.3, 1.7)
     scores = deployed.scores(trials.signals[study.fold.test], trials.channels)
     np.testing.assert_allclose(scores, found["pooled"].scores, atol=1e-7)
     assert ("headset" in learnt.priors) == (reference != "average")
@@ -147,7 +166,7 @@ def test_nothing_of_a_subject_enters_the_prior_that_is_scored_on_them():
     """Strong sources elsewhere would change the electrodes, the window and the band."""
     before = alike()
     other = replace(person(9, ("T7", "Oz"), 9, (20, 28), (0, 0.5)), subject="P000")
-    after = Pooled(CONFIG, [other, *list(before.own.values())[1:]])
+    after = Pooled(UNNOTCHED, [other, *list(before.own.values())[1:]], traced=False)
     untimed = [each.learnt("P000").model_dump(exclude={"seconds"}) for each in (before, after)]
     assert untimed[0] == untimed[1]
     assert before.learnt("P001").priors["pooled"] != after.learnt("P001").priors["pooled"]
@@ -159,8 +178,7 @@ def test_the_curve_of_labels_sees_no_label_beyond_its_count():
     kept = np.flatnonzero((trials.labels == 0) | (np.arange(len(trials)) % 3 == 0))
     names = ("signals", "labels", "runs", "groups", "onsets", "spans")
     unequal = replace(trials, **{name: getattr(trials, name)[kept] for name in names})
-    config = cohort_config(preprocess={"notch": "none"}, validation={"inner": 2})
-    searched, learnt = Searched.of(config, unequal), alike().learnt("P000")
+    searched, learnt = Searched.of(UNNOTCHED, unequal), alike().learnt("P000")
     curves = searched.pooled(learnt).pooled.by_labels
     for name in POOLED_PICKS:
         cohort, right = Decoder(decoder_from_bytes(learnt.priors[name].decoder)), {0: [], 5: []}
@@ -180,8 +198,8 @@ def test_held_out_trials_change_nothing_but_their_own_scores():
     changed = own.plan.studies[0].fold.test[1:]
     signals, labels = own.trials.signals.copy(), own.trials.labels.copy()
     signals[changed], labels[changed] = 3 * signals[changed][:, ::-1], 1 - labels[changed]
-    tampered = Searched.of(CONFIG, replace(own.trials, signals=signals, labels=labels))
-    before, after = (each.pooled(learnt).outer[0] for each in (own, tampered))
+    tampered = Searched.of(UNNOTCHED, replace(own.trials, signals=signals, labels=labels))
+    before, after = result_of_the_first().outer[0], tampered.pooled(learnt).outer[0]
     for name in POOLED_PICKS:
         assert before.picks[name].scores[1] != after.picks[name].scores[1]
         np.testing.assert_allclose(before.picks[name].scores[0], after.picks[name].scores[0])
@@ -190,13 +208,22 @@ def test_held_out_trials_change_nothing_but_their_own_scores():
 @pytest.mark.slow
 def test_people_who_are_alike_help_each_other_even_without_labels():
     few = cohort_config(trials=4, validation={"inner": 2})
-    evaluations = Pooled(few, [person(n, gain=0.9, config=few) for n in range(10)]).evaluations()
+    people = [Searched.of(few, person(n, gain=0.9, config=few), final=False) for n in range(10)]
+    evaluations = Pooled(few, people, traced=False).evaluations()
     own = mean_accuracy(evaluations, "ensemble")
     assert mean_accuracy(evaluations, "pooled") > own + 0.05
     assert mean_accuracy(evaluations, "headset") > own + 0.05
     assert np.mean([each.by_labels["pooled"]["0"] for each in evaluations]) > own
     assert list(evaluations[0].by_labels["headset"]) == ["0", "5", "all"]
-    assert list(evaluations[0].by_electrodes) == [2, 4, 6, 8, 10, 12, 16]
+    assert list(evaluate_subject(Pooled(few, people[:4]).result("P000")).by_electrodes) == [
+        2,
+        4,
+        6,
+        8,
+        10,
+        12,
+        16,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -210,14 +237,14 @@ def test_people_who_are_alike_help_each_other_even_without_labels():
 @pytest.mark.slow
 def test_a_cohort_that_does_not_help_does_not_hurt(pairs):
     people = [person(number, sources, 1.5) for number, sources in enumerate(pairs)]
-    evaluations = Pooled(CONFIG, people).evaluations()
+    evaluations = evaluations_of(UNNOTCHED, people)
     assert mean_accuracy(evaluations, "ensemble") > 0.85
     assert mean_accuracy(evaluations, "pooled") >= mean_accuracy(evaluations, "ensemble") - 0.01
 
 
 @pytest.mark.slow
 def test_with_nothing_to_find_every_pick_is_at_chance():
-    evaluations = Pooled(CONFIG, [person(number, gain=0) for number in range(8)]).evaluations()
+    evaluations = evaluations_of(UNNOTCHED, [person(number, gain=0) for number in range(8)])
     for name in POOLED_PICKS:  # 288 predictions: 0.09 is three standard errors
         assert abs(mean_accuracy(evaluations, name) - 0.5) < 0.09
         assert abs(np.mean([each.by_labels[name]["0"] for each in evaluations]) - 0.5) < 0.09
@@ -232,7 +259,9 @@ def test_with_nothing_to_find_every_pick_is_at_chance():
     ],
 )
 def test_the_other_people_choose_where_the_classes_differ(planted, key, value):
-    priors = Pooled(CONFIG, [person(number, **planted) for number in range(8)]).learnt().priors
+    priors = (
+        priors_only(UNNOTCHED, [person(number, **planted) for number in range(8)]).learnt().priors
+    )
     assert priors["pooled"].params[key] == value
     if key == "cap":
         assert priors["headset"].params["cap"] == "agreed"
@@ -243,7 +272,7 @@ def test_the_other_people_choose_where_the_classes_differ(planted, key, value):
 
 def test_the_textbooks_headset_stands_unless_it_is_beaten():
     config = cohort_config(selection={"max_electrodes": 4})
-    learnt = Pooled(config, [person(n, ("CP4", "C3")) for n in range(5)]).learnt()
+    learnt = priors_only(config, [person(n, ("CP4", "C3")) for n in range(5)], traced=True).learnt()
     headset = decoder_from_bytes(learnt.priors["headset"].decoder)
     assert headset.channels == ["C3", "C4", "CP3", "CP4"]
     assert decoder_from_bytes(learnt.headsets[2]).channels == ["C3", "C4"]
@@ -252,7 +281,7 @@ def test_the_textbooks_headset_stands_unless_it_is_beaten():
 def test_other_rates_and_missing_electrodes_take_part():
     fast = person(4, gain=0.8, config=cohort_config(sfreq=250))
     odd = [fast, without(person(5), "CP3", "Cz", "F4"), without(person(6), "FC4")]
-    pooled = Pooled(CONFIG, [*list(alike().own.values())[:4], *odd])
+    pooled = Pooled(UNNOTCHED, [*list(alike().own.values())[:4], *odd], traced=False)
     for trials in odd:
         result = pooled.result(trials.subject)
         assert evaluate_subject(result).by_labels["pooled"]["0"] > 0.75
@@ -265,15 +294,17 @@ def test_other_rates_and_missing_electrodes_take_part():
 
 def test_a_cohorts_decoder_has_no_room_for_anyones_trials():
     many = cohort_config(trials=20, preprocess={"notch": "none"})
-    large = Pooled(many, [person(number, config=many) for number in range(7)]).learnt()
-    for learnt in (alike().learnt(), large):
+    large = priors_only(many, [person(number, config=many) for number in range(7)]).learnt()
+    for learnt in (alike().learnt("P000"), large):
         prior = learnt.priors["headset"]
         blocks = len(prior.params["band"]) * len(prior.params["window"])
         assert len(prior.decoder) < 2000 + blocks * (400 + 8 * (3 * 55 + 100 + 24))
 
 
 def test_the_permutation_test_covers_the_pooled_picks():
-    config = cohort_config(validation={"inner": 2, "permutations": 19})
+    config = cohort_config(
+        preprocess={"notch": "none"}, validation={"inner": 2, "permutations": 19}
+    )
     pooled = alike()
     result = Searched.of(config, person(0, gain=1.5)).pooled(pooled.learnt("P000"))
     metrics = evaluate_subject(result).metrics("headset")
@@ -285,17 +316,17 @@ def test_the_permutation_test_covers_the_pooled_picks():
 def test_a_pooled_pick_that_reads_a_jaw_is_warned_of():
     config = cohort_config(sfreq=160)
     people = [person(n, ("T7", "T8"), 2, (15, 75), config=config) for n in range(4)]
-    subject = evaluate_subject(Pooled(config, people).result("P000"))
+    subject = evaluate_subject(priors_only(config, people, scored=1).result("P000"))
     for name in POOLED_PICKS:
         assert [each["code"] for each in subject.warnings_of(name)] == ["muscle"]
 
 
 @pytest.mark.slow
-def test_a_loud_trial_spoils_no_prior_and_is_still_tested():
+def test_a_trial_with_an_artefact_harms_no_prior_and_is_still_tested():
     people = [person(number) for number in range(5)]
     for trials in people:
         trials.signals[[3, 20], :4] *= 60
-    evaluations = Pooled(CONFIG, people).evaluations()
+    evaluations = evaluations_of(UNNOTCHED, people)
     clean = mean_accuracy(alike().evaluations(), "headset")
     assert mean_accuracy(evaluations, "headset") > clean - 0.06
     assert {each.metrics("headset").tested for each in evaluations} == {36}
