@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cache
-from typing import Annotated, Any, ClassVar, Self, cast
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field
 
@@ -57,8 +57,9 @@ class Step:
     """The step's name in the report's methods paragraph."""
 
     @classmethod
+    @cache
     def hyperparameters(cls) -> dict[str, Key]:
-        return _keys(cast(Any, cls))
+        return {entry.name: entry.metadata["key"] for entry in fields(cls) if entry.metadata}
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Self:
@@ -70,8 +71,3 @@ class Step:
     def covered(cls, tried: Tried) -> str | None:
         """Return a phrase for the methods paragraph on what was tried in this step, if anything."""
         return None
-
-
-@cache
-def _keys(kind: type[Step]) -> dict[str, Key]:
-    return {entry.name: entry.metadata["key"] for entry in fields(kind) if entry.metadata}
