@@ -9,7 +9,7 @@ from sweep.analysis.curves import ACCURACY, ERROR, Curve, CurvePoint
 from sweep.analysis.held_out_fold import DENSE, HeldOutFold, has_filters, varied
 from sweep.search.fitting.scoring import NUMERICAL_FAULTS
 from sweep.search.space.space import values_of
-from sweep.steps.methods import Ranking
+from sweep.steps.methods import ChannelRanking
 from sweep.steps.step import Point
 from sweep.steps.table import METHODS
 
@@ -52,7 +52,7 @@ def at_each_cardinality(fold: HeldOutFold, found: dict[str, Point]) -> dict[tupl
         (name, k): candidate if name == DENSE else varied(candidate, cardinality=k, penalty=None)
         for name, candidate in (found | {DENSE: fold.contenders[DENSE]}).items()
         for k in cardinalities(fold)
-        if not issubclass(METHODS[candidate["method"]], Ranking)
+        if not issubclass(METHODS[candidate["method"]], ChannelRanking)
         or k >= 2 * (candidate.get("pairs") or 1)
     }
 

@@ -28,7 +28,7 @@ from sweep.steps.chain import Chain
 from sweep.steps.class_means import ClassCovariances, ClassMeans
 from sweep.steps.contrasts import Regularisation
 from sweep.steps.features import BandFeatures
-from sweep.steps.methods import Method, Ranking
+from sweep.steps.methods import ChannelRanking, Method
 from sweep.steps.preprocessing import Channels
 from sweep.steps.table import FEATURES, KEYS, METHODS
 from sweep.trials import Signals
@@ -289,7 +289,7 @@ class SparseCSP(TransformerMixin, BaseEstimator):
         centre = means.classes.mean(axis=0)[np.ix_(means.live, means.live)]
         sizes = np.sqrt(centre.diagonal())
         most = np.linalg.matrix_rank(centre / np.outer(sizes, sizes), tol=1e-9, hermitian=True)
-        if issubclass(kind, Ranking):
+        if issubclass(kind, ChannelRanking):
             most = min(most, sparsity.limit(rows))
         keys = vars(sparsity) | {"pairs": max(min(self.pairs, int(most) // 2), 1)}
         if not FEATURES[self.features].needs_filters and not kind.chooses_by_filters:

@@ -122,7 +122,7 @@ class OscillatingSearch(Sparse):
 
 
 @dataclass(frozen=True)
-class Ranking(Method):
+class ChannelRanking(Method):
     """CSP on the ``cardinality`` channels that score highest, summed over the pairs of classes."""
 
     cardinality: int | None = _CARDINALITY.field()
@@ -135,7 +135,7 @@ class Ranking(Method):
         raise NotImplementedError
 
 
-class R2(Ranking):
+class R2(ChannelRanking):
     word, phrase = "r2", "CSP on the channels of the top γ² score"
 
     def scores(self, contrasts: Contrasts, pair: Pair, before: Chain) -> Floats:
@@ -143,7 +143,7 @@ class R2(Ranking):
         return r2_scores(*(norms[label][:, contrasts.rows] for label in pair))
 
 
-class L1(Ranking):
+class L1(ChannelRanking):
     word, phrase = "l1", "CSP on the channels of the top ℓ1 score"
     chooses_by_filters = True
 
@@ -161,12 +161,12 @@ class Elbow(Transform[SpatialFilters]):
     """
 
     stage = "filters"
-    method: Sparse | Ranking
+    method: Sparse | ChannelRanking
     cardinalities: tuple[int, ...]
     bank: Bank
 
     def fit(self, before: Chain) -> SpatialFilters:
-        least = 2 * (self.method.pairs or 1) if isinstance(self.method, Ranking) else 1
+        least = 2 * (self.method.pairs or 1) if isinstance(self.method, ChannelRanking) else 1
         cardinalities = [k for k in self.cardinalities if k >= least]
         curve = []
         for cardinality in cardinalities:

@@ -15,7 +15,7 @@ from sweep.runtime.errors import SweepError
 from sweep.runtime.session.reshaping import HIGHEST_SHARE_OF_RATE
 from sweep.runtime.signal import Band
 from sweep.search.space.space import Dimension, Space, is_whole, values_of
-from sweep.steps.methods import Ranking
+from sweep.steps.methods import ChannelRanking
 from sweep.steps.preprocessing import MAINS, Channels, Notch
 from sweep.steps.table import CLASSIFIER_KEYS, CLASSIFIERS, KEYS, METHODS
 from sweep.trials import Trials
@@ -158,7 +158,7 @@ def _default_keys(
     keys["window"] = (trials.window,)
     keys["cardinality"] = _distinct(min(k, n_channels) for k in keys["cardinality"])
     limits = [rank, len(search.manual or ()) or rank, *filter(None, search.electrodes or ())]
-    ranks = any(issubclass(METHODS[word], Ranking) for word in given.get("method", ()))
+    ranks = any(issubclass(METHODS[word], ChannelRanking) for word in given.get("method", ()))
     if ranks and search.cardinality_by != "elbow":
         limits += values_of(given.get("cardinality", keys["cardinality"]))
     most = int(min(limits) if search.sampler == "grid" else min(limits[:2]))

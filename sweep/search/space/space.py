@@ -15,7 +15,7 @@ from sweep.steps.band_pass import BandPass
 from sweep.steps.classifiers.base import Classifier
 from sweep.steps.classifiers.scikit_learn import ScikitLearn
 from sweep.steps.contrasts import SharedElectrodes
-from sweep.steps.methods import Csp, Elbow, Manual, Ranking
+from sweep.steps.methods import ChannelRanking, Csp, Elbow, Manual
 from sweep.steps.preprocessing import Channels, Notch
 from sweep.steps.rejection import Rejection
 from sweep.steps.step import Count, Point
@@ -177,7 +177,7 @@ class Space:
             limits = {f"search.manual has {len(self.manual)} channels": len(self.manual) * lags}
         if electrodes := point.get("electrodes"):
             limits[f"search.electrodes is {electrodes}"] = electrodes * lags
-        if issubclass(method, Ranking):
+        if issubclass(method, ChannelRanking):
             cardinality = point.get("cardinality") or self.elbow[-1]
             limits[f"{method.word} keeps {cardinality:g} channels"] = cardinality
         for cause, most in limits.items():
