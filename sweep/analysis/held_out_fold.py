@@ -29,7 +29,7 @@ DENSE = "reference csp lda"
 
 _BATCH = 16
 
-Key = TypeVar("Key")
+Name = TypeVar("Key")
 Picks = Mapping[str, tuple[list[Point], float]]
 """For each pick, its members' hyperparameters and its softmax's inverse temperature."""
 Disturbance = Callable[[Floats], Floats]
@@ -118,8 +118,8 @@ class HeldOutFold:
         return fitted(self.cache, self.space(candidate).bands(candidate))
 
     def fit(
-        self, candidates: Mapping[Key, Point], train: Indices | None = None
-    ) -> dict[Key, DecoderCore]:
+        self, candidates: Mapping[Name, Point], train: Indices | None = None
+    ) -> dict[Name, DecoderCore]:
         """Fit the candidates as decoders, on ``train`` or else on all of the fold's training
         trials.
 
@@ -134,8 +134,8 @@ class HeldOutFold:
         return decoders
 
     def accuracies(
-        self, decoders: Mapping[Key, DecoderCore], disturb: Disturbance = lambda signals: signals
-    ) -> dict[Key, float]:
+        self, decoders: Mapping[Name, DecoderCore], disturb: Disturbance = lambda signals: signals
+    ) -> dict[Name, float]:
         """Return each decoder's accuracy in %, on the same disturbed test trials.
 
         A trial that a decoder would refuse counts as wrong.

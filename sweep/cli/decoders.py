@@ -13,7 +13,7 @@ from sweep.cli.terminal import complain, say, shown
 from sweep.runtime.errors import SweepError
 from sweep.search.picks import BEST
 
-Classes = Annotated[
+ClassesOption = Annotated[
     list[str] | None, Option(help="The recording's markers, as in left=T1,right=T2.")
 ]
 
@@ -51,7 +51,7 @@ def calibrate(
     unlabelled: Annotated[
         bool, Option("--unlabelled", "--unlabeled", help="Use no labels; it needs no markers.")
     ] = False,
-    classes: Classes = None,
+    classes: ClassesOption = None,
 ) -> None:
     """Fit a decoder to a new person or a new session."""
     from sweep.report.decoder import calibration
@@ -97,7 +97,7 @@ def predict(
     options: Annotated[
         list[str] | None, Argument(metavar="[KEY=VALUE]...", help="Reader keys, as in sfreq=250.")
     ] = None,
-    classes: Classes = None,
+    classes: ClassesOption = None,
     slide: Annotated[
         float | None,
         Option("--slide", "--interval", help="Ignore markers, and decide every so many seconds."),

@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails
 from sweep.runtime.errors import SweepError
 
 MAX_FAULTS_SHOWN = 8
-Model = TypeVar("Model", bound=BaseModel)
+Schema = TypeVar("Model", bound=BaseModel)
 Location = Sequence[str | int]
 
 
@@ -157,7 +157,7 @@ def without_passwords(text: str) -> str:
     return re.sub(r"(://)[^\s'\"]*(@|\.\.\.)", r"\1***\2", text)
 
 
-def validate(model: type[Model], keys: dict[str, Any]) -> Model:
+def validate(model: type[Schema], keys: dict[str, Any]) -> Schema:
     """Return ``keys`` as a ``model``, or raise a SweepError with a line for each fault.
 
     Unambiguous slips, such as a key's capitals, are corrected in ``keys`` itself.

@@ -20,7 +20,7 @@ from .vote import class_scores, tanh_margin
 BATCH = 64
 """How many trials are band-passed at a time, which bounds the memory."""
 
-Features = dict[Projection, Floats]
+FeatureValues = dict[Projection, Floats]
 """The features (trials, size) that each projection gives."""
 
 
@@ -33,7 +33,7 @@ class PairClassifier:
     spread: Floats
     classifier: FittedClassifier
 
-    def inputs(self, features: Features) -> Floats:
+    def inputs(self, features: FeatureValues) -> Floats:
         """Return the standardised (trials, features) that the classifier takes."""
         joined = side_by_side([features[projection] for projection in self.projections])
         return (joined - self.centre) / self.spread
@@ -93,15 +93,15 @@ class Model:
                 matrices.append(covariances(samples[:, rows] if window.delay else samples))
         return TrialCovariances(self.views, matrices, sizes)
 
-    def features(self, trials: TrialCovariances) -> Features:
+    def features(self, trials: TrialCovariances) -> FeatureValues:
         return {part: part.apply(trials.on(part)) for part in self.projections}
 
-    def decisions(self, features: Features) -> Floats:
+    def decisions(self, features: FeatureValues) -> Floats:
         """Return every classifier's decision values, as (trials, members, pairs of classes)."""
         values = [pair.classifier.decide(pair.inputs(features)) for pair in self.pairs()]
         return np.transpose(values).reshape(-1, len(self.members), len(self.members[0]))
 
-    def margins(self, features: Features) -> Floats:
+    def margins(self, features: FeatureValues) -> Floats:
         """Return the members' mean margin, from −1 to 1, as (trials, pairs of classes)."""
         shares = self.shares or [1 / len(self.members)] * len(self.members)
         return np.array(shares) @ tanh_margin(self.decisions(features))

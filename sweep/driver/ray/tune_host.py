@@ -38,7 +38,7 @@ _ROUND_TRIALS_FOR_EACH_WORKER = 150
 of an experiment's trials at each step, so a long one would grow slow."""
 
 
-class Link:
+class DriverLink:
     """The connection to the driver. One thread reads and one writes, so neither side can block
     the other, and the driver's death is noticed at once."""
 
@@ -63,7 +63,7 @@ class Link:
 class Dispatcher:
     """Turns the driver's tasks into Tune trials, and their results into messages to the driver."""
 
-    def __init__(self, link: Link, cluster: Cluster) -> None:
+    def __init__(self, link: DriverLink, cluster: Cluster) -> None:
         self._link, self._cluster = link, cluster
         self._shared: dict[str, Any] = {}
         self._running: dict[int, Any] = {}
@@ -180,7 +180,7 @@ def _cause(trial: Trial) -> str:
     return "its worker died"
 
 
-def _serve(link: Link) -> None:
+def _serve(link: DriverLink) -> None:
     cluster = Cluster(link.setup)
     dispatcher = Dispatcher(link, cluster)
     trainable = tune.with_resources(
@@ -220,7 +220,7 @@ def _explain(error: BaseException) -> str:
 
 
 if __name__ == "__main__":
-    link = Link(connect_to_driver())
+    link = DriverLink(connect_to_driver())
     try:
         _serve(link)
     except Exception as error:

@@ -84,11 +84,15 @@ def cohort_weights(model: Model) -> Floats:
 def corrected(
     prior: Floats, vectors: Floats, wanted: Floats, weights: Floats, blocks: int, penalty: float
 ) -> Floats:
-    """Return the weights ``prior``, (pairs, features), plus a ridge regression on their errors.
+    """Adapt other people's linear classifiers to one person, by a ridge regression on their errors.
 
-    The person's trials have the tangent ``vectors`` (trials, features), the targets ``wanted``
-    (trials, pairs) and the ``weights``. The prior's output in each block is a feature too, so a
-    few labels can turn down a band in which this person shows nothing, or the whole prior.
+    ``prior`` holds their coefficients, (pairs of classes, features), and the result has its shape.
+    The person's labelled trials come as tangent ``vectors`` (trials, features), ``wanted`` outputs
+    of −1, 0 or 1 (trials, pairs), and sample ``weights`` (trials,). ``penalty`` is the ridge's.
+
+    The features fall into ``blocks`` equal parts, one for each band and window. The prior's output
+    from each part is a further regressor, so a few labels can scale down a band in which this
+    person shows nothing, or the whole prior.
     """
     vectors = unit_rows(vectors)
     masks = np.repeat(np.eye(blocks, dtype=prior.dtype), prior.shape[1] // blocks, axis=1)
