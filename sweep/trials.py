@@ -76,7 +76,8 @@ class Trials:
     runs: Texts
     """The file that each trial came from, relative to ``data.root``."""
     groups: Texts
-    """Each trial's group, or else its run. Trials of one group are held out together."""
+    """For each trial, the group (such as a day) that ``data.files`` gives its run, or else the
+    run's name. By default, each outer fold holds out one group."""
     onsets: Floats
     """The time of each trial's marker, in seconds from the start of its run."""
     spans: Floats
@@ -105,15 +106,15 @@ class Trials:
     """The kind, such as ``eog``, of each non-EEG channel that was read because the config names
     it."""
     artefact_channels: dict[str, str] = field(default_factory=dict)
-    """The channels with far too much amplitude, each with a phrase on how much and in which run.
-    They are left out, unless the config needs them."""
+    """By name, the channels whose amplitude is far too large, each with a phrase on how large and
+    in which run. They are left out, unless the config needs them."""
     hum: dict[float, float] = field(default_factory=dict)
     """The amplitude of the hum at each mains frequency, relative to the signal from 8 to 30 Hz."""
     average_of: int = 0
     """How many electrodes were averaged for the recordings' reference; 0 for any other
     reference."""
     is_confounded: bool = False
-    """Whether the class follows the run, or comes in blocks within one."""
+    """Whether class is confounded with time: it depends on the run, or comes in long streaks."""
 
     def __len__(self) -> int:
         return len(self.labels)

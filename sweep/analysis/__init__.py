@@ -1,1 +1,1 @@
-"""Robustness, timing and learning curves."""
+"""The experiments of ``sweep analyze``: robustness, timing, learning curves and live replay."""

@@ -36,7 +36,8 @@ def cardinalities(fold: HeldOutFold) -> list[int]:
 
 
 def sparse_contenders(fold: HeldOutFold) -> dict[str, Point]:
-    """Return the contenders that have a cardinality, or else dense CSP with SSP as its method."""
+    """Return the fold's compared candidates whose method has a cardinality, by series name. If
+    there are none, return plain CSP + LDA with SSP in place of CSP."""
     sparse = {
         name: varied(candidate, electrodes=None, pairs=candidate.get("pairs") or 1)
         for name, candidate in fold.contenders.items()
@@ -46,8 +47,8 @@ def sparse_contenders(fold: HeldOutFold) -> dict[str, Point]:
 
 
 def at_each_cardinality(fold: HeldOutFold, found: dict[str, Point]) -> dict[tuple[str, int], Point]:
-    """Return the candidates at each cardinality, by (name, cardinality), with dense CSP beside
-    them."""
+    """Return a copy of each candidate in ``found`` at each cardinality, by (name, cardinality).
+    Plain CSP + LDA is included unchanged at each, for comparison."""
     return {
         (name, k): candidate if name == DENSE else varied(candidate, cardinality=k, penalty=None)
         for name, candidate in (found | {DENSE: fold.contenders[DENSE]}).items()

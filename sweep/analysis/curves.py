@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 USABLE = 70.0
-"""The accuracy, in %, from which Shin et al. count a subject as able to use a decoder."""
+"""The accuracy in % at or above which Shin et al. count a subject as able to use a decoder."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class CurvePoint:
     x: int
     value: float
     weight: float = 1.0
-    """The point's weight in a mean: the trials, minutes or subjects that it was measured on."""
+    """The point's weight in a mean: the number of trials, minutes or subjects behind it."""
     panel: str = ""
 
 

@@ -86,7 +86,8 @@ def run_experiments(
     picks: Picks | None = None,
     progress: Callable[[float], object] = lambda share: None,
 ) -> list[CurvePoint]:
-    """Run the named experiments on one outer fold, and return the points of their curves."""
+    """Run the experiments ``names`` on one outer fold, and return the points of their curves.
+    ``contenders`` holds the hyperparameters of the candidates to compare, by series name."""
     fold, points = HeldOutFold(material, study, contenders, picks or {}), []
     with threadpool_limits(1), np.errstate(all="ignore"):
         for count, name in enumerate(names, start=1):
@@ -96,7 +97,7 @@ def run_experiments(
 
 
 def across_subjects(subjects: Sequence[Sequence[CurvePoint]]) -> list[CurvePoint]:
-    """Average the subjects' curves equally, and add the share of subjects who stay usable in noise.
+    """Average the subjects' curves, and add the share of subjects at 70% or more under noise.
 
     Each point's weight is its number of subjects.
     """

@@ -31,7 +31,7 @@ _BATCH = 16
 
 Name = TypeVar("Key")
 Picks = Mapping[str, tuple[list[Point], float]]
-"""For each pick, its members' hyperparameters and its softmax's inverse temperature."""
+"""By pick name, its candidates' hyperparameters and its softmax's inverse temperature."""
 Disturbance = Callable[[Floats], Floats]
 """A function that takes raw test trials (trials, channels, samples), and returns them disturbed."""
 
@@ -48,10 +48,10 @@ class Material:
 
 
 def contenders(study: Study, groups: Sequence[GroupResult]) -> dict[str, Point]:
-    """Return the candidates that experiments compare, by series name, the best first.
+    """Return the hyperparameters of the candidates that experiments compare, by series name.
 
-    They are the top candidate of each method and classifier in this fold's search, and then dense
-    CSP. Candidates with spatial filters are preferred, since the experiments are about filters.
+    They are the top candidate in the scored ``groups`` for each method and classifier, best first,
+    and then plain CSP + LDA. Those whose features use spatial filters go before those that do not.
     """
     found: dict[str, Point] = {}
     for keys in sorted((top.keys for top in rank(groups)), key=lambda keys: not has_filters(keys)):
@@ -62,11 +62,11 @@ def contenders(study: Study, groups: Sequence[GroupResult]) -> dict[str, Point]:
 
 
 def picks_of(study: Study, result: SubjectResult) -> Picks:
-    """Return an outer fold's own picks, with probabilities calibrated on the other folds.
+    """Return the hyperparameters and softmax inverse temperature of an outer fold's own picks.
 
-    The calibration assumes the exported decoder's effective sample size. A smaller one would give
-    more modest probabilities than that decoder has, and so fewer false activations at any
-    threshold.
+    The temperature is fitted on the other folds' held-out scores, but with the effective sample
+    size of all folds, as the exported decoder's is. A smaller size would give less confident
+    probabilities than that decoder's, and so understate its false activations.
     """
     assert result.overview is not None
     labels, picks = np.array(result.overview.labels), {}
@@ -107,8 +107,8 @@ class HeldOutFold:
         return np.random.default_rng([self.study.seed, self.study.index, stream])
 
     def space(self, candidate: Point) -> Space:
-        """Return the space to fit a candidate in. Dense CSP keeps the electrodes beside the
-        eyes."""
+        """Return the search space to fit a candidate in: the study's, or for plain CSP + LDA one
+        that keeps the electrodes beside the eyes."""
         study = self.study
         is_dense = candidate | {"pairs": study.comparator["pairs"]} == study.comparator
         return study.comparator_space if is_dense else study.space
@@ -136,7 +136,7 @@ class HeldOutFold:
     def accuracies(
         self, decoders: Mapping[Name, DecoderCore], disturb: Disturbance = lambda signals: signals
     ) -> dict[Name, float]:
-        """Return each decoder's accuracy in %, on the same disturbed test trials.
+        """Return each decoder's accuracy in %, on the test trials after ``disturb`` alters them.
 
         A trial that a decoder would refuse counts as wrong.
         """
@@ -155,7 +155,8 @@ class HeldOutFold:
     def points(
         self, curve: Curve, accuracies: Mapping[Any, float], x: int | None = None, panel: str = ""
     ) -> Iterator[CurvePoint]:
-        """Yield a curve's points from accuracies by series at ``x``, or else by (series, x)."""
+        """Yield a curve's points from ``accuracies`` in %, as errors if the curve plots errors. The
+        keys are series names if ``x`` is given, and otherwise (series name, x)."""
         for key, accuracy in accuracies.items():
             series, place = key if x is None else (key, x)
             value = 100 - accuracy if curve.y == ERROR else accuracy

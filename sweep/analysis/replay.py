@@ -27,7 +27,7 @@ _CEILING = Curve("", "", _THRESHOLD, "Cues a minute, for each number of classes"
 THRESHOLDS = (50, 60, 70, 80, 90)
 _INTERVAL = 0.25
 _AFTERWARDS = 0.5
-"""Seconds past the end of ``data.window`` that still count as the trial."""
+"""For how many seconds after the end of ``data.window`` a decision still counts for its trial."""
 
 
 def whole_runs(material: Material, study: Study) -> list[str]:
@@ -63,10 +63,11 @@ def score_run(
     labels: Indices,
     window: tuple[float, float],
 ) -> Iterator[CurvePoint]:
-    """Score a run's stream of decisions against its cues' times and labels, at each threshold.
+    """Yield the live-performance points of one run's ``decisions``, at each probability threshold.
 
-    A cue's decision is the first that passes the threshold, once half of the window that it reads
-    lies in the trial. Rest is where a window holds nothing of any trial.
+    ``cues`` are in seconds, ``labels`` index ``classes``, and ``series`` names the line. A cue's
+    decision is the first to pass the threshold after the middle of the trial's ``window``. False
+    activations are counted where the decoded signal overlaps no trial.
     """
     start, end = window
     times = np.array([decision.time for decision in decisions])
@@ -97,9 +98,9 @@ def score_run(
 
 
 def with_bits(points: Sequence[CurvePoint]) -> list[CurvePoint]:
-    """Add Wolpaw's bits a minute, at the recording's pace of cues, to one subject's merged points.
+    """Add Wolpaw's information transfer rate, in bits a minute, to one subject's replay points.
 
-    Computed from single runs, the rate would come out too high.
+    The points must already be averaged over runs, since single runs overstate the rate.
     """
     places: dict[tuple[str, int], dict[Curve, CurvePoint]] = defaultdict(dict)
     for point in points:

@@ -32,12 +32,11 @@ _POWER_TRIALS = 16
 _NEIGHBOURS = 7
 
 Noise = Callable[[int], Floats]
-"""A function that returns so many trials of raw noise: (trials, channels, samples)."""
+"""A function from a number of trials to that much raw noise: (trials, channels, samples)."""
 
 
 def one_noisy_channel(fold: HeldOutFold) -> Iterator[CurvePoint]:
-    """Add noise to each channel in turn. A decoder that does not read it keeps its clean
-    accuracy."""
+    """Yield the accuracy with Gaussian noise in one test channel at a time, at each noise level."""
     decoders, random = fold.fit(fold.contenders), fold.random(2)
     clean, samples = fold.accuracies(decoders), fold.trials.signals.shape[2]
     unit = _gain(fold, lambda count: random.standard_normal((count, 1, samples)))
@@ -59,8 +58,8 @@ def gaussian_noise(fold: HeldOutFold) -> Iterator[CurvePoint]:
 
 
 def resting_noise(fold: HeldOutFold) -> Iterator[CurvePoint]:
-    """Add stretches of ``data.rest`` as noise, or else test trials' baselines, mirrored to
-    length."""
+    """Yield the accuracy at each SNR with resting EEG added to the test trials as noise. It comes
+    from ``data.rest``, or else from test trials' baselines, mirrored to a trial's length."""
     random, trials, rest = fold.random(4), fold.trials, fold.material.rest
     samples = trials.signals.shape[2]
 
@@ -111,7 +110,7 @@ def displacement(positions: Floats, largest: float, random: np.random.Generator)
 
 
 def placed_channels(positions: Floats) -> Floats:
-    """Return the channels that have a known position. Of several in one place, the first counts."""
+    """Return the indices of channels with a known position; of several in one place, the first."""
     known = np.flatnonzero(np.isfinite(positions).all(axis=1))
     return np.sort(known[np.unique(positions[known], axis=0, return_index=True)[1]])
 
@@ -129,8 +128,8 @@ def _noise_in_all_channels(fold: HeldOutFold, curve: Curve, noise: Noise) -> Ite
 
 
 def _gain(fold: HeldOutFold, noise: Noise) -> float:
-    """Return the factor that gives the noise the in-band power of the training trials' mean
-    channel."""
+    """Return the factor that scales ``noise`` to an SNR of 0 dB in plain CSP + LDA's band, against
+    the training trials' mean power over channels."""
     trials, (band,) = fold.trials, fold.contenders[DENSE]["band"]
     band_window = BandWindow(band, trials.lead_in, trials.signals.shape[2])
     sections = design_band_pass(band, trials.sfreq)

@@ -1,4 +1,4 @@
-"""Experiments on CPU time, on one thread, with this fold's training trials."""
+"""Experiments that measure the CPU time of filter solvers and of classifiers, on one thread."""
 
 import time
 import timeit

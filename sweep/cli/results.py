@@ -9,7 +9,7 @@ from sweep.runtime.wording import first_few
 from sweep.search.picks import BEST, COMPACT, COMPARATOR
 
 _UNEQUAL = 1.2
-"""Classes count as unequal once the commonest has this many times an equal share of the trials."""
+"""Classes count as unequal if the commonest has at least this many times the mean class size."""
 
 
 def print_results(results: SweepResults, subjects: list[SubjectEvaluation]) -> None:

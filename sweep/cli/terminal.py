@@ -37,7 +37,7 @@ def complain(*lines: str) -> None:
 
 
 def shown(path: Path | str) -> str:
-    """Return a path as the user would type it: quoted, and relative if it is under this folder."""
+    """Return a path as the user would type it: quoted, and relative if under the working folder."""
     path, here = Path(path), Path.cwd()
     return shlex.quote(str(path.relative_to(here) if path.is_relative_to(here) else path))
 

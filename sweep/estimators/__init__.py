@@ -1,1 +1,1 @@
-"""The methods as scikit-learn estimators."""
+"""Sparse CSP, the sparse representation classifier and the search, as scikit-learn estimators."""

@@ -38,7 +38,7 @@ _BRAIN = dict.fromkeys(("eeg", "meg", "ecog", "seeg", "dbs", "csd"), True)
 
 
 class _AlreadyFiltered(BandPass):
-    """A band-pass step that filters nothing, for band-passed trials. ``delay`` is in samples."""
+    """A band-pass step that filters nothing, for prefiltered trials. ``delay`` is in samples."""
 
     def band_window(self, before: Chain) -> BandWindow:
         return BandWindow((0.0, 0.0), int(self.delay), before.signals.length(), int(self.delay))
@@ -261,7 +261,7 @@ class SparseCSP(TransformerMixin, BaseEstimator):
         return BandWindow((0.0, 0.0), self.delay, trials.shape[2], self.delay).cut(trials)
 
     def _patterns(self, trials: Floats) -> Floats:
-        """Return the patterns, (filters, channels): the channels regressed on each output."""
+        """Return the patterns (filters, channels): each channel regressed on a filter's output."""
         spread = self.filters_ @ covariances(self._with_delays(trials)).mean(axis=0)
         powers = (spread * self.filters_).sum(axis=1, keepdims=True)
         return spread / np.where(powers > 0, powers, 1.0)
@@ -279,7 +279,8 @@ class SparseCSP(TransformerMixin, BaseEstimator):
         return cache.output((*means, regularisation, method, FEATURES[self.features]()), WHOLE)
 
     def _method(self, means: ClassCovariances) -> Method:
-        """Build the step that finds the filters, within the channels and rank of the data."""
+        """Build the step that finds the filters, with the cardinality limited to the channels that
+        are not flat, and the number of filters to the rank of the class ``means``."""
         kind, rows = METHODS[self.method], len(means.live)
         penalty = self.penalty if "penalty" in kind.hyperparameters() else None
         cardinality = self.cardinality if penalty is None else None

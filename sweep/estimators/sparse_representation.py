@@ -1,4 +1,4 @@
-"""Shin's classifier as a scikit-learn estimator."""
+"""The sparse representation classifier of Shin et al., as a scikit-learn estimator."""
 
 from typing import Any, Self
 
@@ -15,11 +15,11 @@ from sweep.runtime.classifiers.dictionary import class_residuals, sparse_codes
 
 
 class SparseRepresentationClassifier(ClassifierMixin, BaseEstimator):
-    """Shin's classifier, on (trials, features) such as ``SparseCSP(features="power")`` gives.
+    """Shin et al.'s classifier, on (trials, features) as ``SparseCSP(features="power")`` gives.
 
-    A trial is written as the combination of training trials of least ℓ1 norm. The class whose
-    own trials leave the smallest residual wins. Where no combination is exact, the closest ones
-    stand in.
+    A trial is written as a weighted sum of training trials, with weights of the smallest ℓ1 norm.
+    The class whose own trials leave the smallest residual wins. If no sum is exact, the closest is
+    used.
 
     Attributes
     ----------

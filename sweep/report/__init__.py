@@ -1,1 +1,1 @@
-"""Tables, prose and the HTML page."""
+"""Presenting a sweep's results: tables, figures, prose and the HTML report."""

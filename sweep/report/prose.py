@@ -1,4 +1,4 @@
-"""The report's verdict and its methods paragraph."""
+"""The report's opening summary of the results, and its methods paragraph."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any

@@ -10,8 +10,8 @@ Row = Mapping[str, Any]
 
 
 def cell(value: Any) -> Any:
-    """Return a value as a CSV cell: a list or dict as JSON, and text that a spreadsheet would run
-    as a formula behind an apostrophe."""
+    """Return a value as a CSV cell. A list or dict becomes JSON, and text that a spreadsheet would
+    run as a formula gets a leading apostrophe."""
     if isinstance(value, list | tuple | dict):
         return json.dumps(value, ensure_ascii=False)
     if isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n")):

@@ -22,7 +22,7 @@ _RELEASED_COLUMNS = (
 CANDIDATE_COLUMNS = tuple(
     dict.fromkeys((*_RELEASED_COLUMNS, "classifier_params", *map(spelling, KEYS)))
 )
-"""The columns of ``candidates.csv``. Released columns never move, and new keys come last."""
+"""The columns of ``candidates.csv``. New hyperparameters come last, so no column ever moves."""
 
 
 def leaderboard(results: SweepResults, picks: Sequence[str] | None = None) -> list[Row]:

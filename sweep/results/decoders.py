@@ -67,8 +67,8 @@ def cohort_name(folder: Folder) -> str:
 def cohort_decoder(folder: Folder, results: SweepResults, name: str) -> DecoderCore | None:
     """Build the decoder of the pooled pick ``name`` that was learnt from everyone, or return None.
 
-    Its stated accuracy is that of the folds' decoders on the people whom they never saw, after
-    calibration with all of those people's training labels.
+    Its stated accuracy is cross-validated across people: each was tested with a decoder learnt
+    without them, and calibrated with all of their training labels.
     """
     if not results.pooling or results.awaits_pooling or name not in results.pooling.params:
         return None
@@ -122,8 +122,8 @@ def _accuracy_on_others(
 
 
 def _common_warnings(members: list[SubjectEvaluation], name: str) -> list[dict[str, str]]:
-    """Return the warnings of non-brain signal that at least a quarter of the subjects have, since
-    the cohort's decoder may have learnt that signal too."""
+    """Return the eye, muscle and non-EEG warnings that a quarter or more of ``members`` have for
+    the pick ``name``, since the cohort's decoder may have learnt that signal too."""
     codes = Counter(found["code"] for subject in members for found in subject.warnings_of(name))
     return [
         {"code": code, "text": f"{codes[code]} of its {len(members)} subjects have this warning."}

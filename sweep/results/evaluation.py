@@ -54,22 +54,22 @@ class SubjectEvaluation:
     notes: list[str] = field(default_factory=list)
     candidates: int = 0
     picks: dict[str, EvaluatedPick | None] = field(default_factory=dict)
-    """Each pick that was tried, and the CSP + LDA comparator; None where no candidate suited it."""
+    """The picks and plain CSP + LDA, by name; None where the final study could not make one."""
     front: list[FrontPoint] = field(default_factory=list)
     controls: dict[str, Metrics | None] = field(default_factory=dict)
-    """How well the eyes, the muscles and the baseline alone decode the class; None for a control
-    that cannot be made. Their ``at_chance`` is at the 1% level, stricter than a pick's."""
+    """The metrics of the controls ``eyes``, ``muscle`` and ``before_cue``; None for one that cannot
+    be made. Their ``at_chance`` is at the 1% level, stricter than a pick's."""
     warnings: list[AccuracyWarning] = field(default_factory=list)
     overlap_check: str | None = None
     """How trials that share signal were found: by ``times``, or also by ``signal``."""
     is_pooled: bool = False
     """Whether pooling has dealt with this subject, if only to leave them out."""
     by_labels: dict[str, dict[str, float]] = field(default_factory=dict)
-    """For each pooled pick, the held-out accuracy against the number of the subject's labels."""
+    """Held-out accuracy by pooled pick, and then by the number of labelled calibration trials."""
     by_electrodes: dict[int, float] = field(default_factory=dict)
     """The held-out accuracy of the cohort's headset against its number of electrodes."""
     inverse_temperature: dict[str, float] = field(default_factory=dict)
-    """For each pooled pick, the softmax's inverse temperature that suits the cohort's decoder."""
+    """By pooled pick, the inverse temperature of the cohort decoder's softmax for this subject."""
 
     def warnings_of(self, pick: str | None = None) -> list[dict[str, str]]:
         """Return the code and text of each warning that concerns ``pick``, or by default of all."""
@@ -78,7 +78,9 @@ class SubjectEvaluation:
 
     @property
     def standing(self) -> str:
-        """Say in a word or two whether the best pick's accuracy can be believed."""
+        """Whether the subject's accuracy can be believed: "doubtful" for a serious warning on any
+        pick, else ``best``'s "sound", "at chance", "not measured" or "unchecked" (no controls
+        ran)."""
         if any(warning.code in DOUBTFUL for warning in self.warnings):
             return "doubtful"
         if (best := self.metrics(BEST)) is None:
@@ -118,13 +120,13 @@ class PickSummary:
 
 @dataclass(frozen=True)
 class PoolingSummary:
-    """What a round of pooling across subjects chose, once all of its studies have finished."""
+    """The hyperparameters and headset electrodes that pooling across subjects chose."""
 
     studies: int
     params: dict[str, dict[str, Any]]
     """Each pooled pick's hyperparameters, as chosen by the final study, which saw everyone."""
     headsets: list[list[str]]
-    """The electrodes that each study chose for the headset. The last study saw everyone."""
+    """The headset's electrodes as chosen in each fold of people, and last as chosen on everyone."""
     overview: TrialMetadata
     """The metadata of the subject who has the most headset electrodes, for drawing them."""
 

@@ -38,7 +38,7 @@ class Manifest(Stored):
 
     format: int = FORMAT
     id: str
-    """A random id, by which this sweep's runs are found in MLflow."""
+    """A random id, by which this sweep's MLflow runs are found."""
     config: dict[str, Any]
     defaults: dict[str, Any]
     """The defaults in force when the sweep began, for the keys that its config leaves out."""
@@ -108,7 +108,7 @@ class Folder:
         return subject
 
     def upgrades(self) -> list[str]:
-        """List the libraries that decide results and have changed version since the sweep began."""
+        """Describe each library that affects results and changed version during the sweep."""
         before, now = self.manifest.versions, _versions()
         return [
             f"{name} {before.get(name)} (now {now[name]})"

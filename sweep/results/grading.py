@@ -70,7 +70,7 @@ def evaluate_subject(result: SubjectResult) -> SubjectEvaluation:
 
 
 def _pick_metrics(result: SubjectResult, overview: TrialMetadata, name: str) -> Metrics | None:
-    """Compute a pick's metrics over the outer folds, with any permutation test."""
+    """Compute the pick ``name``'s metrics over the outer folds, with any permutation test."""
 
     def of(studies: Sequence[StudyResult]) -> Metrics | None:
         return _held_out(studies, overview, [study.picks.get(name) for study in studies])

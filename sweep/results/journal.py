@@ -39,7 +39,7 @@ class SubjectManifest(Stored):
 class Failure(Stored):
     error: str
     is_final: bool = False
-    """Whether the same input would fail in the same way, so that a resume need not try."""
+    """Whether the same input would fail again, so that resuming the sweep does not retry it."""
 
 
 @dataclass
@@ -117,7 +117,7 @@ class Journal:
 
     @property
     def cohort_indices(self) -> list[int]:
-        """List the indices of the finished studies in the present round of pooling."""
+        """The indices of the latest pooling's finished studies, which are on folds of people."""
         return sorted(self._cohort)
 
     def cohort_study(self, index: int) -> CohortResult:
@@ -128,7 +128,7 @@ class Journal:
         return self._read(place, SubjectManifest) if place else None
 
     def tested(self, subject: str) -> dict[int, list[int]]:
-        """Return the indices of the held-out trials of each of a subject's finished studies."""
+        """Return the indices of the held-out trials, by the index of each finished study."""
         places = self[subject].studies.items()
         return {index: self._read(place, StudyResult).test for index, place in places}
 
@@ -201,7 +201,9 @@ class Journal:
                 entry.pooled = place
 
     def _index_cohort(self, event: str, key: str, index: int, place: Place) -> None:
-        """Index a line of pooling. Each names its round, so a lost line cannot mix two rounds."""
+        """Note where a line that starts a pooling (``round``) or holds one of its studies
+        (``cohort``) lies in the file. A study whose ``key`` is not the latest pooling's is
+        ignored."""
         if event == "round":
             self.round_key, self._round, self._cohort = key, place, {}
             self.n_rounds += 1

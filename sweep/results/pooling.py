@@ -1,4 +1,4 @@
-"""Reading what the latest round of pooling chose from the journal."""
+"""Reading from the journal which hyperparameters and electrodes the latest pooling chose."""
 
 from sweep.results.evaluation import PoolingSummary
 from sweep.results.journal import Journal
@@ -11,7 +11,7 @@ from sweep.search.pooling.results import CohortResult
 
 
 def pooling_summary(journal: Journal) -> PoolingSummary | None:
-    """Summarise the latest round of pooling; None unless all of its studies have finished."""
+    """Summarise what the latest pooling across subjects chose; None until its studies finish."""
     round_ = journal.round()
     if not round_ or not round_.folds or len(journal.cohort_indices) < len(round_.folds):
         return None

@@ -11,7 +11,7 @@ from sweep.runtime.arrays import Floats, Indices, Mask
 Interval = tuple[float, float]
 
 LEVEL = 0.05
-"""The significance level of the tests against chance and against the comparator."""
+"""The significance level of the tests against chance and against plain CSP + LDA."""
 _Z = 1.959963984540054
 
 FOLD_DEPENDENCE = 2.0
@@ -114,8 +114,9 @@ def by_permutation(metrics: Metrics, shuffled: Sequence[float]) -> Metrics:
 
 
 def below_chance_p(labels: Indices, is_right: Mask, n_classes: int, effective_size: float) -> float:
-    """Return the probability that guessing gives a balanced accuracy this low. It is 1 if all
-    trials are of one class, where a mere bias would explain a low accuracy."""
+    """Return the probability that guessing gives a balanced accuracy as low as that of
+    ``is_right``, over ``effective_size`` independent trials. Return 1 if all ``labels`` are one
+    class, where a mere bias would explain a low accuracy."""
     counts = np.bincount(labels)
     if np.count_nonzero(counts) < 2:
         return 1.0
@@ -156,7 +157,7 @@ def mean_interval(values: Sequence[float], within: Interval = (-np.inf, np.inf))
 
 
 def compare(accuracies: Sequence[float], comparators: Sequence[float]) -> Comparison:
-    """Test the paired differences between a pick's accuracies and the comparator's."""
+    """Test the paired differences between a pick's accuracies and those of plain CSP + LDA."""
     differences = np.round(np.subtract(accuracies, comparators), 12)
     spread = float(differences.std(ddof=1)) if len(differences) > 1 else 0.0
     varies = spread > 1e-9

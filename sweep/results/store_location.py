@@ -40,7 +40,8 @@ def local_uri(folder: Path) -> str:
 
 
 def checked_uri(uri: str) -> str:
-    """Refuse a tracking URI that names no server or database, and make an SQLite path absolute."""
+    """Return a tracking URI, with an SQLite path made absolute. Raise ``SweepError`` if it names no
+    server or database."""
     if re.split("[:+]", uri)[0] not in _SCHEMES:
         raise SweepError(
             f"tracking.uri: {without_password(uri)} is not a tracking server or a database. Give "
@@ -77,7 +78,7 @@ def sqlite_path(uri: str) -> Path | None:
 
 
 def is_own_store(path: Path) -> bool:
-    """Tell whether an SQLite file is an output folder's MLflow store, or a copy made to read."""
+    """Tell whether an SQLite file is an output folder's MLflow store, or a temporary copy."""
     is_copy = path.parent.name.startswith(_COPY)
     return path.name == LOCAL_STORE and (is_copy or path.with_name(MANIFEST).exists())
 

@@ -15,15 +15,16 @@ NOT_THE_BRAIN = ("eyes", "muscle", "not-electrodes")
 """The codes of warnings that a decoder reads something other than the brain, and so would be of no
 use to a person who cannot move."""
 DOUBTFUL = (*NOT_THE_BRAIN, "before-cue", "below-chance", "confounded")
-"""The codes of warnings that give a subject the standing "doubtful"."""
+"""The codes of the warnings for which a subject's accuracy is reported as "doubtful"."""
 
 CONTROL_LEVEL = 0.01
 """The p below which a control (eyes, muscle or baseline) counts as above chance."""
 _SLOW_HZ = 8.0
 _ABOUT_AS_ACCURATE = 0.8
-"""The share of a pick's gain over chance that the muscle control must reach for a warning."""
+"""The muscle warning needs the muscle control to be above chance by at least this share of the
+amount by which the pick is, in balanced accuracy."""
 _BELOW_CHANCE_LEVEL = 0.015
-"""The significance level of the below-chance warning, shared among all of a subject's runs."""
+"""The significance level of the below-chance warning, before division by the number of runs."""
 MOST_NAMES = 6
 """How many subjects or channels a sentence names before it says "and N more"."""
 
@@ -54,7 +55,8 @@ class Evidence:
         ]
 
     def _fits(self, name: str) -> list[tuple[str, Pick]]:
-        """Return a pick's final model and those of its outer folds, with any vote that it joins."""
+        """Return (pick name, pick) for the pick ``name`` in every study. If it is a pooled pick
+        that is averaged with the ensemble, include the ensemble's too."""
         fits = [(name, pick) for study in self.result.studies if (pick := study.picks.get(name))]
         is_joined = any(pick.params.get("own_share") for _, pick in fits)
         return [*fits, *self._fits(ENSEMBLE)] if is_joined else fits
@@ -68,7 +70,7 @@ class Evidence:
         return lowest
 
     def _using(self, channels: list[str]) -> dict[str, list[str]]:
-        """Return, for each pick that reads some of these channels, which ones it reads."""
+        """Return, for each pick that reads some of ``channels`` in any study, the ones it reads."""
         using = {}
         for name in PICKS:
             read = {electrode for _, pick in self._fits(name) for electrode in pick.electrodes}
@@ -130,9 +132,8 @@ class Evidence:
             )
 
     def _below_chance(self) -> Iterator[AccuracyWarning]:
-        """Warn of runs that score far below chance, whose markers may be exchanged. It judges by
-        the mean scores of the subject's own picks and CSP + LDA, which vary less than one
-        pick's."""
+        """Warn of runs that score far below chance, whose class markers may be swapped. Trials are
+        classified by the mean scores of the subject's own picks and CSP + LDA, to reduce noise."""
         outer = self.result.outer
         if not outer or len(set(self.trials.runs)) < 2:  # one run cannot disagree with another
             return

@@ -1,1 +1,1 @@
-"""The space, the folds, studies and picks."""
+"""The hyperparameter search: its space, its folds, its studies, and the decoders it picks."""

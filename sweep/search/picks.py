@@ -1,4 +1,4 @@
-"""The table of picks. Studies, the command line, the report, MLflow and the registry follow it.
+"""The kinds of pick (chosen decoder), and the rule by which each is chosen and shown.
 
 It imports nothing heavy, since ``sweep --help`` lists the picks.
 """
@@ -24,27 +24,32 @@ class PickRule:
     """How one pick is chosen, and how it is shown."""
 
     kind: Literal["single", "vote", "pooled", "comparator"]
-    """One of a study's candidates, a vote of several, a model from other people, or CSP + LDA."""
+    """What the pick is made of: one candidate (``single``), the average of several (``vote``), a
+    model learnt from other people (``pooled``), or plain CSP + LDA (``comparator``)."""
     colour: str
     phrase: str = ""
-    """Its description in the methods paragraph. It may name keys of ``selection`` in braces."""
+    """The pick's description in the report's methods paragraph. A field of the config's
+    ``selection`` in braces, such as ``{max_electrodes}``, is replaced by its value."""
     verdict: str = ""
-    """Its sentence in the report's verdict, with ``{accuracy}`` and perhaps ``{electrodes}``."""
+    """The pick's sentence at the top of the report; ``{accuracy}`` and ``{electrodes}`` are filled
+    with the means over subjects."""
     choose: Callable[[Ranking, "Selection"], Ranking] | None = None
-    """Takes the pick's members from a study's ranking: none, where no candidate will do."""
+    """A function from a study's ranked candidates to those that make up the pick, which may be
+    none. It is None for the pooled picks and for plain CSP + LDA."""
     obstacle: str = "no candidate suits it"
-    """Why a study may lack this pick."""
+    """The reason that the user is given when a study has no candidate for this pick."""
     remedy: str = "Widen the search."
-    """What the user can do about that."""
+    """The advice that the user is given when a study has no candidate for this pick."""
 
 
 def top_within(ranking: Ranking, n_electrodes: int) -> Ranking:
-    """Return the best candidate on at most so many electrodes, in a list that may be empty."""
+    """Return the top candidate that needs at most ``n_electrodes``, as a list of one or none."""
     return [ranked for ranked in ranking if (ranked.group.electrodes or 0) <= n_electrodes][:1]
 
 
 def _top_distinct(ranking: Ranking, selection: "Selection") -> Ranking:
-    """Take the top candidates, no two differing in the classifier alone: those would vote alike."""
+    """Return the ensemble's members: the top ``selection.ensemble_size`` candidates, skipping any
+    that differs from a better one only in its classifier, since the two would vote alike."""
     members: dict[object, Ranked] = {}
     for ranked in ranking:
         members.setdefault(frozenset(ranked.group.proposal.items()), ranked)
@@ -86,7 +91,7 @@ PICKS = {
     ),
 }
 RULES = PICKS | {COMPARATOR: PickRule(kind="comparator", colour="#7F7F7F")}
-"""The rules of all that a study scores: the picks, and then the comparator."""
+"""The rule of each pick, and then that of plain CSP + LDA, by name."""
 
 OWN_PICKS = tuple(name for name, rule in PICKS.items() if rule.choose)
 """The picks that come from a subject's own trials alone."""
@@ -95,5 +100,5 @@ SINGLE_PICKS = tuple(name for name, rule in PICKS.items() if rule.kind == "singl
 
 
 def members_of_picks(ranking: Ranking, selection: "Selection") -> dict[str, Ranking]:
-    """Return the candidates that each of a subject's own picks is made of."""
+    """Return, by pick name, the candidates that make up ``best``, ``compact`` and ``ensemble``."""
     return {name: rule.choose(ranking, selection) for name, rule in PICKS.items() if rule.choose}

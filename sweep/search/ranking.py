@@ -9,7 +9,8 @@ from sweep.steps.step import Point
 
 @dataclass(frozen=True)
 class Ranked:
-    """One scored candidate: a group, and the ``index`` of one of its classifier settings."""
+    """One scored candidate. ``group`` holds the results of candidates that differ only in their
+    classifier's settings, and ``index`` says which of them this is."""
 
     group: GroupResult
     index: int
@@ -24,10 +25,10 @@ class Ranked:
 
     @property
     def ranking_score(self) -> float:
-        """The search score plus half the mean margin.
+        """The value by which candidates are ranked: the search score plus half the mean margin.
 
-        On thirty trials the score takes few values and ties often; the margin tells a clear success
-        from a narrow one.
+        The margin is the held-out decision value toward the true class, from −1 to 1. On few trials
+        the search score often ties, and the margin tells a clear success from a narrow one.
         """
         return self.score + self.group.margins[self.index] / 2
 
@@ -42,7 +43,7 @@ def best_of(group: GroupResult) -> Ranked:
 
 
 def rank(groups: Iterable[GroupResult]) -> list[Ranked]:
-    """Return each group's best candidate, best first. Ties go to fewer electrodes, then the
-    earlier."""
+    """Rank the best candidate of each group (candidates that differ only in one classifier's
+    settings), best first. Ties go to fewer electrodes, and then to the one scored earlier."""
     leaders = (best_of(group) for group in groups if group.error is None)
     return sorted(leaders, key=lambda leader: (-leader.ranking_score, leader.group.electrodes))

@@ -42,8 +42,7 @@ def _tuples(value: Any) -> Any:
 
 
 def _as_searched(keys: Point) -> Point:
-    """Restore stored keys: lists become tuples, and format 1's nulls for unused keys are
-    dropped."""
+    """Restore hyperparameters read from JSON: lists become tuples, and nulls are dropped."""
     return {name: _tuples(value) for name, value in keys.items() if value is not None}
 
 
@@ -57,15 +56,14 @@ class GroupResult(Stored):
     """The hyperparameters that the candidates share: all but the classifier's."""
     settings: list[FlatKeys]
     scores: list[float] = []
-    """Each setting's ``selection.scoring`` on the inner folds. The search chose by it, so it
-    overstates accuracy."""
+    """The inner-fold score of each of ``settings``, by the metric ``selection.scoring``. Candidates
+    are chosen by this score, so it overstates their accuracy."""
     margins: list[float] = []
-    """Each setting's mean held-out margin toward the true class, from −1 to 1."""
+    """For each of ``settings``, the mean held-out decision value toward the true class, −1 to 1."""
     electrodes: int | None = None
     cardinality: int | None = None
     penalties: list[float] = []
-    """The λ of each ``ssp`` filter. Like ``electrodes`` and ``cardinality``, it comes from the fit
-    on all training trials."""
+    """The sparsity penalty λ of each ``ssp`` filter, as fitted on all training trials."""
     seconds: float = 0.0
     error: str | None = None
 
@@ -75,7 +73,7 @@ class GroupResult(Stored):
 
 
 class SliceResult(Stored):
-    """The candidates that a study, or a slice of one, has scored, and the seconds of each stage."""
+    """The scored candidates of a study, or of one worker's part of it, and each stage's seconds."""
 
     groups: list[GroupResult] = Field(alias="batches")
     stage_seconds: dict[str, float]
@@ -105,15 +103,15 @@ class Pick(Stored):
     scores: list[list[float]]
     """The class scores of the held-out trials: (test trials, classes). The largest is predicted."""
     margins: list[list[float]] = []
-    """The ensemble's margins (test trials, pairs of classes), which ``pooled`` blends with its own.
-    Empty for other picks."""
+    """The ensemble's decision values from −1 to 1 (test trials, pairs of classes), kept for the
+    ``pooled`` pick to average with. Empty for other picks."""
     refused: dict[int, str] = {}
-    """Why the decoder gives no class for some test trials, by position. They count as wrong."""
+    """The reason for each test trial that got no class (and counts as wrong), by its position."""
     filters: list[SpatialFilter] = []
-    """The spatial filters to draw. Only a single candidate of the final study has them."""
+    """The spatial filters to draw. Empty for the ensemble, the pooled picks and the outer folds."""
     decoder: bytes | None = None
-    """The decoder's file, in the final study only. For ``pooled`` it does not yet hold the
-    ensemble."""
+    """The bytes of the decoder's file, in the final study only. The ``pooled`` pick's file lacks
+    the subject's ensemble, which is added on export."""
 
     @property
     def predicted(self) -> list[int]:
@@ -132,7 +130,7 @@ class Controls(Stored):
 
     eyes: list[list[float]] | None = None
     muscle: dict[str, list[list[float]]] = {}
-    """For each pick, the scores of a decoder of muscle-band power on that pick's electrodes."""
+    """By pick name, the scores of a decoder of muscle-band power on that pick's electrodes."""
     before_cue: list[list[float]] | None = None
 
 
@@ -142,9 +140,10 @@ class StudyResult(SliceResult):
     test: list[int]
     """The indices of the outer fold's held-out trials; empty in the final study."""
     picks: dict[str, Pick | None]
-    """The subject's own picks and the comparator, by name. The journal adds any pooled picks."""
+    """The picks and plain CSP + LDA, by name; None where one could not be made. The pooled picks
+    are added when the journal is read."""
     front: dict[int, Pick]
-    """The top candidate within each electrode budget that some candidate meets."""
+    """By a limit on the number of electrodes, the top candidate that stays within that limit."""
     controls: Controls = Controls()
     shuffled: list[int] | None = None
     """The test trials' shuffled labels, in a study of the permutation test."""
@@ -174,13 +173,13 @@ class PooledResult(Stored):
     muscle: list[dict[str, list[list[float]]]] = []
     """The muscle control's scores for each outer study, by pooled pick."""
     by_labels: dict[str, dict[str, float]] = {}
-    """For each pick, the cohort decoder's held-out accuracy by the number of labelled trials that
-    it was calibrated on."""
+    """The held-out accuracy of the decoder learnt from other people, by pick name and then by the
+    number of the subject's labelled trials that calibrated it ("0", "5", … or "all")."""
     by_electrodes: dict[int, float] = {}
     """The held-out accuracy of a headset of each size, calibrated with all training labels."""
     inverse_temperature: dict[str, float] = Field({}, alias="sharpness")
-    """The softmax's inverse temperature for each pick's cohort decoder: the lower of those fitted
-    with the subject's labels and without."""
+    """By pick name, the inverse temperature of the softmax that turns the cohort decoder's scores
+    into probabilities. It is the lower of two fits: with the subject's labels, and without."""
     notes: list[str] = []
 
     def added_to(self, study: StudyResult) -> StudyResult:
@@ -214,10 +213,11 @@ class TrialMetadata(Stored):
     avoids_eyes: bool = False
     not_electrodes: list[str] = []
     average_of: int = 0
-    """How many electrodes were averaged for the recordings' reference. It is 0 for any other
-    reference, or if ``preprocess.reference`` re-references them."""
+    """How many electrodes were averaged, if the recordings came with an average reference. It is 0
+    if they did not, or if ``preprocess.reference`` re-references them."""
     overlap_check: str | None = None
-    """How overlapping trials were sought: by ``times``, or also by ``signal``. None in format 1."""
+    """How overlapping trials were looked for: by their ``times``, or also by comparing their
+    ``signal``. None in an output folder of the oldest format."""
     share_without_overlap: list[float] | None = Field(None, alias="novelty")
     """The share of each trial's window that no earlier window holds; None if none overlap."""
 
@@ -264,7 +264,7 @@ class SubjectResult:
     studies: list[StudyResult]
     """A study for each outer fold, then the final one. Complete once the status is ``ok``."""
     shuffles: list[StudyResult] = field(default_factory=list)
-    """The outer studies again, for each shuffle of the labels in turn."""
+    """The permutation test's studies: one for each outer fold, for each shuffle of the labels."""
     pooled: PooledResult | None = None
     """What pooling added, or None before it has run. Its picks are also in ``studies``."""
 
@@ -277,7 +277,8 @@ class SubjectResult:
         return self.studies[:-1]
 
     def held_out_scores(self, name: str) -> tuple[Indices, Floats]:
-        """Return the held-out trials that a pick classified, and its (trials, classes) scores."""
+        """Return the indices of the held-out trials that the pick ``name`` did not refuse, and its
+        class scores for them: (trials, classes)."""
         trials, scores = [], []
         for study in self.outer:
             if pick := study.picks.get(name):

@@ -79,9 +79,10 @@ def calibrated_on(
 def _for_recordings(
     decoder: DecoderCore, paths: Sequence[Path], options: Sequence[str]
 ) -> tuple[DecoderCore, list[str]]:
-    """Adapt a cohort's decoder to the first recording's rate, and to the electrodes that all have.
+    """Adapt a cohort's decoder to the first recording's rate and the electrodes that all have.
 
-    Return it with any notes. A decoder that is already calibrated stays as it is.
+    Return it with notes for the user. A calibrated decoder is returned unchanged. ``options`` are
+    the user's overrides of how recordings are read.
     """
     if decoder.is_calibrated:
         return decoder, [] if decoder.reference_covariances else [_FORMAT_1]

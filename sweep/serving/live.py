@@ -41,8 +41,8 @@ class LiveDecision:
 
 
 class Live:
-    """Decodes an LSL stream. The constructor finds it, and refuses one that does not fit the
-    decoder."""
+    """Decodes a live LSL stream, and publishes the decisions. The constructor finds the stream, and
+    checks its channels and rate against the decoder's. ``say`` gets messages for the user."""
 
     def __init__(
         self, decoder: DecoderCore, options: LiveOptions, say: Callable[[str], object]
@@ -96,8 +96,8 @@ class Live:
             yield from self._push(samples[:, stretch], stamps[stretch] + self._inlet.offset())
 
     def _lose(self, count: int) -> Iterator[LiveDecision]:
-        """Push NaN for ``count`` lost samples. Of a long gap, only one window's length is
-        pushed."""
+        """Feed the decoder NaN in place of ``count`` lost samples, but at most one window of them,
+        and yield the resulting decisions."""
         shown = min(max(count, 1), self._decoder.n_samples)
         self._skipped += max(count - shown, 0)
         nothing = np.full((len(self._decoder.channels), shown), np.nan)

@@ -25,7 +25,7 @@ except (ImportError, RuntimeError) as error:
 _ANSWER_SECONDS = 5.0
 _LOOK_SECONDS = 0.5
 _SETTLE_SECONDS = 1.5
-"""How long to wait for a second stream to appear, before taking the only one seen."""
+"""The seconds to wait for a second LSL stream to appear, before taking the only one seen."""
 _BUFFER_SECONDS = 360
 _MOST_SAMPLES = 1024
 
@@ -65,7 +65,8 @@ def _described(stream: Any) -> str:
 
 
 class Inlet:
-    """Reads the channels ``wanted`` from an LSL stream, in that order."""
+    """Reads the channels ``wanted``, in that order, from the LSL stream that ``found`` describes.
+    ``names``, if given, replaces the channel names that the stream declares."""
 
     def __init__(self, found: Any, wanted: Sequence[str], names: Sequence[str] | None) -> None:
         self.name, self.sfreq, self.is_lost = found.name(), found.nominal_srate(), False
@@ -95,7 +96,8 @@ class Inlet:
             self._inlet.open_stream(_ANSWER_SECONDS)
 
     def pull(self, seconds: float) -> tuple[Floats, Floats]:
-        """Wait up to ``seconds``. Return (channels, samples), and stamps on the sender's clock."""
+        """Wait up to ``seconds`` for new samples. Return them as (channels, samples), with their
+        time stamps on the sender's clock."""
         try:
             samples, stamps = self._inlet.pull_chunk(
                 seconds, _MOST_SAMPLES, min_samples=1, as_numpy=True

@@ -31,10 +31,10 @@ class Promotion:
 def promote_folder(
     folder: Folder, subjects: Sequence[str], promotion: Promotion, tracking_uri: str | None
 ) -> list[registry.Move]:
-    """Promote or roll back each subject's decoder in the registry, and return a move for each.
+    """Promote or roll back each subject's decoder in the registry, and return each outcome.
 
-    No subjects means all, and for a pooled pick the cohort's decoder too. A subject that has no
-    such decoder gets a move with the reason and no version.
+    Empty ``subjects`` means all, and for a pooled pick the cohort's decoder too. The outcome for a
+    subject that has no such decoder holds the reason, and no version.
     """
     family, alias, moves = promotion.family, promotion.alias, []
     registry.check_alias(alias)

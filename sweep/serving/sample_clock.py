@@ -13,9 +13,9 @@ _MEMORY_SECONDS, _RATE_SECONDS = 60, 10
 class SampleClock:
     """Tells lost samples from jitter in a stream's time stamps.
 
-    Many amplifiers stamp samples in bursts, so a late stamp need not mean a loss. But a loss never
-    makes a later stamp early. So the jitter is measured by how far stamps catch up within a second,
-    and a loss is a step that is larger than that.
+    Many amplifiers stamp samples in bursts, so a late stamp need not mean a loss. But after jitter
+    the stamps catch up, and after a loss they do not. So jitter is measured by how far they catch
+    up, and a jump of more than twice the jitter plus half a sample counts as a loss.
     """
 
     def __init__(self, sfreq: float, say: Callable[[str], object]) -> None:
@@ -24,8 +24,8 @@ class SampleClock:
         self._count, self._first, self._say = 0, 0.0, say
 
     def stretches(self, stamps: Floats) -> Iterator[tuple[slice, int]]:
-        """Split the next stamps into unbroken slices. Yield each with the samples lost before
-        it."""
+        """Split the next time stamps at each gap. Yield each unbroken stretch as a slice of
+        ``stamps``, with the number of samples lost just before it."""
         self._check_rate(stamps)
         known = np.concatenate([self._recent, stamps])
         lateness = (known - known[0]) * self._sfreq - np.arange(len(known))

@@ -29,7 +29,7 @@ Ready = Callable[[str], object]
 def serve_ui(folder: Folder, port: int | None, ready: Ready) -> None:
     """Serve MLflow's interface until interrupted, and call ``ready`` with the runs table's address.
 
-    For a sweep that was recorded on a server, only pass on the address there.
+    If the sweep was recorded on an MLflow server, start nothing, and give that server's address.
     """
     from sweep.tracking.client import talking_to
     from sweep.tracking.record import experiment_name
@@ -50,8 +50,8 @@ def serve_ui(folder: Folder, port: int | None, ready: Ready) -> None:
 
 
 def serve_model(uri: str, store: str, port: int | None, ready: Ready) -> None:
-    """Serve one registered model until interrupted, and tell ``ready`` where and how to post
-    trials."""
+    """Serve the model ``uri`` of the MLflow ``store`` over HTTP until interrupted. Once it is up,
+    call ``ready`` with its address, and again with instructions for posting trials."""
     from sweep.tracking.client import talking_to
     from sweep.tracking.models import example_trial
     from sweep.tracking.registry import download, resolve

@@ -40,10 +40,10 @@ class Scaling:
             self._gains = 10.0 ** (np.array(powers)[:, None] - wanted)
 
     def applied(self, samples: Floats, stamps: Floats) -> tuple[Floats, Floats]:
-        """Return the scaled (channels, samples), and their stamps.
+        """Return the samples (channels, samples) in the decoder's unit, and their time stamps.
 
-        While the factor is unknown, both are held back until they fill a window. A window that is
-        flat or not finite is returned as NaN.
+        Until the scale factor has been guessed, samples are held back to fill one window. If that
+        window is flat or not finite, they are returned as NaN, and the next window is tried.
         """
         if self._gains is None:
             self._held.append((samples, stamps))

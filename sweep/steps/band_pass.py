@@ -61,7 +61,7 @@ class BandPass(Transform[Covariances]):
         return Covariances(band_window, sections, np.concatenate(matrices))
 
     def band_window(self, before: Chain) -> BandWindow:
-        """Return the band, the notch, and the window and delay counted in samples."""
+        """Return the band and mains frequencies to filter, with the window and delay in samples."""
         signals = before.signals
         start, stop = (
             min(signals.lead_in + round((t - signals.start) * signals.sfreq), signals.length())

@@ -1,4 +1,4 @@
-"""The steps from raw trials to one band's features, and all that such a step may see."""
+"""The base class of the steps from raw trials to features, and the input they are fitted from."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -18,8 +18,8 @@ class Transform(Step, Generic[T]):
     stage: ClassVar[str]
     """The name of the cache that holds the step's result, and under which its time is reported."""
     learns: ClassVar[bool] = True
-    """Whether the result depends on the training set. Until a step does, all splits share
-    results."""
+    """Whether the result depends on which trials are for training. If it does not for this step or
+    any before it, one cached result serves all folds."""
 
     def fit(self, before: "Chain") -> T:
         """Compute this step's result from the steps ``before`` it and their training trials."""

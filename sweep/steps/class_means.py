@@ -21,7 +21,8 @@ _MEAN = Key(Literal["arithmetic", "geometric"], ("geometric",), ("arithmetic",),
 
 @dataclass(frozen=True, eq=False)
 class ClassCovariances:
-    """Means of covariances that were each divided by their trial's mean variance."""
+    """The mean covariance of each class's training trials, and their scale. Each trial's covariance
+    was divided by its mean variance before averaging."""
 
     classes: Floats
     """Each class's mean covariance: (classes, rows, rows)."""
@@ -90,7 +91,8 @@ class _LiveTrials:
         self.equal_shares = np.full((1, len(self.train)), 1 / len(self.train))
 
     def means(self, matrices: Floats, shares: Floats) -> Floats:
-        """Return a weighted mean of ``matrices`` for each row of ``shares`` (means, trials)."""
+        """Return weighted means (means, rows, rows) of the training trials' ``matrices``. Each row
+        of ``shares`` (means, training trials) holds one mean's weights."""
         average = self._geometric if self._mean == "geometric" else self._arithmetic
         means = average(matrices, shares)
         return (means + means.swapaxes(-1, -2)) / 2
@@ -101,9 +103,10 @@ class _LiveTrials:
         return np.tensordot(weights, matrices, axes=1)
 
     def _geometric(self, matrices: Floats, shares: Floats) -> Floats:
-        """Average the matrices' logarithms, after whitening by the trials' arithmetic mean.
+        """Return a geometric mean of the training ``matrices`` for each row of ``shares``.
 
-        This is one step toward the Riemannian mean, which a burst in one trial moves far less.
+        The matrix logarithms are averaged after whitening by the arithmetic mean. This is one step
+        toward the Riemannian mean, which a burst in one trial moves less than the arithmetic one.
         """
         loading = _GEOMETRIC_LOADING * np.eye(matrices.shape[1])
         centre = self._arithmetic(self.matrices, self.equal_shares)[0]

@@ -27,10 +27,8 @@ _MIXING = Key(
 
 @dataclass(frozen=True, eq=False)
 class Contrasts:
-    """The class means that filters are fitted to, restricted to the covariance rows ``rows``.
-
-    It keeps the solvers' work, so that later steps can reuse it.
-    """
+    """The class-mean covariances (and the baseline's) that spatial filters are fitted to, with the
+    indices ``rows`` of the channels in use. It caches the filter solvers for later steps."""
 
     classes: Floats
     rest: Floats | None
@@ -46,7 +44,8 @@ class Contrasts:
         return replace(self, rows=rows)
 
     def ends(self, pair: Pair) -> list[tuple[Floats, Floats]]:
-        """Return the quotient's A and B, before shrinkage, for each of the pair's two classes."""
+        """Return (A, B) for each class of ``pair`` as the target: the covariances, before
+        shrinkage, of the quotient wᵀAw / wᵀBw that the class's filters w maximise."""
         whole = len(self.rows) == self.classes.shape[1]
         index = np.s_[:, :] if whole else np.ix_(self.rows, self.rows)
         first, second = (self.classes[label][index] for label in pair)
@@ -57,7 +56,7 @@ class Contrasts:
         ]
 
     def sequences(self, pair: Pair) -> list[FilterSequence]:
-        """Return the solver of successive filters for each of the pair's two classes."""
+        """Return, for each class of ``pair``, a cached solver that finds its filters in turn."""
         if pair not in self._sequences:
             ends = self.ends(pair)
             self._sequences[pair] = [FilterSequence(a, b, self.how.shrinkage) for a, b in ends]
@@ -72,8 +71,8 @@ class Regularisation(Transform[Contrasts]):
     mixing: str = _MIXING.field("numerator")
 
     def fit(self, before: Chain) -> Contrasts:
-        """Return the class means on all live rows, with the baseline's mean if ``alpha`` mixes it
-        in."""
+        """Return the class-mean covariances, with the indices of the channels that are not flat. If
+        ``alpha`` is below 1, add the baseline's mean covariance, to be mixed in."""
         means = before.output(ClassMeans)
         rest = before.then(RestMean()) if self.alpha < 1 and before.signals.has_rest else None
         return Contrasts(means.classes, rest, means.live, self)
@@ -88,7 +87,8 @@ class SharedElectrodes(Transform[Contrasts]):
     electrodes: int = Key(None).field()
 
     def fit(self, before: Chain) -> Contrasts:
-        """Return the contrasts on the ``electrodes`` channels that backward elimination keeps."""
+        """Restrict the class covariances to the channels that backward elimination keeps last, as
+        many as ``electrodes`` says."""
         first_band = before.varied(BandPass, band=self.bank[0], delay=0.0)
         kept = first_band.then(_EliminationOrder(self.bank))[-self.electrodes :]
         contrasts = before.output(Regularisation)

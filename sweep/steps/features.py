@@ -20,8 +20,8 @@ from sweep.steps.preprocessing import Channels
 
 _LEAST_TANGENT_LOADING = 1e-4
 _TANGENT_VARIANCE = 4.0
-"""The total variance that a tangent vector is scaled to, so that the same C and γ suit it and
-standardised log energies."""
+"""The total variance of a tangent vector's entries after scaling. It is that of four standardised
+log energies, so that the same SVM C and γ work for both kinds of feature."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class BandFeatures:
     """The filters and features fitted in one band. Each list has an entry per pair of classes."""
 
     channels: Indices
-    """The subject's channels that this band was given. The projections' rows index into them."""
+    """The indices, among the subject's channels, of those that this band's filters could use."""
     train: Indices
     """The training trials that are left after artefact rejection. The classifier uses them too."""
     sections: Floats
@@ -61,7 +61,7 @@ class Features(Transform[BandFeatures]):
     needs_filters: ClassVar[bool] = True
 
     def fit(self, before: Chain) -> BandFeatures:
-        """Fit a projection for each pair of classes, and compute every trial's features with it."""
+        """Compute every trial's features for each pair of classes, and keep the mappings used."""
         spatial, covariances = before.last, before.output(BandPass)
         projections: list[Projection] = []
         values: list[Floats] = []
@@ -84,10 +84,10 @@ class Features(Transform[BandFeatures]):
         )
 
     def weights(self, before: Chain, rows: Indices, filters: list[Filter]) -> tuple[Floats, float]:
-        """Return the projection's weights (filters, rows), and what it adds to a covariance's
-        diagonal.
+        """Return the projection matrix (filters, rows), and its diagonal loading.
 
-        The weights take out the signal's unit, so that a typical energy is near 1.
+        The loading is the constant that is first added to each covariance's diagonal. The matrix is
+        divided by the signal's amplitude, so that a typical energy is near 1.
         """
         power = before.output(ClassMeans).power
         return np.array([filter_.weights[rows] for filter_ in filters]) / np.sqrt(power), 0.0

@@ -29,7 +29,7 @@ class SpatialFilters:
     rows: list[Indices]
     """The covariance rows (channels, then delayed copies) that each pair's filters use."""
     filters: list[list[Filter]]
-    """Each pair's filters: the first class's, then as many of the second's. Unused rows weigh 0."""
+    """For each pair of classes, the first class's filters and then as many of the second's."""
     cardinality: int | None
 
     @property
@@ -43,17 +43,17 @@ class Method(Transform[SpatialFilters]):
     chooses_by_filters: ClassVar[bool] = False
     """Whether the method's choice of channels depends on the filters that it fits."""
     pairs: int | None = _PAIRS.field()
-    """The number of filters for each of two classes; None if the features need channels only."""
+    """The number of filters for each of two classes; None if the features use no filters."""
 
     def fit(self, before: Chain) -> SpatialFilters:
-        """Fit the spatial filters of every pair of classes to the previous step's contrasts."""
+        """Fit each pair of classes' spatial filters to the previous step's class covariances."""
         contrasts = self.narrowed(before.last, before)
         filters = [self._on_all_rows(contrasts, pair) for pair in before.class_pairs]
         rows = [_rows_in_use(found) if found else contrasts.rows for found in filters]
         return SpatialFilters(rows, filters, getattr(self, "cardinality", None))
 
     def narrowed(self, contrasts: Contrasts, before: Chain) -> Contrasts:
-        """Return the contrasts on the channels that the method keeps before it fits any filter."""
+        """Restrict the class covariances to the channels that the method preselects, if any."""
         return contrasts
 
     def solve(self, sequence: FilterSequence, count: int) -> list[Filter]:
@@ -85,7 +85,7 @@ class Manual(Method):
 
 @dataclass(frozen=True)
 class Sparse(Method):
-    """A method whose filters each use ``cardinality`` channels. Its ``word`` names its solver."""
+    """A method whose filters each use ``cardinality`` channels, found by the solver ``word``."""
 
     chooses_by_filters = True
     cardinality: int | None = _CARDINALITY.field()
@@ -155,9 +155,9 @@ class L1(ChannelRanking):
 
 @dataclass(frozen=True)
 class Elbow(Transform[SpatialFilters]):
-    """Fits a method at the cardinality beyond which more channels hardly raise the quotient ρ.
+    """Fits ``method`` at the elbow: the cardinality beyond which more channels hardly raise ρ.
 
-    ρ is that of each class's first filter, averaged over classes, pairs and the bank's bands.
+    ρ is the variance ratio of each class's first filter, averaged over classes, pairs and bands.
     """
 
     stage = "filters"

@@ -14,7 +14,8 @@ from sweep.trials import Signals
 MAINS = (50.0, 60.0)
 
 _REACH = 1.5
-"""A band-pass lets some signal through up to this factor beyond its edges."""
+"""Mains harmonics are removed from a band's low edge over this factor to its high edge times this
+factor, since a band-pass lets some signal through beyond its edges."""
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,9 @@ class Channels(Transform[Indices]):
 
 @dataclass(frozen=True)
 class Notch(Transform[None]):
-    """Removes mains hum: the fundamentals in every band, and the harmonics near a band.
+    """Removes mains hum: the ``fundamentals`` (Hz) in every band, and the harmonics near a band.
 
-    Strong hum would ring through any band-pass from where a trial begins.
+    Strong hum starts abruptly where a trial is cut, and so would make any band-pass ring.
     """
 
     stage, learns = "covariances", False

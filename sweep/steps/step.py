@@ -1,4 +1,4 @@
-"""What every step declares: its hyperparameters, its word in a config, and its phrase in prose."""
+"""The base class of a candidate's steps, and how a step declares its hyperparameters."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
@@ -16,15 +16,15 @@ Positive = Annotated[float, Field(gt=0, le=1e9)]
 NonNegative = Annotated[float, Field(ge=0, le=1e9)]
 
 BOUNDS = {Count: (1, 100_000), Share: (0, 1), Positive: (1e-12, 1e9), NonNegative: (0, 1e9)}
-"""The limits of each numeric type of key. A config may give such a key as a range."""
+"""The lowest and highest value that a config's range may have, by the hyperparameter's type."""
 
 Tried = Callable[[str], list[Any]]
-"""A function from a key's name to the values that it took among a search's candidates."""
+"""A function from a hyperparameter's name to the values that it took among the candidates."""
 
 
 @dataclass(frozen=True)
 class Key:
-    """A key of the config's ``search`` section."""
+    """Declares a hyperparameter of the config's ``search`` section: its type and default values."""
 
     kind: Any
     """The type of one of the key's values; None if the config's schema defines the key itself."""
@@ -33,13 +33,14 @@ class Key:
     ecog: tuple[Any, ...] = ()
     """The default values for ECoG, where they differ from ``default``."""
     grid: Any = None
-    """The single default under the sampler ``grid``, where the papers chose another value."""
+    """The one value used if the sampler is ``grid`` and the config omits this hyperparameter. None
+    means that ``default`` applies there too."""
     coarse: tuple[float, ...] = ()
     """The default values under ``coarse_to_fine``, which then searches around the best of them."""
     spelling: str | None = None
     """The key's name in a config, where Python reserves that word (``lambda``)."""
     when: Callable[[Point], bool] = lambda point: True
-    """Tells whether this key applies to a candidate, given the keys chosen before it."""
+    """A function that tells whether this hyperparameter applies, from those chosen before it."""
 
     def field(self, unset: Any = None) -> Any:
         """Return a dataclass field that declares this key, with ``unset`` as its default."""
@@ -69,5 +70,6 @@ class Step:
 
     @classmethod
     def covered(cls, tried: Tried) -> str | None:
-        """Return a phrase for the methods paragraph on what was tried in this step, if anything."""
+        """Return a phrase for the report's methods paragraph on this step's options that were
+        searched, or None. ``tried(name)`` lists the values that a hyperparameter took."""
         return None

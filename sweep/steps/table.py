@@ -17,7 +17,8 @@ S = TypeVar("S", bound=Step)
 
 
 def by_word(*kinds: type[S], deployable: Mapping[str, type] | None = None) -> dict[str, type[S]]:
-    """Register steps by their words. Each must be fitted as one of the ``deployable`` classes."""
+    """Return the step classes ``kinds`` by their names in a config. If ``deployable`` is given,
+    each step's ``fitted_as`` must be among its values: the classes that a decoder file can hold."""
     table: dict[str, type[S]] = {}
     for kind in kinds:
         if "word" not in vars(kind) or kind.word in table:
@@ -32,7 +33,7 @@ def by_word(*kinds: type[S], deployable: Mapping[str, type] | None = None) -> di
 
 
 COMMON = (BandPass, ClassMeans, Regularisation, SharedElectrodes)
-"""The steps that a config does not choose by name, in their order."""
+"""The steps whose hyperparameters apply whatever the method and classifier, in fitting order."""
 
 METHODS = by_word(
     methods.Csp,
@@ -80,5 +81,5 @@ KEYS = {
 
 
 def spelling(name: str) -> str:
-    """A key's name in a config."""
+    """Return a hyperparameter's name in a config, such as ``lambda`` for ``penalty``."""
     return (name in KEYS and KEYS[name].spelling) or name

@@ -1,4 +1,4 @@
-"""MLflow runs and the model registry.
+"""Recording sweeps in MLflow, and its model registry.
 
-MLflow reads its settings when it is imported, and only ``client`` imports it first.
+Import MLflow through ``client``, which first sets the variables that MLflow reads on import.
 """

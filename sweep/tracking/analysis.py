@@ -1,4 +1,4 @@
-"""The run that holds the curves of ``sweep analyze``."""
+"""Recording the curves of ``sweep analyze`` in an MLflow run."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,8 +21,9 @@ def log_analysis(
     means: Sequence[CurvePoint],
     files: dict[str, bytes | str],
 ) -> None:
-    """Log the curves of ``sweep analyze`` as a run under the sweep's, in place of an earlier one
-    with this ``key``. Each line of a figure is a metric, whose step is its x value."""
+    """Log the curves of ``sweep analyze`` as a child of the sweep's MLflow run, replacing an
+    earlier child with the same ``key``. Each line of a figure is a metric, whose step is its x
+    value."""
     contents = Contents(files=files)
     for point in means:
         line = "/".join(filter(None, (point.curve.name, point.panel, point.series)))

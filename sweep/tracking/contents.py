@@ -19,7 +19,7 @@ from sweep.search.pooling.results import CohortResult, Round
 from sweep.search.results import SubjectResult
 
 Fingerprints = Mapping[str, Mapping[str, str]]
-"""For each subject, the digest of each of its recordings."""
+"""The digest of each recording, by subject and then by file."""
 
 _HELD_OUT = ("accuracy", "chance", "p_value", "balanced_accuracy", "kappa", "roc_auc")
 
@@ -47,14 +47,15 @@ class Contents:
         self.files.update({f"figures/{name}.png": png for name, png in figures.items()})
 
     def add_choices(self, pick: str, params: Mapping[str, Any], electrodes: list[str]) -> None:
-        """Add a pooled pick's hyperparameters as tags, which a later round can replace."""
+        """Add a pooled pick's hyperparameters and electrodes as tags. Unlike MLflow's parameters,
+        tags can be overwritten when pooling is repeated."""
         chosen = {**params, "electrodes": ", ".join(electrodes)}
         self.tags.update({f"{pick}_{key}": value for key, value in chosen.items()})
 
 
 def subject_contents(result: SubjectResult, subject: SubjectEvaluation, figures: bool) -> Contents:
-    """Gather the run of a finished subject, without what pooling adds. The keys of the best pick
-    are bare, and those of the others start with the pick's name."""
+    """Gather the contents of a finished subject's MLflow run, without the pooled picks. Metrics and
+    parameters start with their pick's name, except those of ``best``."""
     contents = Contents()
     _add_search_curves(contents, result)
     contents.add_metrics({"trials": subject.trials, "candidates": subject.candidates})
@@ -88,8 +89,8 @@ def subject_contents(result: SubjectResult, subject: SubjectEvaluation, figures:
 
 
 def pooled_contents(result: SubjectResult, subject: SubjectEvaluation, step: int) -> Contents:
-    """Gather what a round of pooling adds to a subject's run. ``step`` is the round's number, so
-    that a later round's metrics take the place of these."""
+    """Gather the pooled picks' metrics, tags and files for a subject's MLflow run. The metrics'
+    ``step`` counts the poolings so far, so that MLflow shows those of the latest."""
     contents = Contents()
     for name in POOLED_PICKS:
         if pick := subject.picks.get(name):
@@ -105,8 +106,8 @@ def pooled_contents(result: SubjectResult, subject: SubjectEvaluation, step: int
 def cohort_contents(
     round_: Round, studies: Sequence[CohortResult], decoders: Mapping[str, DecoderCore], step: int
 ) -> Contents:
-    """Gather what a round of pooling adds to the sweep's own run: the candidates of its studies,
-    and the hyperparameters and accuracy of the cohort's decoders."""
+    """Gather pooling's additions to the sweep's parent MLflow run: the candidates tried, and the
+    hyperparameters and accuracy of ``decoders``, by pick. ``step`` counts the poolings so far."""
     rows = []
     for study in studies:
         held_out = ", ".join(round_.folds[study.index]) or "nobody"
@@ -134,7 +135,7 @@ def _add_pick_metrics(contents: Contents, name: str, pick: EvaluatedPick, step: 
 
 
 def _add_findings(contents: Contents, result: SubjectResult, subject: SubjectEvaluation) -> None:
-    """Add the warnings, the notes, and the files that cover every pick, which pooling rewrites."""
+    """Add the warnings, notes, ``picks.json`` and ``predictions.csv``, which pooling can change."""
     contents.tags["standing"] = subject.standing
     contents.tags["warnings"] = ", ".join(warning.code for warning in subject.warnings) or "none"
     contents.tags.update({f"warning.{warning.code}": warning.text for warning in subject.warnings})

@@ -48,7 +48,7 @@ _LASTING = {
         "delete the output folder's .recorded."
     ),
 }
-"""By a pattern in MLflow's error, the advice for a fault that lasts until the user acts."""
+"""Advice for faults that last until the user acts, by a regular expression for MLflow's error."""
 _PASSING = {
     r"Connection(Pool|Error| refused| aborted)|timeout": (
         "it does not answer. Check the address, and that the server is up."
@@ -57,7 +57,7 @@ _PASSING = {
         "the disk is full, or cannot be written. Free some space."
     ),
 }
-"""By a pattern in MLflow's error, the advice for a fault that a later retry may get past."""
+"""Advice for faults that may pass on a retry, by a regular expression for MLflow's error."""
 
 
 def explain(error: Exception, uri: str | None) -> TrackingFault:

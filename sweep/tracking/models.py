@@ -25,8 +25,8 @@ _REQUIREMENTS = ("mlflow", "numpy", "scipy")
 def logged_model(
     client: mlflow.MlflowClient, run: Run, decoder: DecoderCore
 ) -> mlflow.entities.LoggedModel | None:
-    """Find the MLflow model that a run holds for this decoder's pick and round of pooling. Each
-    round has models of its own, since the registry may still point at earlier ones."""
+    """Find the model that an MLflow run holds for this decoder's pick, or return None. A pooled
+    pick gets a new model whenever pooling is repeated, so the pooling must match too."""
     query = f"source_run_id = '{run.info.run_id}'"
     wanted = decoder.info["pick"], decoder.info.get("pooling")
     for model in client.search_logged_models([run.info.experiment_id], query):
@@ -99,8 +99,8 @@ def _copy_runtime(scratch: Path) -> Path:
 
 
 def _signature() -> mlflow.models.ModelSignature:
-    """Return the MLflow signature of a decoder. It leaves the input open, since a tensor would
-    refuse nested lists, and one of float64 would refuse float32. The decoder checks the shape."""
+    """Return the MLflow signature of a decoder. It declares no input type, since a tensor type
+    would reject nested lists, and float64 would reject float32. The decoder checks the shape."""
     types = mlflow.types
     return mlflow.models.ModelSignature(
         outputs=types.Schema([types.TensorSpec(np.dtype(str), (-1,))]),

@@ -1,4 +1,4 @@
-"""Writing a sweep's MLflow runs: a parent, and a child for each subject. Steps may be repeated."""
+"""Writing a sweep's MLflow runs: a parent, and a child for each subject. Writes can be retried."""
 
 import hashlib
 import tempfile
@@ -79,7 +79,7 @@ class SweepRecord:
         self._open: set[str] = set()
         self._uri = uri
         self.shortfall: TrackingFault | None = None
-        """The lasting fault, if any, that has kept files or models out of MLflow."""
+        """The error, if any, that kept files or models out of MLflow and that no retry mends."""
         self.experiment = self._experiment(folder, uri)
         self.parent = self._run(_PARENT, config.name, {"kind": "sweep"})
 
@@ -97,7 +97,7 @@ class SweepRecord:
         self._log(self.parent, Contents(params, tags=tags, files=files))
 
     def state_of(self, subject: str) -> tuple[bool, str | None]:
-        """Return whether a subject's run is complete, and the key of any round of pooling in it."""
+        """Return whether a subject's MLflow run is complete, and the key of its pooling, if any."""
         run = self.find(subject_key(subject))
         if run is None or _SHORTFALL_TAG in run.data.tags:
             return False, None
@@ -106,7 +106,7 @@ class SweepRecord:
     def log_subject(
         self, result: SubjectResult, evaluation: SubjectEvaluation, decoders: Decoders
     ) -> None:
-        """Write a subject's run. It is marked finished last, so one cut short is written again."""
+        """Write a subject's MLflow run, marking it finished last, so a partial write is redone."""
         tags = {"kind": "subject", "subject": result.name}
         run = self.child(subject_key(result.name), result.name, tags)
         if result.status != "ok":
@@ -126,8 +126,9 @@ class SweepRecord:
         pooling: str,
         step: int,
     ) -> None:
-        """Add the round of pooling with the key ``pooling`` to a subject's finished run. The key is
-        written last, so a round that was cut short is written again."""
+        """Add the pooled picks to a subject's finished MLflow run. ``pooling`` identifies the
+        pooling, and is written last so that a partial write is redone. ``step`` is the metrics'
+        step."""
         run = self.find(subject_key(result.name))
         assert run is not None
         self._log(run, replace(gather.pooled_contents(result, evaluation, step), decoders=decoders))
@@ -153,7 +154,8 @@ class SweepRecord:
             self.client.set_terminated(run_id, "KILLED")
 
     def child(self, key: str, name: str, tags: Mapping[str, str]) -> Run:
-        """Find or create the run with this key under the sweep's parent run, and open it."""
+        """Find or create a child of the sweep's MLflow run, and mark it as running. ``key``
+        identifies the child within the sweep, and ``name`` is what MLflow shows."""
         run = self._run(key, name, {"mlflow.parentRunId": self.parent.info.run_id, **tags})
         self._reopen(run)
         return run
@@ -164,8 +166,8 @@ class SweepRecord:
         self._open.discard(run.info.run_id)
 
     def find(self, key: str) -> Run | None:
-        """Find this sweep's run with this key, and delete any duplicates: a request that timed out
-        may still have made its run."""
+        """Return this sweep's MLflow run that is tagged with ``key``, or None. Delete any
+        duplicates, which a request that timed out can leave."""
         runs = _tagged_runs(self.client, self.experiment, {SWEEP_TAG: self._id, KEY_TAG: key})
         runs.sort(key=_incompleteness)
         for twin in runs[1:]:
@@ -208,7 +210,7 @@ class SweepRecord:
 
     @contextmanager
     def _unless_impossible(self, run: Run) -> Iterator[None]:
-        """Note a fault that no retry can mend in the run's tags, and go on. Raise any other."""
+        """Catch an MLflow error that no retry would mend, and tag ``run`` with it. Raise others."""
         try:
             yield
         except Exception as error:

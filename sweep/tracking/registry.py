@@ -58,8 +58,12 @@ def promote(
     alias: str,
     force: bool,
 ) -> Move:
-    """Register a decoder, unless it is already, and give it the alias if ``force`` is set or
-    nothing speaks against it. ``run`` holds its logged model, and ``family`` starts its name."""
+    """Add a decoder to the registry as a version of the model FAMILY-SUBJECT, unless it is there.
+
+    Point ``alias`` at that version if ``force`` is set, or if the decoder is above chance, has no
+    warning of non-brain signal, and has the classes and at least the accuracy of the alias's
+    present version. ``run`` is the MLflow run in which the decoder was logged.
+    """
     info = decoder.info
     name = model_name(family, info["subject"])
     tags = {_FAMILY: safe_name(family), _SUBJECT: info["subject"]}
@@ -82,7 +86,7 @@ def promote(
 
 
 def roll_back(client: mlflow.MlflowClient, family: str, subject: str, alias: str) -> Move:
-    """Give the alias back to the version that held it before."""
+    """Point ``alias`` of the model FAMILY-SUBJECT back at the version that held it before."""
     name = model_name(family, subject)
     model = _registered(client, name)
     versions = _versions(client, name) if model else {}
@@ -96,7 +100,7 @@ def roll_back(client: mlflow.MlflowClient, family: str, subject: str, alias: str
 
 
 def resolve(client: mlflow.MlflowClient, uri: str) -> dict[str | None, str | None]:
-    """Return each subject's model URI if ``uri`` names a whole sweep, and else ``{None: uri}``.
+    """Return model URIs by subject if ``uri`` names a whole sweep, and else ``{None: uri}``.
 
     A subject that lacks the alias or the version has None.
     """
@@ -150,7 +154,7 @@ def _has(client: mlflow.MlflowClient, model: Any, wanted: re.Match[str]) -> bool
 
 
 def _version_of(client: mlflow.MlflowClient, name: str, run: Run, decoder: DecoderCore) -> str:
-    """Return the registry's version number for a decoder, and register it if it has none."""
+    """Return a decoder's version number in the registered model ``name``, adding it if needed."""
     info = decoder.info
     if (logged := logged_model(client, run, decoder)) is None:
         raise SweepError(

@@ -1,6 +1,6 @@
-"""A database's schema, which belongs to one release of MLflow.
+"""Checking that an MLflow database's schema is that of the installed MLflow.
 
-Left alone, MLflow migrates some older stores unasked, and older releases then refuse them.
+Unchecked, MLflow silently migrates some older databases, which older releases then cannot open.
 """
 
 import logging

@@ -42,7 +42,7 @@ def headset(results: SweepResults) -> Figure | None:
 
 
 def calibration(results: SweepResults) -> Figure | None:
-    """Plot the pooled decoders' accuracy on a new person against the labels that person gives."""
+    """Plot pooled decoders' accuracy against the number of a new person's labelled trials."""
     if not any(subject.by_labels for subject in results.subjects):
         return None
     figure = new_figure("A new person: what each further label buys", 5.4, 3.3)
@@ -58,8 +58,8 @@ def calibration(results: SweepResults) -> Figure | None:
 def _curve(
     axes: Axes, results: SweepResults, curves: Mapping[str, Mapping[Any, float]], pick: str
 ) -> bool:
-    """Plot the mean over people of the subjects' accuracy ``curves``, with its 95% interval, at the
-    x values that all of them have. Return whether there were any."""
+    """Plot the mean over people of ``curves`` (accuracy by subject, then by x), with its 95%
+    interval, in the colour of ``pick``. Return False if the subjects share no x value."""
     curves = {name: curve for name, curve in curves.items() if curve}
     places = [p for p in next(iter(curves.values()), ()) if all(p in c for c in curves.values())]
     if not places:

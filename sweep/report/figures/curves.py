@@ -17,8 +17,8 @@ _MEAN = "mean of subjects"
 
 
 def curve_figure(curve: Curve, means: Sequence[CurvePoint], simulated: bool) -> bytes:
-    """Render an experiment's means over subjects as PNG. A point that stands on fewer subjects than
-    the rest of its line is left out, and appears only in the table."""
+    """Plot an experiment's means over subjects, and return the PNG. A point that is averaged over
+    fewer subjects than others of its line is left out."""
     panels = sorted({point.panel for point in means})
     series = sorted({point.series for point in means}, key=lambda name: (name == DENSE, name))
     count = round(max(point.weight for point in means))

@@ -15,7 +15,7 @@ ACCURACY = "Held-out accuracy, %"
 
 _MOST_NAMES = 50
 _LEAST_TRIALS = 10
-"""The fewest trials that a point in the figure of probabilities may stand on."""
+"""The fewest trials from which a point in the figure of probabilities is drawn."""
 _CHANCE: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 1}
 
 
@@ -48,7 +48,7 @@ def accuracies(results: SweepResults) -> Figure | None:
 
 
 def front(title: str, subjects: Sequence[SubjectEvaluation]) -> Figure | None:
-    """Plot the subjects' mean accuracy against the electrode budget, at budgets that all have."""
+    """Plot the subjects' mean held-out accuracy against the limit on the number of electrodes."""
     fronts = [{point.budget: point for point in s.front} for s in subjects if s.front]
     budgets = sorted(set.intersection(*map(set, fronts))) if fronts else []
     if not budgets:

@@ -1,4 +1,4 @@
-"""Figures of a subject's search. They show search scores, which run above the accuracy."""
+"""Figures of search scores against hyperparameters and time. These scores overstate accuracy."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence

@@ -35,7 +35,7 @@ class ElectrodeMap:
         self.channels, self.is_scalp = overview.channels, overview.modality == "eeg"
         self.placed = [index for index, place in enumerate(overview.positions) if place]
         self.points: Floats | None = None
-        """The placed channels on the page, (channels, 2); None where too few have a position."""
+        """Each channel's (x, y) in the figure, where known; None if too few have a position."""
         places = np.array([overview.positions[index] for index in self.placed])
         if len(self.placed) >= max(0.8 * len(self.channels), 3) and np.ptp(places, axis=0).any():
             self.points = _on_head(places) if self.is_scalp else _flattened(places)
@@ -136,8 +136,8 @@ def electrode_stability(result: SubjectResult, layout: ElectrodeMap) -> Figure:
 def choice_bars(
     axes: Axes, sets: Sequence[Sequence[str]], most: int, colour: Callable[[str], str]
 ) -> dict[str, float]:
-    """Draw in how many of the studies' ``sets`` each of the ``most`` commonest electrodes is.
-    Return, for every electrode, the share of the sets that hold it."""
+    """Draw a bar for each of the ``most`` commonest electrodes: how many of the studies' electrode
+    ``sets`` hold it. Return, for every electrode's name, the share of the sets that hold it."""
     counts = Counter(name for chosen in sets for name in chosen)
     names, heights = zip(*counts.most_common(most), strict=True)
     axes.bar(range(len(names)), heights, color=list(map(colour, names)))
@@ -159,7 +159,7 @@ def _on_head(places: Floats) -> Floats:
 
 
 def _flattened(places: Floats) -> Floats:
-    """Project a grid's positions along the axis in which it is thinnest, to within ±1."""
+    """Flatten ECoG positions (contacts, 3) to (contacts, 2) in ±1, dropping the thinnest axis."""
     points = np.delete(places, np.ptp(places, axis=0).argmin(), axis=1)
     points -= (points.max(axis=0) + points.min(axis=0)) / 2
     return points / np.abs(points).max()

@@ -1,1 +1,1 @@
-"""Fitting candidates on a training set: for their inner folds, and as decoders."""
+"""Fitting candidates: on inner folds to score them, and on all training trials as decoders."""

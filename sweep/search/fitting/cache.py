@@ -1,4 +1,4 @@
-"""Fitting steps, each once for all the candidates that share it and the steps before it."""
+"""A cache of fitted steps, so that candidates that begin with the same steps fit them once."""
 
 import time
 from collections import defaultdict
@@ -16,20 +16,20 @@ from sweep.steps.chain import Chain, Steps, TrialSelection
 from sweep.trials import Signals
 
 CACHE_BYTES = {"covariances": 192 << 20, "means": 48 << 20, "features": 96 << 20, "other": 64 << 20}
-"""The size of each stage's cache. They are separate, so that large features that are used once do
-not evict covariances, which are costly."""
+"""The size in bytes of each cache, by the kind of result that it holds. Separate caches keep large
+features, which are used once, from evicting costly covariances."""
 
 _ENTRY_BYTES = 1024
 
 WHOLE = 0
-"""The split that trains on all of a study's training trials."""
+"""The number by which ``FitCache`` knows the whole training set. Inner folds count from 1."""
 
 
 class FitCache:
-    """Fits steps on a study's splits, and keeps their results for other candidates.
+    """Fits candidates' steps on a study's training sets, and keeps the results for reuse.
 
-    ``splits`` hold training positions among ``signals``, and are numbered from 1. There is always
-    room for the covariances and means of a filter bank of ``bands`` bands.
+    Each of ``splits`` lists an inner fold's training trials, as indices into ``signals``. They are
+    numbered from 1. ``bands`` is the size of the largest filter bank that the cache must hold.
     """
 
     def __init__(
@@ -47,10 +47,10 @@ class FitCache:
         self._stage: str | None = None
 
     def output(self, steps: Steps, split: int) -> Any:
-        """Return the result of the last of ``steps``, fitted on the training trials of ``split``.
+        """Return the result of the last of ``steps``, fitted on the training set number ``split``.
 
-        Earlier steps are fitted as it asks for them. Results are cached by steps and split, or by
-        steps alone while none of them learns from the training set.
+        Earlier steps are fitted when a later one needs them. If none of the steps learns from the
+        training set, all splits share one cached result.
         """
         step, learns = steps[-1], any(earlier.learns for earlier in reversed(steps))
         cache = self._caches.get(step.stage, self._caches["other"])
@@ -74,7 +74,7 @@ class FitCache:
 
     @contextmanager
     def timing(self, stage: str) -> Iterator[None]:
-        """Count seconds toward ``stage``, less those of the stages that it calls."""
+        """Add the ``with`` block's duration to ``seconds[stage]``, less that of nested stages."""
         caller, self._stage, start = self._stage, stage, time.perf_counter()
         try:
             yield

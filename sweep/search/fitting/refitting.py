@@ -32,7 +32,8 @@ def fitted(cache: FitCache, bands: Bands) -> list[BandFeatures]:
 
 
 def electrodes_of(cache: FitCache, bands: Bands) -> Indices:
-    """Return the channels that a candidate needs: those of its features and of its reference."""
+    """Return the indices of the channels that a candidate reads, reference electrodes included.
+    ``bands`` holds the candidate's steps for each frequency band."""
     used = [band.electrodes for band in fitted(cache, bands)]
     return np.unique(np.concatenate([*used, np.array(_reference(bands), dtype=int)]))
 
@@ -42,10 +43,10 @@ def _reference(bands: Bands) -> tuple[int, ...]:
 
 
 def refit_decoder(trials: Trials, cache: FitCache, candidates: Sequence[Candidate]) -> DecoderCore:
-    """Fit candidates on the cache's training trials, as one decoder that averages their margins.
+    """Fit candidates on the cache's training trials, as one decoder that averages their outputs.
 
-    The decoder reads only the electrodes and samples that they need. Of ``trials``, only the names,
-    the rate and the window are used.
+    The decoder reads only the electrodes and samples that the candidates need. ``trials`` gives
+    only metadata, such as the channel names, the sampling rate and the window.
     """
     band_passes, n_samples, whole = {}, 0, cache.signals.length()
     for candidate in candidates:
@@ -79,10 +80,11 @@ def refit_decoder(trials: Trials, cache: FitCache, candidates: Sequence[Candidat
 def decoder_margins(
     decoder: DecoderCore, channels: Sequence[str], signals: Floats, chosen: Indices
 ) -> tuple[Floats, dict[int, str]]:
-    """Evaluate a decoder on the ``chosen`` trials of raw ``signals`` (trials, channels, samples).
+    """Apply a decoder to the ``chosen`` trials of raw ``signals`` (trials, channels, samples).
 
-    Return their margins (chosen, pairs of classes), and why the deployed decoder would refuse some
-    of them, by their position in ``chosen``.
+    ``channels`` names the signals' channels. Return the margins (chosen, pairs of classes), which
+    are decision values from −1 to 1, and the reason for each trial that the deployed decoder would
+    refuse, by its position in ``chosen``.
     """
     model, rows = decoder.model, np.array([channels.index(name) for name in decoder.channels])
     margins, refused = np.empty((len(chosen), len(model.members[0]))), dict[int, str]()
@@ -107,7 +109,8 @@ def _median_amplitudes(cache: FitCache, channels: Indices, n_samples: int) -> Fl
 def _reference_covariances(
     cache: FitCache, candidates: Sequence[Candidate], kept: Indices
 ) -> Iterator[ReferenceCovariance]:
-    """Average the training covariances of each band and window, on all rows that are read in it."""
+    """Yield the mean training covariance for each band and window that the candidates use. ``kept``
+    holds the indices of the decoder's channels among the subject's."""
     alike: dict[object, list[Steps]] = defaultdict(list)
     for candidate in candidates:
         for steps, band in zip(candidate.bands, fitted(cache, candidate.bands), strict=True):

@@ -32,8 +32,8 @@ class PairProblem(NamedTuple):
 def pair_problems(
     cache: FitCache, bands: Bands, split: int, classifier: Classifier
 ) -> Iterator[PairProblem]:
-    """Yield the standardised features and labels that a classifier gets, for each pair of
-    classes."""
+    """Yield a classifier's standardised features and labels, for each pair of classes. The steps
+    ``bands`` compute the features, and are fitted on the cache's training set number ``split``."""
     fitted, kind = [cache.output(steps, split) for steps in bands], bands[0][-1]
     assert isinstance(kind, Features)
     train = fitted[0].train
@@ -50,10 +50,10 @@ def pair_problems(
 def held_out_margins(
     cache: FitCache, inner: Sequence[Fold], bands: Bands, settings: tuple[Classifier, ...]
 ) -> Floats:
-    """Cross-validate the steps ``bands`` with each of one classifier's ``settings``.
+    """Cross-validate each of one classifier's ``settings`` on the features of the steps ``bands``.
 
     Return the margins (settings, trials, pairs of classes), each from the ``inner`` fold that holds
-    the trial out. They run from −1 to 1, and are positive for a pair's second class.
+    the trial out. A margin is a decision value from −1 to 1, positive for the pair's second class.
     """
     decisions = np.zeros((len(settings), len(cache.labels), len(cache.class_pairs)))
     with cache.timing("classifiers"):

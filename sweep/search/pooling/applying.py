@@ -1,7 +1,7 @@
 """Scoring one subject's ``pooled`` and ``headset`` picks.
 
-A prior from other people is calibrated on each fold's training trials, and only then shown its test
-trials.
+A decoder learnt from other people is calibrated on each outer fold's training trials, and only then
+tested on the fold's held-out trials.
 """
 
 from collections.abc import Sequence
@@ -47,10 +47,10 @@ def apply_priors(
     learnt: CohortResult,
     progress: Progress = lambda share: None,
 ) -> PooledResult:
-    """Calibrate the cohort decoders in ``learnt`` on each of a subject's studies, and score them.
+    """Calibrate the decoders ``learnt`` from other people in each of a subject's studies.
 
-    ``ensembles`` holds the subject's own ensemble pick for each study, to blend with. Return the
-    pooled picks, and their accuracy by the number of labels and of electrodes.
+    ``ensembles`` holds the subject's own ensemble pick in each study, to average with. Return the
+    pooled picks, and their held-out accuracy by the number of labelled trials and of electrodes.
     """
     outer = [study for study in studies if study.labels is None and len(study.fold.test)]
     paired = list(zip(studies, ensembles, strict=True))
@@ -97,7 +97,8 @@ def apply_priors(
 
 
 class _Fitter:
-    """Calibrates a cohort's decoder on each fold of one subject, whose trials are filtered once."""
+    """Calibrates and tests a decoder learnt from other people on each fold of one subject.
+    ``cohort`` is that decoder's file, and ``reference`` the subject's reference channels."""
 
     def __init__(self, trials: Trials, reference: Sequence[int], cohort: bytes) -> None:
         decoder = for_signal(decoder_from_bytes(cohort), trials.channels, trials.sfreq)
@@ -112,8 +113,8 @@ class _Fitter:
         )
 
     def pick(self, study: Study, prior: Prior, vote: Pick | None) -> Pick:
-        """Calibrate on the study's training trials, and blend the test margins with the
-        ensemble's."""
+        """Return a pooled pick, calibrated on the study's training trials. Its test outputs are
+        averaged with those of the subject's ensemble ``vote``, by the prior's ``own_share``."""
         train, test = study.fold.train, study.fold.test
         labels = study.relabelled(self._trials).labels[train]
         margins, content = np.empty((0, len(self._decoder.model.members[0]))), None
@@ -167,9 +168,10 @@ class _Fitter:
         return HeldOut(float(accuracy), inverse_temperature)
 
     def _tested(self, study: Study, labellings: Sequence[Indices]) -> tuple[list[Floats], Refusals]:
-        """Return the test trials' margins for each labelling of the training trials.
+        """Calibrate once for each array of training labels in ``labellings``, and test each model.
 
-        The first labelling centres the features for all of them.
+        Return each model's margins (test trials, pairs of classes), and why any trial is refused.
+        All models use the feature centring that the first array of labels gives.
         """
         cohort, labels = self._decoder, labellings[0]
         train, test = self._covariances[study.fold.train], self._covariances[study.fold.test]

@@ -43,7 +43,9 @@ class Cohort:
 
     @property
     def caps(self) -> dict[str, tuple[int, ...]]:
-        """The sets of electrodes that ``pooled`` chooses from, the default first."""
+        """The electrode sets that the ``pooled`` pick may use, as indices into ``electrodes``, by
+        name: ``sensorimotor`` if that is a usable subset, then ``all``. The first is the
+        default."""
         keys = [channel_key(name) for name in self.electrodes]
         central = tuple(index for index, key in enumerate(keys) if _SENSORIMOTOR.fullmatch(key))
         is_a_choice = _LEAST_SENSORIMOTOR <= len(central) < len(keys)
@@ -51,12 +53,13 @@ class Cohort:
 
     @property
     def headset_size(self) -> int:
-        """The electrode budget that the reference leaves for a headset. Below 1, there is none."""
+        """The number of electrodes that the ``headset`` pick may choose: ``max_electrodes`` less
+        the reference electrodes. If it is below 1, there is no such pick."""
         return min(self.max_electrodes - len(self.reference), len(self.electrodes))
 
     @property
     def headset_sizes(self) -> list[int]:
-        """The headset sizes at which accuracy is traced, not counting the reference electrodes."""
+        """The numbers of electrodes, reference excluded, at which headset accuracy is measured."""
         sizes = (size - len(self.reference) for size in self.space.headset_sizes)
         return sorted({self.headset_size, *(n for n in sizes if 0 < n <= len(self.electrodes))})
 
@@ -75,7 +78,8 @@ def too_few(count: int, noun: str) -> str:
 def plan_cohort(
     procedure: Procedure, window: tuple[float, float], subjects: Mapping[str, TrialMetadata]
 ) -> tuple[Cohort | None, dict[str, str]]:
-    """Return the cohort, or None if too few subjects can be pooled, and why any is left out."""
+    """Decide which subjects are pooled, and on which electrodes. Return the cohort, or None if too
+    few qualify, and the reason for each subject that is left out, by name."""
     space = procedure.defaults.pooling or TODAY.pooling
     assert space is not None
     least_rate = max(high for bank in space.band for _, high in bank) / HIGHEST_SHARE_OF_RATE
@@ -115,7 +119,7 @@ def plan_cohort(
 
 
 def _common(subjects: Sequence[TrialMetadata]) -> dict[str, str]:
-    """Return the channels that at least half of the subjects have, by their normalised names."""
+    """Map normalised to recorded name, for each channel that half or more of the subjects have."""
     spellings = {channel_key(name): name for subject in subjects for name in subject.channels}
     counts = Counter(key for subject in subjects for key in set(map(channel_key, subject.channels)))
     return {key: name for key, name in spellings.items() if 2 * counts[key] >= len(subjects)}

@@ -1,4 +1,4 @@
-"""Ordering the electrodes for a headset by what they show in the source subjects."""
+"""Ranking electrodes for a headset by how consistently they separate classes across subjects."""
 
 from collections.abc import Sequence
 
@@ -11,10 +11,10 @@ from sweep.search.pooling.sources import SourceSubject, triangle_places
 
 
 def agreed_order(cohort: Cohort, sources: Sequence[SourceSubject]) -> list[int]:
-    """Order electrodes greedily, by how consistently the classes differ on them across subjects.
+    """Return the indices of the cohort's electrodes, the most useful first, chosen greedily.
 
-    With a difference of class means d for each subject, the consistency is ‖Σd‖² − Σ‖d‖² over the
-    entries of the tangent vector that belong to the electrodes taken so far.
+    Let d be a subject's difference of class means in tangent space, on the electrodes taken so far.
+    Each next electrode most raises ‖Σd‖² − Σ‖d‖², summed over subjects: how far their d agree.
     """
     count = len(cohort.electrodes)
     everything = Setting.default(cohort, "all", tuple(range(count)))

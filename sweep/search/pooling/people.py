@@ -24,9 +24,9 @@ _NOT_A_PERSON = re.compile(
 )
 
 _ALIKE, _NEIGHBOUR = 0.5, 3
-"""Two subjects are one person if their distance is at most ``_ALIKE`` times that from either to its
-third nearest. Subjects from one lab all lie close together, so the cohort's median distance would
-not do."""
+"""Two subjects count as one person if the distance between their electrode correlations is at most
+half of each one's distance to their third-nearest subject. The limit is local because subjects from
+one lab all lie close together."""
 _LOADING = 0.03
 _LEAST_ELECTRODES = 8
 
@@ -50,7 +50,8 @@ def people_in(subjects: Sequence[str]) -> list[str]:
 
 
 def _alike(sources: Sequence[SourceSubject]) -> Mask:
-    """Mark the pairs (subjects, subjects) whose electrodes correlate so alike as to be one head."""
+    """Return a (subjects, subjects) mask of the pairs whose correlations between electrodes are so
+    similar that they are taken for one person."""
     shared = np.flatnonzero(np.all([source.present for source in sources], axis=0))
     if len(shared) < _LEAST_ELECTRODES:
         return np.eye(len(sources), dtype=bool)

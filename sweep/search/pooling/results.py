@@ -5,22 +5,25 @@ from typing import Any
 from sweep.search.results import Stored
 
 OFF = "off"
-"""The key of a round that only withdraws the previous one, because pooling was turned off."""
+"""The ``Round.key`` that records that pooling was turned off, voiding earlier pooled results."""
 
 
 class Round(Stored):
-    """One pooling of all subjects that had finished. It replaces any earlier round."""
+    """The journal's record of one pass of pooling over the subjects that had finished by then. A
+    new record voids the results of any earlier pass."""
 
     key: str
     """A digest of the pooled subjects' recordings and plans."""
     people: list[list[str]]
-    """The subjects of each person. Empty where there is no cohort."""
+    """For each person, the names of the subjects that are their recordings. Empty if too few
+    subjects could be pooled."""
     folds: list[list[str]]
-    """The subjects that each cohort study holds out. The last study holds out none."""
+    """For each fold of the cross-validation across people, the names of the held-out subjects. The
+    last list is empty: that study learns from everyone."""
 
 
 class Prior(Stored):
-    """A decoder learnt from the source subjects, with its hyperparameters and search score."""
+    """An uncalibrated decoder learnt from other people, its hyperparameters and search score."""
 
     params: dict[str, Any]
     search_score: float
@@ -31,9 +34,9 @@ class Prior(Stored):
 class CohortResult(Stored):
     index: int
     priors: dict[str, Prior]
-    """The prior of the pick ``pooled``, and that of ``headset`` if there is one."""
+    """The uncalibrated decoders by pick name: ``pooled``, and ``headset`` if there is one."""
     headsets: dict[int, bytes]
-    """A decoder file for each size of headset, where the size counts the reference electrodes."""
+    """The headset decoder's file, by its number of electrodes, reference electrodes included."""
     reference: list[str]
     candidates: list[dict[str, Any]]
     seconds: float

@@ -1,4 +1,4 @@
-"""Cross-validation across people: how well a prior from some serves the rest."""
+"""Cross-validation across people: how well a model learnt from some people decodes the others."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -40,20 +40,20 @@ class CrossValidation:
         ]
 
     def fit(self, setting: Setting) -> Floats:
-        """Fit the prior on all source subjects, and return its weights: (pairs of classes,
-        features)."""
+        """Fit ridge regression on all subjects; return weights (pairs of classes, features)."""
         weights = self._weights[None]
         return ridge(self._vectors(setting), self._wanted, weights, setting.pool_penalty)[0]
 
     def scores(self, setting: Setting) -> Floats:
-        """Return each held-out person's correlation between margins and classes.
+        """Score a setting on each person, (people,), with a model learnt from the other folds.
 
-        It is the mean of two: without any of the person's own labels, and with them.
+        The score is the correlation of the model's outputs with the true classes, averaged over two
+        cases: before and after calibration with the person's own labels.
         """
         return self.scores_by_fold([setting] * (self._folds.max() + 1))
 
     def scores_by_fold(self, settings: Sequence[Setting]) -> Floats:
-        """Return each person's score, where each fold of people has its own setting."""
+        """Return each held-out person's score, (people,), using ``settings[i]`` for fold i."""
         scores = np.empty(len(self._sources))
         for fold, setting in enumerate(settings):
             margins = self._held_out(replace(setting, own_share=0.0))
@@ -70,7 +70,8 @@ class CrossValidation:
         return sum(_correlation(margins, source.labels, self._n_classes) for margins in both) / 2
 
     def _held_out(self, setting: Setting) -> list[tuple[Floats, Floats]]:
-        """Return each held-out subject's margins, without their own labels and with them."""
+        """Return, for each subject, the outputs (trials, pairs of classes) of a model learnt from
+        other people: before and after calibration with the subject's own labels."""
         if setting not in self._margins:
             vectors, pool = self._vectors(setting), replace(setting, own_penalty=0.0)
             if pool not in self._priors:
@@ -108,8 +109,8 @@ class CrossValidation:
 
 
 def _correlation(margins: Floats, labels: Indices, n_classes: int) -> float:
-    """Correlate margins with classes without centring, so that a bias toward one class lowers
-    it."""
+    """Return the correlation of ``margins`` (trials, pairs of classes) with the true classes. No
+    mean is subtracted, so that a bias toward one class lowers the correlation."""
     weights, wanted = class_weights(labels)[:, None], targets(labels, n_classes)
     scale = np.sqrt((weights * margins**2).sum() * (weights * wanted**2).sum())
     return float((weights * margins * wanted).sum() / scale) if scale > 0 else 0.0

@@ -14,7 +14,8 @@ from sweep.search.pooling.cohort import Cohort
 from sweep.trials import LEAD_IN_SECONDS
 
 HALVES = {"whole": (0, 2), "early": (0, 1), "late": (1, 2)}
-"""The start and end of each window that pooling tries, counted in halves of ``data.window``."""
+"""The start and end of each window that pooling tries, by name, where 0, 1 and 2 stand for the
+start, the middle and the end of ``data.window``."""
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,8 @@ class Setting:
         return cls(cap, electrodes, *(getattr(cohort.space, key)[0] for key in keys))
 
     def varied(self, cohort: Cohort, *keys: str) -> list[Self]:
-        """Return the settings of the cohort's space that differ from this one in one of
-        ``keys``."""
+        """Return a copy of this setting for each other value in ``cohort.space`` of each
+        hyperparameter named in ``keys``. Each copy differs in one hyperparameter."""
         values = ((key, value) for key in keys for value in getattr(cohort.space, key))
         return [replace(self, **{k: v}) for k, v in values if v != getattr(self, k)]
 
@@ -73,8 +74,9 @@ class Setting:
         }
 
     def decoder(self, cohort: Cohort, weights: Floats, amplitude: float, unit: str) -> DecoderCore:
-        """Build the cohort's decoder from ``weights`` (pairs of classes, features),
-        unreferenced."""
+        """Build the uncalibrated pooled decoder, without reference electrodes. ``weights`` are the
+        ridge regression's (pairs of classes, features), and ``amplitude`` is a typical channel's
+        amplitude in ``unit``."""
         sfreq, (start, end) = cohort.sfreq, cohort.window
         lead_in, length = round(LEAD_IN_SECONDS * sfreq), round((end - start) * sfreq)
         blocks = [
@@ -113,14 +115,15 @@ def band_window(
 
 
 def pooled_settings(cohort: Cohort) -> list[Setting]:
-    """Return the default setting of ``pooled``, then its variants in cap, window and shrinkage."""
+    """Return the first settings to compare for the ``pooled`` pick: the default, and then those
+    that differ from it in the electrode set, the window or the shrinkage."""
     default, *others = (Setting.default(cohort, *cap) for cap in cohort.caps.items())
     return [default, *others, *default.varied(cohort, "window", "shrinkage")]
 
 
 def expected_blocks(cohort: Cohort) -> list[Block]:
-    """Return the tangent vectors that every cohort study needs if it keeps the textbook's
-    headset."""
+    """List the combinations of electrodes, band, window and shrinkage whose tangent vectors are
+    worth computing in advance: those tried first for ``pooled`` and for the textbook headset."""
     settings = pooled_settings(cohort)
     for size in cohort.headset_sizes if cohort.headset_size > 0 else ():
         electrodes = tuple(sorted(cohort.textbook_order[:size]))

@@ -1,4 +1,4 @@
-"""A source subject's trials, as covariances and tangent vectors that other subjects learn from."""
+"""One subject's trials, reduced to the covariances and tangent vectors that pooling learns from."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -21,13 +21,14 @@ from sweep.steps.preprocessing import Channels
 from sweep.trials import Trials
 
 SOURCE_BYTES = 320 << 20
-"""The memory for all source subjects together. To stay within it, each gives fewer trials."""
+"""The bytes that all pooled subjects' covariances and tangent vectors may take together. In a large
+cohort, each subject gives fewer trials to stay within it."""
 
 _LEAST_OF_A_CLASS, _MOST_TRIALS = 5, 200
 _MOST_FOLDS = 5
 _MOST_VARIANCE = 1e3
-"""The cap on a trial's variance on one electrode, relative to the median, so that 16 bits hold
-it."""
+"""The largest variance that is stored for one trial and electrode, as a multiple of the electrode's
+median. Larger ones are clipped, so as to fit in 16-bit floats."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class SourceSubject:
     amplitude: float
     unit: str
     ready: dict[Block, Floats] = field(default_factory=dict)
-    """The tangent vectors that every cohort study needs, computed in advance."""
+    """Precomputed tangent vectors (trials, features), by electrodes, band, window and shrinkage."""
 
     def vectors(self, setting: Setting) -> Floats:
         """Return unit-length tangent vectors (trials, features), with zeros for missing
@@ -67,8 +68,8 @@ class SourceSubject:
         return vectors
 
     def covariances(self, band: Band, window: str, electrodes: Indices) -> Floats:
-        """Return the covariances (trials, electrodes, electrodes) of electrodes that the subject
-        has."""
+        """Return the covariances (trials, electrodes, electrodes) in one band and named window.
+        ``electrodes`` index the cohort's electrodes, and the subject must have them all."""
         rows = (np.cumsum(self.present) - 1)[electrodes]
         places = triangle_places(int(self.present.sum()))[rows[:, None], rows]
         return self.halves[band][slice(*HALVES[window])][..., places].mean(axis=0, dtype=float)
@@ -84,9 +85,9 @@ def triangle_places(size: int) -> Indices:
 def source_subject(
     trials: Trials, plan: Plan, outer: Sequence[StudyResult], cohort: Cohort
 ) -> SourceSubject:
-    """Reduce a subject's trials to the compact covariances that a cohort study learns from.
+    """Reduce a subject's trials to the 16-bit covariances and tangent vectors that pooling uses.
 
-    ``outer`` holds the results of the subject's outer studies, for their ensemble's margins.
+    ``outer`` holds the results of the subject's outer folds, for the ensemble's held-out outputs.
     """
     keys = set(map(channel_key, trials.channels))
     present = np.array([channel_key(name) in keys for name in cohort.electrodes])
@@ -114,7 +115,8 @@ def source_subject(
 
 
 def _allowance(cohort: Cohort, blocks: Sequence[Block], n_bands: int) -> int:
-    """Return how many trials each source subject may give within ``SOURCE_BYTES``."""
+    """Return how many trials each subject may give to pooling within the shared memory limit. A
+    trial stores a tangent vector for each of ``blocks``, and covariances in ``n_bands`` bands."""
     sizes = [len(block.electrodes) for block in blocks] + [len(cohort.electrodes)] * 2 * n_bands
     trial_bytes = sum(size * (size + 1) for size in sizes)
     return min(SOURCE_BYTES // len(cohort.subjects) // trial_bytes, _MOST_TRIALS)
@@ -156,9 +158,9 @@ def _packed(halves: Floats) -> Floats:
 
 
 def _folds(plan: Plan, chosen: Indices) -> list[tuple[Indices, Indices]]:
-    """Return the subject's folds, as training and test positions among ``chosen``.
+    """Return up to five of the subject's folds, as training and test positions in ``chosen``.
 
-    They are the outer folds if those are few, since the ensemble's margins come from them.
+    They are the outer folds if there are one to five, and else the final study's inner folds.
     """
     *outer, final = plan.studies
     folds = [study.fold for study in outer] if 1 <= len(outer) <= _MOST_FOLDS else final.inner

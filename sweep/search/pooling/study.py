@@ -1,6 +1,6 @@
-"""A cohort study: choosing and fitting the pooled models on the people that it does not hold out.
+"""Choosing and fitting the pooled models for one fold of the cross-validation across people.
 
-Held-out subjects are dropped in its first line, so nothing of theirs can enter.
+The fold's held-out subjects are dropped first, so that none of their data can enter the models.
 """
 
 import time
@@ -28,9 +28,9 @@ _MOST_FOLDS = 10
 
 
 def outer_folds(people: Sequence[Sequence[str]]) -> list[list[str]]:
-    """Return the subjects to hold out in each cohort study. The last study holds out none.
+    """Deal ``people``, each a list of subject names, into at most ten folds.
 
-    The number of folds is capped, so that the cost grows with the people and not with their square.
+    Return each fold's held-out subjects, and last an empty list, for the study on everyone.
     """
     count = min(len(people), _MOST_FOLDS)
     return [list(chain.from_iterable(people[fold::count])) for fold in range(count)] + [[]]
@@ -43,7 +43,8 @@ def run_cohort_study(
     index: int,
     progress: Progress = lambda share: None,
 ) -> CohortResult:
-    """Choose and fit the priors on all source subjects but those of the round's fold ``index``."""
+    """Choose and fit the uncalibrated ``pooled`` and ``headset`` decoders on all ``sources`` except
+    the subjects that ``round_.folds[index]`` holds out."""
     others = [source for source in sources if source.subject not in round_.folds[index]]
     start, headsets = time.perf_counter(), dict[int, bytes]()
     with threadpool_limits(1):
@@ -106,8 +107,9 @@ class _Search:
         return self._winner(pick, {option: self._validation.scores(option) for option in settings})
 
     def _winner(self, pick: str, scores: Mapping[Setting, Floats], errors: float = 2) -> Setting:
-        """Return the first setting, unless another beats it across people by ``errors`` standard
-        errors."""
+        """Return the first setting in ``scores``, or the best of those that beat it by more than
+        ``errors`` standard errors. ``scores`` holds each setting's score for each person. Every
+        setting is also recorded in ``rows``, under the name ``pick``."""
         for setting, by_person in scores.items():
             score = float(by_person.mean())
             row = {"pick": pick, **setting.params(self._cohort), "search_score": score}

@@ -1,1 +1,1 @@
-"""One subject's search space: its keys, their values, and the candidates that they make."""
+"""One subject's search space: its hyperparameters, their values, and the resulting candidates."""

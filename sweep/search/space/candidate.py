@@ -1,4 +1,4 @@
-"""Candidates as steps, and as the flat keys that name them."""
+"""A candidate's two forms: a sequence of steps to fit, and a flat dict of hyperparameters."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,7 +9,7 @@ from sweep.steps.step import Point
 from sweep.steps.table import METHODS, spelling
 
 Bands = tuple[Steps, ...]
-"""The steps up to the features, for each band of the bank: the costly part of a candidate."""
+"""For each band of a candidate's filter bank, the steps from raw trials to features."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def is_by_elbow(proposal: Point) -> bool:
 
 
 def spelt(keys: Point) -> dict[str, Any]:
-    """Return a candidate's keys as a config would spell them, without those that do not apply."""
+    """Return a candidate's hyperparameters under a config's names, without those that are unset."""
     bands = [list(band) for band in keys["band"]]
     values = keys | {
         "band": bands[0] if len(bands) == 1 else bands,

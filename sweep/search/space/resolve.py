@@ -1,6 +1,7 @@
-"""Fits the config's search keys and the defaults to one subject's recordings.
+"""Builds one subject's search space from the config's ``search`` section and the defaults.
 
-A default shrinks to fit. A value that the user gave and that cannot work is an error.
+A default that the recordings rule out is reduced or dropped. Such a value from the user is an
+error.
 """
 
 from typing import Any
@@ -21,8 +22,8 @@ from sweep.steps.table import CLASSIFIER_KEYS, CLASSIFIERS, KEYS, METHODS
 from sweep.trials import Trials
 
 _WIDEST_TANGENT = 64
-"""The most electrodes for a tangent vector. It grows with their square, and an SVM stores one for
-each trial."""
+"""The most electrodes that tangent features may use in the default search. Their number grows with
+the square of the electrodes, and an SVM stores them for each support vector."""
 _RANK_TRIALS = 20
 LEAST_OFF_THE_EYES = 8
 NOTCHES = {"auto": MAINS, "50": (50.0,), "60": (60.0,), "none": ()}
@@ -98,8 +99,8 @@ def resolve_space(procedure: Procedure, trials: Trials) -> tuple[Space, list[str
 
 
 def allowed_channels(search: Search, trials: Trials, reference: tuple[int, ...]) -> tuple[int, ...]:
-    """Return the indices of ``search.channels``, or else of all but the non-EEG reference
-    channels."""
+    """Return the indices of the channels that filters may use: ``search.channels``, or by default
+    all but the non-EEG channels that were read only as a reference."""
     if search.channels and [name.lower() for name in search.channels] != ["all"]:
         return _channels("search.channels", search.channels, trials)
     only_for_reference = {i for i in reference if trials.channels[i] in trials.not_electrodes}
@@ -109,7 +110,8 @@ def allowed_channels(search: Search, trials: Trials, reference: tuple[int, ...])
 def _off_the_eyes(
     channels: tuple[int, ...], trials: Trials, given: dict[str, Dimension], notes: list[str]
 ) -> tuple[int, ...]:
-    """Drop the electrodes beside the eyes, with a note, if enough channels remain."""
+    """Return ``channels`` without the electrodes beside the eyes, and say so in ``notes``. Return
+    them all if fewer would remain than eight, or than the filters that the user has ``given``."""
     others = tuple(index for index in channels if index not in trials.beside_the_eyes)
     needed = max(LEAST_OFF_THE_EYES, *(2 * pairs for pairs in values_of(given.get("pairs", (1,)))))
     if len(others) == len(channels) or len(others) < needed:
@@ -140,7 +142,8 @@ def broad_band(defaults: Defaults, trials: Trials) -> Band:
 def _default_keys(
     search: Search, defaults: Defaults, trials: Trials, n_channels: int, rank: int, is_open: bool
 ) -> dict[str, Dimension]:
-    """Return the default values of every key, shrunk to fit the sampling rate and the channels."""
+    """Return each hyperparameter's default values, limited by the sampling rate, the channels and
+    the signals' ``rank``. ``is_open`` says that the user left method and sparsity to the search."""
     keys, given = defaults.spaces[trials.modality].given(), search.given()
     banks = (_fit_bank(bank, trials.sfreq) for bank in keys["band"])
     keys["band"] = _distinct(bank for bank in banks if bank) or ((broad_band(defaults, trials),),)
@@ -167,7 +170,8 @@ def _default_keys(
 
 
 def _dimension(name: str, value: Dimension) -> Dimension:
-    """Turn a range with steps, or with no width, into a list of values, and round counts."""
+    """Return the values to search for the hyperparameter ``name``. A range with ``steps``, or with
+    equal ends, becomes a tuple of values. Those of an integer hyperparameter are rounded."""
     if not isinstance(value, Range):
         return value
     if value.steps or value.low == value.high:
@@ -215,7 +219,8 @@ def _check_against_recordings(given: dict[str, Dimension], trials: Trials, n_cha
 
 
 def _channels(key: str, names: tuple[str, ...], trials: Trials) -> tuple[int, ...]:
-    """Return the named channels' indices, skipping any dropped for artefacts unless all were."""
+    """Return the indices of the channels ``names``, skipping any dropped for artefacts unless all
+    were. ``key`` is the config key that listed them, for the error message."""
     artefacts = set(map(channel_key, trials.artefact_channels.keys() - trials.channels))
     names = tuple(name for name in names if channel_key(name) not in artefacts) or names
     try:

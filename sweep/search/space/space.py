@@ -1,4 +1,4 @@
-"""One subject's search space: which keys apply where, and the candidates at each point."""
+"""One subject's search space: which hyperparameters apply when, and the candidates they give."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -38,12 +38,12 @@ _ORDER = (
     *sorted(METHOD_KEYS, key=lambda name: name == "pairs"),
     *CLASSIFIER_KEYS,
 )
-"""The order in which keys are chosen: costly ones first, so that neighbours in a grid share
-steps."""
+"""The order in which hyperparameters are chosen. Those of costly steps come first, so that
+successive candidates of a grid can reuse those steps' cached results."""
 
 LATTICE = 7
-"""How many evenly spaced values a classifier's range, such as C's, gets at each point. The sampler
-proposes their common offset."""
+"""How many evenly spaced values of a classifier's range, such as C's, are tried with each proposal.
+The sampler chooses only the offset that shifts them all."""
 
 _FINE_STEPS = (-0.5, -0.25, 0.0, 0.25, 0.5)
 
@@ -53,10 +53,10 @@ class Space:
     sampler: str
     budget: int
     dimensions: dict[str, Dimension]
-    """The values or the range of each searched key. ``sparsity`` says whether cardinality or λ
-    makes ``ssp`` sparse."""
+    """The values or the range to search, by hyperparameter name. The extra entry ``sparsity`` says
+    whether ``ssp`` filters are made sparse by a cardinality or by a penalty λ."""
     features: dict[str, tuple[str, ...]]
-    """The kinds of feature for each classifier. Every combination is tried at every point."""
+    """By classifier name, the kinds of feature that it is tried with for every proposal."""
     channels: tuple[int, ...]
     """The indices of the channels that a method may choose from."""
     manual: tuple[int, ...]
@@ -70,10 +70,11 @@ class Space:
     causal: bool = True
     coarse_to_fine: bool = False
     elbow: tuple[int, ...] = ()
-    """The cardinalities that the elbow rule chooses from; empty if cross-validation chooses."""
+    """The cardinalities among which the elbow rule finds where more channels stop improving the
+    filters. Empty if cross-validation chooses the cardinality."""
     compact_size: int | None = None
-    """The electrode budget, in the default space only. There only ``csp`` gets shared sets of
-    electrodes, and one set has this size."""
+    """``selection.max_electrodes``, if the search may choose both the method and the number of
+    electrodes; otherwise None. When set, only ``csp`` is tried on a shared subset of electrodes."""
     widest_tangent: int | None = None
     """The most electrodes that a tangent vector may be made of, in the default space only."""
     own_classifiers: tuple[ScikitLearn, ...] = ()
@@ -98,8 +99,9 @@ class Space:
         return {"balanced": self.scoring != "accuracy"}
 
     def dimension(self, name: str, point: Point) -> Dimension | None:
-        """Return the values that a key may take after the keys in ``point``; None if it does not
-        apply."""
+        """Return the values that the hyperparameter ``name`` may take, given those already chosen
+        in ``point``; None if it does not apply. A classifier's range gives an offset from 0 to
+        1."""
         dimension = self.dimensions.get(name)
         if name in CLASSIFIER_KEYS:
             return Range(low=0, high=1) if isinstance(dimension, Range) else None
@@ -115,7 +117,7 @@ class Space:
         return dimension if applies else None
 
     def draw(self, choose: Callable[[str, Dimension], Any]) -> Point:
-        """Build a point by asking ``choose`` for a value of each key that applies."""
+        """Return a value for each hyperparameter that applies, from ``choose(name, values)``."""
         point: Point = {}
         for name in _ORDER:
             if (dimension := self.dimension(name, point)) is not None:
@@ -123,7 +125,9 @@ class Space:
         return point
 
     def points(self, point: Point | None = None, depth: int = 0) -> Iterator[Point]:
-        """Yield every point of the space. A range contributes only its two ends."""
+        """Yield every combination of hyperparameters; a range contributes only its two ends.
+        ``point`` and ``depth`` serve the recursion: the values so far, and the next one's
+        position."""
         point = point or {}
         if depth == len(_ORDER):
             yield point
@@ -134,7 +138,8 @@ class Space:
                 yield from self.points(point | {_ORDER[depth]: value}, depth + 1)
 
     def groups(self, point: Point) -> list[CandidateGroup]:
-        """Return the candidates that can work at a point, grouped by features and classifier."""
+        """Return the feasible candidates with the hyperparameters ``point``, in one group for each
+        kind of feature and classifier."""
         proposals = {kind: self._proposal(point, kind) for kind in self.feature_kinds}
         bands = {kind: self.bands(proposal) for kind, proposal in proposals.items() if proposal}
         return [
@@ -170,7 +175,8 @@ class Space:
         )
 
     def obstacle(self, point: Point) -> str | None:
-        """Return why a point asks for more filters than its channels allow, or None."""
+        """Return why the hyperparameters ``point`` ask for more filters than their channels allow,
+        as a phrase for the user; None if they do not."""
         lags, method = 2 if point["delay"] else 1, METHODS[point["method"]]
         limits = {f"the signals' rank is {self.rank}": self.rank * lags}
         if method is Manual:
@@ -186,7 +192,8 @@ class Space:
         return None
 
     def _proposal(self, point: Point, features: str) -> Point | None:
-        """Return the point's keys that matter with these features, or None if they cannot work."""
+        """Return the hyperparameters in ``point`` that affect this kind of ``features``, without
+        the classifier's. Return None if the channels are too few or too many for those features."""
         proposal = {
             name: value
             for name, value in point.items()
@@ -210,8 +217,8 @@ class Space:
         return proposal | {"features": features}
 
     def _grouped_settings(self, word: str, point: Point) -> list[tuple[Classifier, ...]]:
-        """Return a classifier's settings in groups. Each setting of a user's own classifier is a
-        group alone, so that it can fail without the others."""
+        """Return the settings to try for the classifier named ``word``, in groups that are scored
+        together. Each setting of a user's own classifier stands alone, so that it fails alone."""
         if word in CLASSIFIERS:
             return [self._settings(CLASSIFIERS[word], point)]
         models = (model for model in self.own_classifiers if model.path == word)
@@ -233,8 +240,8 @@ class Space:
 
 
 def finer(coarse: Sequence[Classifier], best: Classifier) -> tuple[Classifier, ...]:
-    """Return Shin's fine grid: quarter steps from the best coarse setting, halfway to its
-    neighbours."""
+    """Return the new settings of Shin et al.'s fine grid: those ¼ and ½ of the ``coarse`` grid's
+    logarithmic step to either side of ``best``, within that grid's range."""
 
     def around(name: str) -> list[Any]:
         centre = getattr(best, name)

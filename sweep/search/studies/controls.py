@@ -25,7 +25,7 @@ from sweep.trials import Trials
 
 _STEP_SECONDS = 0.25
 _MUSCLE_HZ = (40.0, 200.0)
-"""The band of the muscle control. Below 40 Hz, a motor rhythm would pass for muscle."""
+"""The widest band, in Hz, of the muscle control. Below it, motor rhythms would pass for muscle."""
 _ABOVE_A_BAND, _ROOM_HZ = 1.25, 12.0
 _NARROWEST_HZ, _AROUND_MAINS_HZ = 4.0, 3.0
 
@@ -33,7 +33,8 @@ _NARROWEST_HZ, _AROUND_MAINS_HZ = 4.0, 3.0
 def run_controls(
     trials: Trials, study: Study, picks: Mapping[str, Pick | None], best: Point
 ) -> Controls:
-    """Score the study's test trials from eye movements, from muscle, and from before the cue."""
+    """Fit the control decoders (eyes, muscle, before the cue), and return their test scores. The
+    muscle control uses the electrodes of ``picks``; the last uses the hyperparameters ``best``."""
     slow = _slow_potentials(trials)
     return Controls(
         eyes=None if slow is None else _classified(trials, study, slow),
@@ -45,8 +46,7 @@ def run_controls(
 def muscle_controls(
     trials: Trials, studies: Sequence[Study], picks: Sequence[Mapping[str, Pick | None]]
 ) -> list[dict[str, list[list[float]]]]:
-    """Classify each study's test trials by muscle-band power on the electrodes of each of its
-    picks.
+    """Classify each study's test trials by muscle-band power on each pick's electrodes.
 
     Return, for each study, the (test trials, classes) scores by pick.
     """
@@ -81,9 +81,10 @@ def _slow_potentials(trials: Trials) -> Floats | None:
 
 
 def _muscle_powers(trials: Trials, highest: float) -> Floats | None:
-    """Return log power (trials, channels) above ``highest`` Hz, away from the mains' harmonics.
+    """Return the log power (trials, channels) in the muscle band, without mains harmonics.
 
-    Return None for ECoG, or if the sampling rate leaves too narrow a band.
+    The band lies within 40–200 Hz and, where there is room, above ``highest``, the top searched
+    frequency in Hz. Return None for ECoG, or if the sampling rate leaves too narrow a band.
     """
     length = trials.signals.shape[2] - trials.lead_in
     frequencies = np.fft.rfftfreq(length, 1 / trials.sfreq)
@@ -115,8 +116,8 @@ def _classified(trials: Trials, study: Study, features: Floats) -> list[list[flo
 
 
 def _before_cue(trials: Trials, study: Study, best: Point) -> list[list[float]] | None:
-    """Fit and test the best candidate on the baselines. Return None unless they end before the
-    cue."""
+    """Fit the hyperparameters ``best`` on the baselines, and return the scores (test trials,
+    classes). Return None if there is no baseline that ends by the cue, or if the fit fails."""
     if trials.baselines is None or trials.baseline is None:
         return None
     if trials.baseline[1] > min(trials.window[0], 0):

@@ -22,10 +22,8 @@ _STRONG_HUM = 3.0
 
 
 def not_electrodes(trials: Trials, searched: Collection[int]) -> list[str]:
-    """Return the non-EEG channels to warn of: those searched, and those unfit to be a reference.
-
-    A spare input that serves only as the reference is taken for a mastoid or an earlobe.
-    """
+    """Return the names of the non-EEG channels to warn of: those whose index is in ``searched``,
+    and any EOG, EMG, ECG, stimulus or motion channel. Others are taken for a mastoid or earlobe."""
     return [
         name
         for name, kind in trials.not_electrodes.items()
@@ -70,8 +68,8 @@ def early_warnings(
 
 
 def whole_cap(average_of: int, picks: Mapping[str, Pick | None]) -> Iterator[AccuracyWarning]:
-    """Warn of picks that seem to need fewer electrodes than the recordings' average reference
-    does."""
+    """Warn of picks that list fewer electrodes than the ``average_of`` that went into the
+    recordings' average reference, since such a pick really needs all of those."""
     fewer = [n for n in PICKS if (pick := picks.get(n)) and len(pick.electrodes) < average_of]
     if fewer:
         yield AccuracyWarning(

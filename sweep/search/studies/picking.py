@@ -26,13 +26,13 @@ from sweep.steps.step import Point
 from sweep.trials import Trials
 
 _BUDGETS = (1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 96, 128, 192, 256)
-"""The numbers of electrodes at which accuracy is traced against electrodes."""
+"""The limits on the number of electrodes at which the top candidate's accuracy is measured."""
 
 
 def select_and_test(
     trials: Trials, cache: FitCache, study: Study, groups: list[GroupResult]
 ) -> StudyResult:
-    """Choose the picks among a study's scored groups, fit them, and score its test trials.
+    """Choose the picks among the scored candidates in ``groups``, fit them, and test them.
 
     The final study has no test trials, and its picks hold their decoder files.
     """

@@ -50,7 +50,7 @@ class Study:
     """The space in which plain CSP + LDA is fitted. Unlike ``space``, it keeps the electrodes
     beside the eyes."""
     exhaustive: bool
-    """Whether the study tries every point: under a grid, or a budget that covers the space."""
+    """Whether every combination is tried: under ``grid``, or if ``search.budget`` covers all."""
     labels: Indices | None = None
     """Shuffled labels that replace the trials' own in a permutation test; otherwise None."""
 
@@ -63,7 +63,8 @@ class Study:
         return self.exhaustive or self.space.sampler == "random"
 
     def cache(self, trials: Trials, train: Indices, splits: Sequence[Indices] = ()) -> FitCache:
-        """Return a new cache that holds the trials ``train`` and no others."""
+        """Return a new cache of fitted steps that can see only the trials ``train``. ``splits``
+        holds each inner fold's training trials, as positions in ``train``."""
         bands = max(map(len, values_of(self.space.dimensions["band"])))
         return FitCache(trials.unlabelled(train), trials.labels[train], splits, bands)
 
@@ -73,10 +74,10 @@ class Plan:
     studies: list[Study]
     """A study for each outer fold, then the final study on all trials."""
     shuffles: list[Study]
-    """The outer studies again, for each of ``validation.permutations``."""
+    """The permutation test's studies: one for each outer fold, for each shuffle of the labels."""
     proposals: int
     candidates: int
-    """The most candidates that one study scores, not counting any fine grid."""
+    """The most candidates that a study scores, not counting those that ``coarse_to_fine`` adds."""
     metadata: TrialMetadata
 
     def study(self, index: int) -> Study:
@@ -160,8 +161,8 @@ def plan_subject(procedure: Procedure, trials: Trials) -> Plan:
 def _shuffles(
     procedure: Procedure, trials: Trials, overlaps: Overlaps, real: list[Study]
 ) -> Iterator[Study]:
-    """Yield the outer studies of each shuffle of the labels, with folds stratified by those
-    labels."""
+    """Yield the permutation test's studies: one for each outer fold of each shuffle of the labels.
+    They copy the settings of the ``real`` studies, and are numbered after them."""
     validation, indices = procedure.validation, count(len(real))
     for number in range(validation.permutations):
         labels = shuffled_labels(trials, overlaps, procedure.seed, number)
@@ -172,7 +173,11 @@ def _shuffles(
 
 
 def _survey(space: Space, procedure: Procedure, notes: list[str]) -> list[Point]:
-    """Return the space's points, up to the limit. Refuse or note combinations that cannot work."""
+    """List the space's combinations of hyperparameters, stopping just past the limit for a grid.
+
+    Raise ``SweepError`` if a grid is too large, or if a requested method or number of filters can
+    never work. Other combinations that will be skipped may get a sentence in ``notes``.
+    """
     points = list(islice(space.points(), MAX_PROPOSALS + 1))
     if len(points) > MAX_PROPOSALS and space.sampler == "grid":
         raise SweepError(

@@ -1,4 +1,4 @@
-"""Which points of the space a study tries."""
+"""Choosing which combinations of hyperparameters a study tries: by grid, at random or by TPE."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -14,11 +14,12 @@ if TYPE_CHECKING:
     import optuna
 
 Feedback = Callable[[float], object]
-"""A callback that tells the sampler the ranking score of the best candidate at its point."""
+"""A callback that tells the sampler how well the best candidate of its last proposal scored."""
 
 
 def propose(study: Study) -> Iterator[tuple[Point, Feedback]]:
-    """Yield each point to try, with a callback that must get its score before the next is drawn."""
+    """Yield each combination of hyperparameters to try, with a callback to report its score. Call
+    the callback before taking the next combination."""
     space = study.space
     if study.exhaustive:
         for point in space.points():
@@ -53,8 +54,8 @@ def _suggest(trial: "optuna.Trial", key: str, dimension: Dimension) -> Any:
 
 
 def _compact_start(space: Space) -> dict[str, Any]:
-    """Return a first point within the electrode budget, so that the default space always has a
-    compact pick. Other spaces get none."""
+    """Return the Optuna parameters of a first proposal: CSP within ``selection.max_electrodes``, so
+    that a ``compact`` pick exists. Return none unless ``space.compact_size`` is set."""
     if not space.compact_size:
         return {}
     sizes, pairs = values_of(space.dimensions["electrodes"]), space.dimensions["pairs"]

@@ -38,7 +38,8 @@ def run_study(trials: Trials, study: Study, progress: Progress = lambda share: N
 def run_slice(
     trials: Trials, study: Study, part: int, parts: int, progress: Progress = lambda share: None
 ) -> SliceResult:
-    """Score slice ``part`` of ``parts`` of the candidates of a study that ``can_be_sliced``."""
+    """Split a study's candidates into ``parts`` shares, and cross-validate the share number
+    ``part``, counted from 0. The study's proposals must be known in advance (``can_be_sliced``)."""
     with study_cache(trials, study) as cache:
         groups = _score_slice(cache, study, part, parts, progress)
         return SliceResult(groups=groups, stage_seconds=cache.seconds)
@@ -50,7 +51,8 @@ def join_slices(
     slices: Sequence[SliceResult],
     progress: Progress = lambda share: None,
 ) -> StudyResult:
-    """Finish a study from all of its slices, in order. The result equals that of ``run_study``."""
+    """Choose and test a study's picks from the results of all its ``run_slice`` calls, in order.
+    The result equals that of ``run_study``."""
     with study_cache(trials, study) as cache:
         for part in slices:
             for stage, seconds in part.stage_seconds.items():
@@ -101,7 +103,8 @@ def _score_adaptively(cache: FitCache, study: Study, progress: Progress) -> list
 
 
 def _score(cache: FitCache, study: Study, group: CandidateGroup) -> GroupResult:
-    """Cross-validate one group. A numerical failure is recorded in the result, and not raised."""
+    """Cross-validate candidates that differ only in one classifier's settings. A numerical failure
+    is recorded in the result, and not raised."""
     start = time.perf_counter()
     result = GroupResult(proposal=group.proposal, settings=[c.setting() for c in group.classifiers])
 

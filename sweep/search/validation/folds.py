@@ -75,10 +75,10 @@ class Splitter:
         return folds
 
     def _stratified(self, chosen: Indices, count: int, stream: list[int]) -> list[Indices]:
-        """Return ``count`` test sets, among which each class of ``chosen`` is dealt out evenly.
+        """Split the trials ``chosen`` into ``count`` test sets, each with a share of every class.
 
-        Where trials overlap, the sets are stretches of time, so that few trials must be left out of
-        training. Each repeat cuts them elsewhere.
+        ``stream`` is added to the random seed. Where trials overlap, the sets are stretches of
+        time, so that few trials must be left out of training; each repeat cuts them elsewhere.
         """
         random = np.random.default_rng([self._seed, *stream])
         in_stretches = np.isin(self._overlaps, chosen).all(axis=1).any()

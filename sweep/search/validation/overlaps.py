@@ -14,9 +14,9 @@ class Overlaps:
     pairs: Indices
     """The pairs of trials that read some sample in common: (pairs, 2)."""
     clusters: Indices
-    """Each trial's cluster, named by its first trial. Overlaps link the trials of a cluster."""
+    """For each trial, the lowest index among the trials that a chain of overlaps links it to."""
     starts: Floats
-    """Each trial's start, in samples after the start of its cluster's first trial."""
+    """Each trial's start, in samples after that of the trial that ``clusters`` gives for it."""
 
     @classmethod
     def of(cls, trials: Trials) -> Self:
@@ -46,12 +46,12 @@ class Overlaps:
         return cls(np.concatenate(pairs), clusters, starts)
 
     def in_time(self, chosen: Indices) -> Indices:
-        """Sort the chosen trials by cluster, and within a cluster in the order recorded."""
+        """Sort trial indices so that overlapping trials are adjacent and in recorded order."""
         return chosen[np.lexsort((self.starts[chosen], self.clusters[chosen]))]
 
     def share_without_overlap(self, samples: int) -> Floats:
-        """Return the share of each window of ``samples`` that the window before it does not
-        hold."""
+        """Return, for each trial, the share of its window that the previous trial's window does not
+        cover, from 0 to 1. ``samples`` is a window's length."""
         order, shares = self.in_time(np.arange(len(self.starts))), np.ones(len(self.starts))
         follows = np.diff(self.clusters[order]) == 0
         shares[order[1:][follows]] = np.minimum(np.diff(self.starts[order])[follows] / samples, 1)

@@ -17,14 +17,14 @@ from sweep.steps.step import Key, Point, Positive, Step
 
 SHIN_C = tuple(10.0**power for power in range(-3, 4))
 COST = Key(Positive, (1.0, 10.0), grid=1.0, coarse=SHIN_C)
-"""C: the weight of the training trials' loss, against the size of the classifier's weights."""
+"""The hyperparameter C: how much training errors count against the ℓ2 penalty on the weights."""
 
 
 @dataclass(frozen=True)
 class Classifier(Step):
     default_features: ClassVar[tuple[str, ...]] = ()
-    """The features that this classifier takes where ``search.features`` is left out. If empty, it
-    takes the default ones."""
+    """The kinds of feature that this classifier is tried with if the config omits
+    ``search.features``. If empty, it is tried with all the default kinds."""
     fitted_as: ClassVar[type[FittedClassifier]]
     """The class that ``fit`` returns. A decoder file must be able to hold it."""
     balanced: bool = field(default=False, kw_only=True)
@@ -46,10 +46,9 @@ class Classifier(Step):
     def decide_each(
         cls, settings: tuple[Self, ...], train: Floats, is_second: Mask, test: Floats
     ) -> Floats:
-        """Fit each setting on ``train``, and return its decisions: (settings, test trials).
-
-        A classifier whose settings can share work overrides this.
-        """
+        """Fit each of ``settings`` on the features ``train``, and return its decision values on
+        ``test``: (settings, test trials). A subclass overrides this where settings can share
+        work."""
         return np.array([setting.fit(train, is_second).decide(test) for setting in settings])
 
     def trial_weights(self, is_second: Mask) -> Floats:
@@ -60,7 +59,8 @@ class Classifier(Step):
         return len(is_second) / 2 / np.where(is_second, seconds, len(is_second) - seconds)
 
     def scaling(self, features: Floats, kind: Features) -> tuple[Floats, Floats]:
-        """Return the centre and spread that standardise each of the training (trials, features)."""
+        """Return the centre and spread that standardise each column of the training ``features``
+        (trials, features). The feature step ``kind`` may give all columns one spread."""
         centre = features.mean(axis=0)
         variances = kind.variances(((features - centre) ** 2).mean(axis=0))
         return centre, np.sqrt(np.where(variances > 1e-24, variances, 1.0))

@@ -12,7 +12,7 @@ class Lda(Classifier):
     fitted_as = LinearClassifier
 
     def fit(self, features: Floats, is_second: Mask) -> LinearClassifier:
-        """Solve for the direction between the class means, with the bias of the classes' prior."""
+        """Fit shrinkage LDA on (trials, features); ``is_second`` marks the second class."""
         count, size = features.shape
         first, second = features[~is_second].mean(axis=0), features[is_second].mean(axis=0)
         residuals = features - np.where(is_second[:, None], second, first)

@@ -29,8 +29,8 @@ class ScikitLearn(Classifier):
         return {"classifier": self.path, "classifier_params": self.params}
 
     def fit(self, features: Floats, is_second: Mask) -> FittedClassifier:
-        """Fit the model. Return it as plain arrays if they decide alike, since those can be
-        exported."""
+        """Fit the scikit-learn model. Return it as one of sweep's own exportable classifiers if one
+        gives the same decision values, and otherwise wrapped, which cannot be exported."""
         from sklearn.utils.validation import has_fit_parameter
 
         model, weights = self.unfitted(), self.trial_weights(is_second)
@@ -90,7 +90,8 @@ def _decisions(model: Any, scale: float, features: Floats) -> Floats:
 
 
 def _as_numbers(model: Any, features: Floats, scale: float) -> FittedClassifier | None:
-    """Return a fitted linear model or SVM as an exportable classifier, or None for any other."""
+    """Convert a fitted scikit-learn linear model or SVM to an exportable classifier; return None
+    for any other model. ``features`` are its training trials, and ``scale`` its decisions' RMS."""
     if np.size(getattr(model, "coef_", ())) == features.shape[1] and hasattr(model, "intercept_"):
         return linear(np.ravel(model.coef_), np.ravel(model.intercept_)[0], features)
     if not hasattr(model, "dual_coef_") or model.kernel not in ("rbf", "poly", "sigmoid"):

@@ -1,4 +1,4 @@
-"""Shin's sparse representation classifier."""
+"""The sparse representation classifier (SRC) of Shin et al., as a step of the search."""
 
 import numpy as np
 

@@ -1,5 +1,5 @@
-"""Support vector machines. Settings share one distance matrix, and those of one γ a kernel and
-a warm start."""
+"""Linear and RBF support vector machines. Settings that are scored together share one distance
+matrix, and those with the same γ are solved in order of C, each starting from the last."""
 
 from dataclasses import dataclass
 from functools import lru_cache
