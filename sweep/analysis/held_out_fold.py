@@ -29,7 +29,7 @@ DENSE = "reference csp lda"
 
 _BATCH = 16
 
-Name = TypeVar("Key")
+Name = TypeVar("Name")
 Picks = Mapping[str, tuple[list[Point], float]]
 """By pick name, its candidates' hyperparameters and its softmax's inverse temperature."""
 Disturbance = Callable[[Floats], Floats]
@@ -75,7 +75,7 @@ def picks_of(study: Study, result: SubjectResult) -> Picks:
         trials, scores = result.held_out_scores(name)
         others, inverse_temperature = ~np.isin(trials, study.fold.test), 1.0
         if others.any():
-            size = result.overview.effective_size(trials)
+            size = result.overview.effective_size(trials[others])
             known = labels[trials[others]]
             inverse_temperature = fitted_inverse_temperature(scores[others], known, size)
         if members:

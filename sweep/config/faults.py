@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails
 from sweep.runtime.errors import SweepError
 
 MAX_FAULTS_SHOWN = 8
-Schema = TypeVar("Model", bound=BaseModel)
+Schema = TypeVar("Schema", bound=BaseModel)
 Location = Sequence[str | int]
 
 
