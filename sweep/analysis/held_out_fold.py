@@ -64,9 +64,7 @@ def contenders(study: Study, groups: Sequence[GroupResult]) -> dict[str, Point]:
 def picks_of(study: Study, result: SubjectResult) -> Picks:
     """Return the hyperparameters and softmax inverse temperature of an outer fold's own picks.
 
-    The temperature is fitted on the other folds' held-out scores, but with the effective sample
-    size of all folds, as the exported decoder's is. A smaller size would give less confident
-    probabilities than that decoder's, and so understate its false activations.
+    The inverse temperature is fitted on the other folds' held-out scores.
     """
     assert result.overview is not None
     labels, picks = np.array(result.overview.labels), {}

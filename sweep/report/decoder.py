@@ -5,7 +5,7 @@ from collections.abc import Callable
 from sweep.report.tables import band_name, model_name
 from sweep.runtime.core import DecoderCore
 
-_DAMAGED = "cannot be shown: the file's info lacks it, or was edited"
+_DAMAGED = "cannot be shown: the file was edited, or is from a later release"
 
 
 def description(decoder: DecoderCore) -> list[str]:

@@ -18,6 +18,8 @@ class Storable(ABC):
 
     word: ClassVar[str]
     """The name under which a decoder file stores this kind of step."""
+    file_format: ClassVar[int]
+    """The first format of the decoder file that can hold this kind. A new kind takes the next."""
 
     def stored(self) -> dict[str, Any]:
         """Return what the file must hold: the constructor's arguments, as numbers and arrays."""
@@ -35,8 +37,8 @@ def table_of(*kinds: type[Kind]) -> dict[str, type[Kind]]:
     """
     table: dict[str, type[Kind]] = {}
     for kind in kinds:
-        missing = {*kind.__abstractmethods__}
-        if "word" not in vars(kind) or kind.word in table:
+        missing = {*kind.__abstractmethods__, *({"word", "file_format"} - vars(kind).keys())}
+        if getattr(kind, "word", None) in table:
             missing.add("word")
         restorer = next(parent for parent in kind.__mro__ if "restored" in vars(parent))
         if inspect.signature(restorer) != inspect.signature(kind):  # it would drop an argument

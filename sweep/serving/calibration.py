@@ -16,7 +16,13 @@ from sweep.runtime.errors import SweepError
 from sweep.runtime.session.calibration import calibrated_on_trials
 from sweep.runtime.session.reshaping import for_signal
 from sweep.runtime.wording import first_few
-from sweep.serving.prediction import Markers, chunks_for, dropped_notes, reading_of, trials_for
+from sweep.serving.prediction import (
+    Markers,
+    chunks_for,
+    dropped_notes,
+    training_reading,
+    trials_for,
+)
 
 _FORMAT_1 = (
     "This decoder's file holds only the amplitudes of its training signal, so each electrode's "
@@ -86,7 +92,7 @@ def _for_recordings(
     """
     if decoder.is_calibrated:
         return decoder, [] if decoder.reference_covariances else [_FORMAT_1]
-    found = [live_channels(path, reading_of(decoder), options) for path in paths]
+    found = [live_channels(path, training_reading(decoder), options) for path in paths]
     everywhere = set.intersection(*(set(map(channel_key, names)) for names, _ in found))
     names, sfreq = found[0]
     try:

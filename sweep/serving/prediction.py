@@ -1,6 +1,7 @@
 """A decoder applied to a recording, as rows."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ class _Reading(BaseModel):
     files: list[_TrainingFiles] = []
 
 
-def reading_of(decoder: DecoderCore) -> dict[str, Any]:
+def training_reading(decoder: DecoderCore) -> dict[str, Any]:
     """Return the checked record of how the decoder's training files were read."""
     try:
         return _Reading.model_validate(decoder.info.get("reading", {})).model_dump()
@@ -45,9 +46,9 @@ def trials_for(
     decoder: DecoderCore, path: Path, markers: Markers | None, options: Sequence[str]
 ) -> NewTrials:
     """Cut the trials that a decoder needs from a recording. ``options`` are reader keys."""
-    return cut_for_prediction(
+    cut = cut_for_prediction(
         path,
-        reading=reading_of(decoder),
+        reading=training_reading(decoder),
         channels=decoder.channels,
         sfreq=decoder.sfreq,
         window=decoder.window,
@@ -56,11 +57,12 @@ def trials_for(
         markers=markers,
         options=options,
     )
+    return replace(cut, signals=decoder.checked_trials(cut.signals, None, None))
 
 
 def chunks_for(decoder: DecoderCore, path: Path, options: Sequence[str]) -> Iterator[Floats]:
     """Read a whole recording on the decoder's electrodes, as chunks of (channels, samples)."""
-    reading, channels, sfreq = reading_of(decoder), decoder.channels, decoder.sfreq
+    reading, channels, sfreq = training_reading(decoder), decoder.channels, decoder.sfreq
     return stream_recording(path, reading=reading, channels=channels, sfreq=sfreq, options=options)
 
 

@@ -84,3 +84,13 @@ def test_the_first_releases_pickled_estimators_give_what_they_gave(stored):
     spatial, classifier, signals, features, labels = pickle.loads(content)
     np.testing.assert_allclose(spatial.transform(signals), features, atol=1e-9)
     assert classifier.predict(features).tolist() == labels.tolist()
+
+
+def test_a_decision_that_d1c51af_pickled_loads():
+    decision = pickle.loads(
+        b"ccopy_reg\n_reconstructor\np0\n(csweep.runtime.stream\nDecision\np1\nc__builtin__\nobject"
+        b"\np2\nNtp3\nRp4\n(dp5\nVsample\np6\nI190\nsVtime\np7\nF1.9\nsVlabel\np8\nNsVscores\np9\n"
+        b"NsVreason\np10\nVC3 is flat\np11\nsVprobabilities\np12\nNsVnote\np13\nNsV_electrodes\np14"
+        b"\n(VC3\np15\ntp16\nsb."
+    )
+    assert (decision.time, decision.reason, decision.outcome) == (1.9, "C3 is flat", "unfit")

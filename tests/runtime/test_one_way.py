@@ -9,10 +9,11 @@ from functools import cache
 import numpy as np
 import pytest
 
+from sweep import SweepError
 from sweep.runtime.classifiers import FittedClassifier
 from sweep.runtime.classifiers.linear import LinearClassifier
 from sweep.runtime.decoder import Decoder
-from sweep.runtime.features import Projection, Tangent
+from sweep.runtime.features import PROJECTIONS, Projection, Tangent
 from sweep.runtime.file.archive import decoder_from_bytes, decoder_to_bytes
 from sweep.runtime.signal import band_window
 from sweep.runtime.stored import table_of
@@ -100,7 +101,7 @@ def test_a_live_window_is_filtered_once_in_each_band(monkeypatch, adapt):
 
 @dataclass(frozen=True, eq=False)
 class Nearest(FittedClassifier):
-    word = "nearest"
+    word, file_format = "nearest", 3
     points: np.ndarray
 
     def decide(self, features):
@@ -109,7 +110,7 @@ class Nearest(FittedClassifier):
 
 @dataclass(frozen=True, eq=False)
 class Clipped(LinearClassifier):
-    word = "clipped"
+    word, file_format = "clipped", 3
     limit: float
 
 
@@ -119,7 +120,7 @@ class Cholesky(Tangent):
 
 
 class Empty(Projection):
-    word = "empty"
+    word, file_format = "empty", 3
 
 
 @pytest.mark.parametrize(
@@ -127,7 +128,7 @@ class Empty(Projection):
     [
         (Nearest, "restored, updated"),
         (Clipped, "restored"),  # its parent's would lose the limit
-        (Cholesky, "word"),  # its file would be read as its parent's
+        (Cholesky, "file_format, word"),  # its file would be read as its parent's
         (Empty, "apply, size"),
     ],
 )
@@ -154,3 +155,15 @@ def test_a_class_that_is_in_no_table_is_never_written_as_its_parent():
     model = core.model.with_projections(lambda part: Cholesky(**vars(part)))
     with pytest.raises(TypeError, match="Cholesky is in no table"):
         decoder_to_bytes(replace(core, model=model))
+
+
+def test_only_a_decoder_that_uses_a_new_kind_is_written_in_its_format(monkeypatch):
+    class Newer(Tangent):
+        word, file_format = "newer", 3
+
+    monkeypatch.setitem(PROJECTIONS, "newer", Newer)
+    core = deployed_and_searched(SEARCH | {"features": "tangent"})[0]._core
+    newer = replace(core, model=core.model.with_projections(lambda part: Newer(**vars(part))))
+    assert decoder_from_bytes(decoder_to_bytes(core)).info["file"]["format"] == 2
+    with pytest.raises(SweepError, match="its format is 3, newer than the format 2"):
+        decoder_from_bytes(decoder_to_bytes(newer))

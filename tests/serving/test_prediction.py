@@ -145,3 +145,22 @@ def test_an_edited_info_or_reading_gives_an_answer_or_a_named_error(files, tmp_p
     for use in (["predict"], ["predict", "--slide", 1], ["calibrate", "--to", tmp_path / "new"]):
         with pytest.raises(SweepError, match="damaged"):
             command(*use, edited, files[1])
+
+
+def test_an_edited_window_never_classifies_trials_of_another_length(files, tmp_path):
+    edited = tmp_path / "edited.sweep"
+    edited.write_bytes(rewritten(files[0].read_bytes(), lambda keys: keys.update(window=[0.3, 1])))
+    for use in (["predict"], ["calibrate", "--to", tmp_path / "new"]):
+        with pytest.raises(SweepError, match="120 samples, not 190"):
+            command(*use, edited, files[1])
+
+
+@pytest.mark.parametrize("value", [np.arange(3), {1}])
+def test_what_a_user_adds_to_info_is_saved_as_it_is_or_refused(files, tmp_path, value):
+    decoder = load_decoder(files[0])
+    decoder.info["mine"] = [1, "two"]
+    decoder.save(tmp_path / "mine.sweep")
+    decoder.info["mine"] = value
+    with pytest.raises(TypeError, match="not JSON serializable"):
+        decoder.save(tmp_path / "mine.sweep")
+    assert load_decoder(tmp_path / "mine.sweep").info["mine"] == [1, "two"]

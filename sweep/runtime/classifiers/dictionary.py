@@ -18,7 +18,7 @@ _L1_WEIGHT = 1e-6
 class DictionaryClassifier(FittedClassifier):
     """Writes a trial as a sparse sum of training trials. The class that explains more wins."""
 
-    word = "dictionary"
+    word, file_format = "dictionary", 1
     atoms: Floats
     """The dictionary, (training trials, features), with rows of unit length."""
     labels: Indices

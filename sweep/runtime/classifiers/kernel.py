@@ -1,7 +1,7 @@
 """Fitted support vector machines with a kernel."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,7 +18,7 @@ _MAX_DEGREE = 100
 class KernelClassifier(FittedClassifier):
     """An SVM with the RBF kernel exp(−γ‖x − s‖²), over its support vectors s."""
 
-    word = "rbf"
+    word, file_format = "rbf", 1
     supports: Floats
     coefficients: Floats
     gamma: float
@@ -51,13 +51,16 @@ class KernelClassifier(FittedClassifier):
 class ProductKernelClassifier(KernelClassifier):
     """An SVM with the kernel (γ x·s + offset)^degree, or tanh(γ x·s + offset) for a degree of 0."""
 
-    word = "product"
+    word, file_format = "product", 2
     offset: float
     degree: int
 
     def kernel(self, left: Floats, right: Floats) -> Floats:
         products = self.gamma * (left @ right.T) + self.offset
         return products**self.degree if self.degree else np.tanh(products)
+
+    def stored(self) -> dict[str, Any]:
+        return super().stored() | {"degree": float(self.degree)}  # as format 2 has always spelt it
 
     @classmethod
     def restored(cls, stored: StoredValue, n_features: int) -> Self:

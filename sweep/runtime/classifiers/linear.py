@@ -11,7 +11,7 @@ from .correction import ridge_correction
 
 @dataclass(frozen=True, eq=False)
 class LinearClassifier(FittedClassifier):
-    word = "linear"
+    word, file_format = "linear", 1
     weights: Floats
     bias: float
 

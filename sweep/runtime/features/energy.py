@@ -5,7 +5,7 @@ from .base import SILENCE, Projection, safe_log
 
 
 class Power(Projection):
-    word = "power"
+    word, file_format = "power", 1
 
     @property
     def size(self) -> int:
@@ -16,14 +16,14 @@ class Power(Projection):
 
 
 class LogEnergy(Power):
-    word = "log-energy"
+    word, file_format = "log-energy", 1
 
     def apply(self, covariances: Floats) -> Floats:
         return safe_log(super().apply(covariances))
 
 
 class LogShare(Power):
-    word = "log-share"
+    word, file_format = "log-share", 1
 
     def apply(self, covariances: Floats) -> Floats:
         energies = super().apply(covariances)

@@ -12,7 +12,7 @@ from .base import Projection, safe_log
 class Tangent(Projection):
     """The upper triangle of a covariance's logarithm, after whitening by the training mean."""
 
-    word = "tangent"
+    word, file_format = "tangent", 1
 
     @property
     def size(self) -> int:

@@ -13,18 +13,20 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..classifiers import FITTED_CLASSIFIERS
 from ..core import DecoderCore
 from ..errors import SweepError
+from ..features import PROJECTIONS
 from ..storage import write_whole
-from ..stored import StoredValue, require
+from ..stored import Storable, StoredValue, require
 from .description import from_description, to_description
 
-FORMAT = 2
-"""The newest format. A decoder that needs nothing new is written in format 1, for old releases."""
+_STEPS = (*PROJECTIONS.values(), *FITTED_CLASSIFIERS.values())
+FORMAT = max(step.file_format for step in _STEPS)
+"""The newest format that is read. Each decoder is written in the oldest one that can hold it."""
 MAX_BYTES = 1 << 30
 
 _DESCRIPTION, _NUMBERS, _CHECKSUM = "decoder.json", "numbers.npy", "sha256.txt"
-_WORDS_OF_FORMAT_1 = {"power", "log-energy", "log-share", "tangent", "linear", "rbf", "dictionary"}
 
 
 def read_decoder(path: Path) -> DecoderCore:
@@ -56,7 +58,9 @@ def decoder_to_bytes(decoder: DecoderCore) -> bytes:
         taken += array.size
         return {"at": taken - array.size, "shape": array.shape}
 
-    description = {"format": _oldest_format(decoder), **to_description(decoder)}
+    description = to_description(decoder)
+    json.dumps(description["info"])  # refuses an array there, which would not be read back as one
+    description = {"format": _oldest_format(decoder), **description}
     text = json.dumps(description, ensure_ascii=False, allow_nan=False, default=placed).encode()
     numbers = io.BytesIO()
     np.lib.format.write_array(numbers, np.concatenate(arrays, dtype="<f8"), version=(1, 0))
@@ -107,11 +111,10 @@ def checksum_of(decoder: DecoderCore) -> str:
 
 def _oldest_format(decoder: DecoderCore) -> int:
     model = decoder.model
-    steps = [*model.projections, *(pair.classifier for pair in model.pairs())]
-    has_new_step = any(getattr(step, "word", None) not in _WORDS_OF_FORMAT_1 for step in steps)
-    has_new_field = any(p.band_window.mains or np.ndim(p.loading) for p in model.projections)
-    is_new = has_new_step or has_new_field or model.reference or model.shares or decoder.transfer
-    return FORMAT if is_new else 1
+    steps: list[Storable] = [*model.projections, *(pair.classifier for pair in model.pairs())]
+    has_field = any(part.band_window.mains or np.ndim(part.loading) for part in model.projections)
+    needs_format_2 = has_field or model.reference or model.shares or decoder.transfer
+    return max(2 if needs_format_2 else 1, *(step.file_format for step in steps))
 
 
 def _read(archive: zipfile.ZipFile, name: str) -> bytes:
