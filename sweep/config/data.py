@@ -71,7 +71,8 @@ class FileEntry(Reading):
 
 
 class Simulation(Section):
-    """``data.simulate``. Left out, ``channels``, ``trials`` and ``sfreq`` follow the modality."""
+    """The config's ``data.simulate`` section, which describes simulated subjects. ``channels``,
+    ``trials`` and ``sfreq`` have one default for EEG and another for ECoG."""
 
     subjects: int = Field(3, ge=1, le=10_000)
     channels: int | None = Field(None, ge=3, le=256)
@@ -83,7 +84,8 @@ class Simulation(Section):
     strength: float = Field(1.0, ge=0, le=100)
     """How strongly the simulated classes differ in band power; at 0 they do not differ."""
     cap_shift: float = Field(0.0, ge=0, le=5)
-    """Centimetres by which each subject's EEG cap lies off its place, in a direction of its own."""
+    """How far each simulated subject's EEG cap is shifted, in centimetres, in a random
+    direction."""
 
 
 class Data(Reading):

@@ -23,35 +23,41 @@ class PoolingSpace(Section):
     own_penalty: tuple[float, ...]
     own_share: tuple[float, ...]
     headset_sizes: tuple[int, ...]
-    """The numbers of electrodes, beside ``selection.max_electrodes``, at which the headset is
-    scored, for the curve of accuracy against electrodes."""
+    """The numbers of electrodes, in addition to ``selection.max_electrodes``, at which the pick
+    ``headset`` (one electrode set for all subjects) is scored, to plot accuracy against
+    electrodes."""
 
 
 class Defaults(Section):
-    """All the defaults of one release. An output folder stores them, and resumes under them."""
+    """The default settings of one release. An output folder stores those that its sweep began with,
+    so that a later release resumes it unchanged."""
 
     keys: dict[str, Any]
     """Default values of config keys, nested by section, which replace the schema's defaults."""
     spaces: dict[str, Search]
     """The default search space for each modality, ``eeg`` and ``ecog``."""
     grid: Search
-    """The default values that replace those of ``spaces`` when the sampler is ``grid``."""
+    """The default values to try when ``search.sampler`` is ``grid``, in place of the modality's."""
     broad_bands: dict[str, Band]
-    """For each modality, the band in hertz of the reference decoder and of a grid by default."""
+    """By modality, the (low, high) band in hertz of the reference decoder (plain CSP with LDA). It
+    is also a grid search's default band."""
     budget: int
     elbow: tuple[int, ...]
     """The cardinalities (channels in a filter) among which ``cardinality: elbow`` chooses."""
     shared_sizes: tuple[int, ...]
-    """The sizes of the electrode set shared by all filters that are searched beside
-    ``selection.max_electrodes``, for the curve of accuracy against electrodes."""
+    """The sizes to try for the one set of electrodes that all of a decoder's filters share, in
+    addition to ``selection.max_electrodes`` and all electrodes."""
     widest_tangent: int
-    """The most electrodes for tangent features, unless the config sets features or pairs."""
+    """The default search tries tangent-space features only on this many electrodes or fewer. The
+    limit is 64 instead if the config sets ``search.features`` or ``search.pairs``."""
     avoids_eyes: bool
     """Whether a search that names no channels stays off the electrodes beside the eyes."""
     screens_runs: bool
-    """Whether reading drops artefact channels, those off the cap, and trials with a brief gap."""
+    """Whether loading drops artefact channels, EEG channels with no standard name or position, and
+    trials with a brief amplifier dropout."""
     pooling: PoolingSpace | None = None
-    """The search space of pooling; None in a folder of format 1, which had no pooling."""
+    """The hyperparameter values to try for the decoder pooled across subjects. None in an output
+    folder from before pooling existed."""
 
     @model_validator(mode="after")
     def _name_no_code(self) -> Self:

@@ -20,7 +20,7 @@ from sweep.runtime.errors import SweepError
 MAX_BYTES = 256_000
 MAX_DEPTH = 20
 MAX_VALUES = 50_000
-"""The most values in a config, counted with every YAML alias expanded."""
+"""A config is refused if it holds more values than this, with every YAML alias expanded."""
 
 _QUOTED = re.compile(r'"([^"\n]*)"')
 _MEANT_ESCAPE = re.compile(r"\\([\\/ ]|$|x[0-9A-F]{2}|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})")

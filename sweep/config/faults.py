@@ -118,7 +118,8 @@ def _cause(model: type[BaseModel], fault: ErrorDetails) -> str:
 
 
 def _as_meant(fault: ErrorDetails) -> Any:
-    """Return the valid value that a refused one must mean (``eeg`` for ``EEG``), or None."""
+    """Return the valid value that the input of a pydantic error must mean (``eeg`` for ``EEG``,
+    1000 for ``1e3``), or None."""
     value = fault["input"]
     if fault["type"] == "literal_error" and isinstance(value, str):
         return {choice.lower(): choice for choice in _choices(fault)}.get(value.strip().lower())
@@ -128,8 +129,8 @@ def _as_meant(fault: ErrorDetails) -> Any:
 
 
 def _mend(model: type[BaseModel], keys: Any, fault: ErrorDetails) -> bool:
-    """Correct, in ``keys``, a refused key or value that can mean only one thing. Return whether it
-    did."""
+    """Correct in place, in the config ``keys``, the key or value that the validation error
+    ``fault`` is about, if it can mean only one thing. Return whether anything was corrected."""
     location = _location(fault)
     holder, step, value = None, None, keys
     for part in location:

@@ -19,11 +19,11 @@ def load_config(
     overrides: Sequence[str] = (),
     of_epochs: Mapping[str, Any] | None = None,
 ) -> Config:
-    """Return the validated config of a YAML file or a dict, with ``overrides`` applied.
+    """Return the validated config of a YAML file or a dict, with ``key=value`` overrides applied.
 
     ``data.root`` is made absolute. A relative one starts from the config file's folder, or from the
-    current folder where it is given in a dict or an override. For Epochs in memory, ``of_epochs``
-    holds the defaults of ``data``, and the keys that name files are dropped.
+    current folder where it is given in a dict or an override. If the trials are Epochs in memory,
+    ``of_epochs`` holds default values for ``data``, and the keys that name files are dropped.
     """
     path = None if isinstance(source, Mapping) else Path(source)
     try:

@@ -89,7 +89,7 @@ class Reading(Section):
     """The config keys that say how a recording's signals and markers are read."""
 
     format: Format | None = None
-    """The file's format; by default it is told from the extension and the contents."""
+    """The file's format; by default it is inferred from the file's name."""
     events: EventTable | None = None
     stim: Name | None = None
     """The trigger channel, or the BCI2000 state, whose changes of value are the markers."""
@@ -103,14 +103,15 @@ class Reading(Section):
     tmin: Seconds = 0.0
     """The start of trials that are stored already cut, in seconds from their marker."""
     blocks: bool | None = None
-    """Whether a file that is named after its class is a long block to cut into many trials, and not
-    one trial. By default it is, if there are few such files."""
+    """Whether a file named after its class is a long recording to cut into many trials, and not one
+    trial. By default this is true if some class has fewer than ten files."""
     onset_unit: TimeUnit | None = None
     first_sample: int | None = Field(None, ge=0, le=1)
-    """The number of the first sample in onsets; by default 1 for MATLAB and 0 for NumPy."""
+    """Whether onsets that are given in samples count from 0 or 1; by default 1 in a MATLAB file and
+    0 in a NumPy file."""
     channel_names: Several[Name] | None = None
     scale: float | None = Field(None, ge=1e-30, le=1e30)
-    """Volts for one unit of the signal as it is read."""
+    """The factor that converts the file's signal values to volts, such as 1e-6 for microvolts."""
 
     @field_validator("events", mode="before")
     @classmethod
@@ -134,5 +135,5 @@ class Reading(Section):
         return axes
 
     def reader_keys(self) -> dict[str, Any]:
-        """Return the reader's keys that the config gave, as plain JSON values."""
+        """Return the file-reading options that are set explicitly, as JSON values by config key."""
         return self.model_dump(mode="json", exclude_unset=True, include=set(Reading.model_fields))

@@ -37,8 +37,8 @@ class Preprocess(Section):
 
 class Validation(Section):
     outer: Literal["runs", "leave-one-out", "none"] | int | HeldOutGroup | None = None
-    """How trials are held out to measure accuracy. By default each run is in turn; a single run is
-    split into 5 folds."""
+    """How trials are held out to measure accuracy. By default each run is held out in turn, and a
+    subject with only one run is split into 5 folds."""
     repeats: int = Field(1, ge=1, le=100)
     inner: int = Field(5, ge=2, le=1000)
     permutations: int = Field(0, ge=0, le=10_000)

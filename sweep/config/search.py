@@ -30,7 +30,7 @@ from sweep.steps.table import KEYS, spelling
 
 MAX_PROPOSALS = 100_000
 MAX_CANDIDATES = 1_000_000
-"""The most candidate decoders that one study may score."""
+"""One study may score at most this many candidates (sets of hyperparameters)."""
 _MAX_SETTINGS = 1000
 
 
@@ -142,7 +142,8 @@ Window = Annotated[tuple[float, float], AfterValidator(rising)]
 
 
 class _Options(Section):
-    """The ``search`` keys that are written out here; the table of steps generates the others."""
+    """The hand-written keys of the config's ``search`` section. ``Search`` extends them with a key
+    for each hyperparameter of the decoder's steps."""
 
     model_config = ConfigDict(populate_by_name=True)
 
@@ -182,11 +183,12 @@ class _Options(Section):
         return self
 
     def given(self) -> dict[str, Any]:
-        """Return the values or the range of each hyperparameter that the config sets."""
+        """Return, by hyperparameter name, the values or the range to try, for those that are
+        set."""
         return {name: value for name in KEYS if (value := getattr(self, name)) is not None}
 
     def own_classifiers(self) -> list[ScikitLearn]:
-        """Return a step for every combination of parameters of the user's own classifiers."""
+        """Return a classifier for each parameter combination of the user's scikit-learn classes."""
         entries = self.given().get("classifier", ())
         grids = (entry.settings() for entry in entries if isinstance(entry, OwnClassifier))
         return list(dict.fromkeys(chain(*grids)))

@@ -16,8 +16,8 @@ Runs = Mapping[str, list[mne.BaseEpochs]]
 
 
 def settled(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
-    """Return the epochs with the bad ones dropped, since only then do unloaded Epochs know their
-    number."""
+    """Return the epochs with the bad ones dropped. Epochs that are not preloaded have no length
+    before that."""
     return epochs if epochs.preload else epochs.copy().drop_bad(verbose="error")
 
 

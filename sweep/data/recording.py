@@ -11,7 +11,7 @@ from sweep.runtime.arrays import Floats, Indices
 from sweep.runtime.errors import SweepError
 
 MAX_WHOLE_BYTES = 4_000_000_000
-"""The largest unpacked size of a file whose format can only be read whole."""
+"""The most bytes that a file may take in memory, if its format can only be read whole."""
 MAX_CHANNELS = 10_000
 MAX_MARKERS = 1_000_000
 UNKNOWN_UNIT = "file units"
@@ -61,7 +61,8 @@ class Recording:
     read: Read
     markers: tuple[Marker, ...] = ()
     aliases: Mapping[str, str] = field(default_factory=dict)
-    """A marker's second name by its first, where the file has both a code and a name for it."""
+    """Maps a marker's code, such as ``1``, to its name, such as ``left``, where the file has
+    both."""
     kinds: tuple[str, ...] | None = None
     """Each channel's type as MNE names it (``eeg``, ``eog``, ...), where the file has types."""
     bad_channels: tuple[str, ...] = ()
@@ -88,8 +89,7 @@ class Recording:
 
 
 def numbered_channels(count: int) -> tuple[str, ...]:
-    """Return the names ``ch1``, ``ch2`` and so on, or refuse more than ``MAX_CHANNELS``
-    channels."""
+    """Return ``count`` channel names: ``ch1``, ``ch2`` and so on. Refuse more than 10,000."""
     if count > MAX_CHANNELS:
         raise SweepError(
             f"it has {count:,} channels, and the limit is {MAX_CHANNELS:,}. "
@@ -105,7 +105,7 @@ def named_or_numbered(names: Sequence[str | None]) -> tuple[str, ...]:
 
 
 def check_whole_size(n_bytes: float) -> None:
-    """Refuse a file that would need more than ``MAX_WHOLE_BYTES`` of memory to be read whole."""
+    """Raise a SweepError if ``n_bytes``, the memory needed to read a file whole, exceeds 4 GB."""
     if n_bytes > MAX_WHOLE_BYTES:
         raise SweepError(
             f"it can only be read whole and would take {n_bytes / 1e9:,.1f} GB; the limit is "
@@ -202,8 +202,9 @@ def trial_markers(
     tmin: float,
     onsets: Sequence[float] | None = None,
 ) -> tuple[Marker, ...]:
-    """Return a marker for each pre-cut trial of ``length`` samples that starts ``tmin`` seconds
-    from its cue. A name of None stands for an unknown class."""
+    """Return a marker for each of the pre-cut trials that lie end to end, each ``length`` samples
+    long and starting ``tmin`` seconds from its cue. ``names`` holds their marker names, None for an
+    unknown class, and ``onsets`` their original times in seconds, if known."""
     samples = np.arange(len(names)) * length - round(tmin * sfreq)
     times = samples / sfreq if onsets is None else onsets
     return tuple(

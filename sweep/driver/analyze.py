@@ -1,4 +1,5 @@
-"""``sweep analyze``: runs the papers' experiments on each outer fold, and writes their curves."""
+"""``sweep analyze``: runs experiments, such as accuracy against cardinality, on each outer fold of
+a finished sweep, and writes their curves."""
 
 import hashlib
 import logging
@@ -108,8 +109,8 @@ class _Work:
             raise SweepError(f"{error} If the recordings have moved, give --root.") from error
 
     def run(self, placement: Placement, show: ShowStage) -> dict[str, list[CurvePoint]]:
-        """Return each subject's curve points, pooled over folds. A failed fold drops its
-        subject."""
+        """Run the experiments, and return each subject's curve points, pooled over folds, by the
+        subject's name. A subject with a failed fold is left out."""
         rounds = 1 + self._config.validation.permutations
         total = sum((self._folder.journal[name].n_studies - 1) // rounds for name in self._names)
         folds: dict[str, dict[int, list[CurvePoint]]] = {name: {} for name in self._names}
@@ -174,7 +175,8 @@ class _Work:
 def _record(
     folder: Folder, selection: str, means: Sequence[CurvePoint], files: dict[str, bytes | str]
 ) -> None:
-    """Log the curves in MLflow, in a run keyed by ``selection``. A fault is only a warning."""
+    """Log the curves' ``means`` over subjects and their ``files`` in MLflow, replacing any earlier
+    analysis of the same ``selection`` (subjects and experiments, as text). A failure only warns."""
     from sweep.tracking.analysis import log_analysis
 
     key = "analysis-" + hashlib.sha256(selection.encode()).hexdigest()[:16]

@@ -16,8 +16,8 @@ _MAY_CHANGE: dict[str, Any] = {
     "selection": {"pooling"},
     "data": {"root": True, "subjects": True, "rest": True, "simulate": {"subjects"}},
 }
-"""The config keys that may change when a sweep is resumed. ``data.root`` may, because the
-recordings are compared by their fingerprints."""
+"""The config keys that may change when a sweep is resumed, nested by section. ``data.root`` is
+among them, because recordings are compared by the hashes of their contents."""
 
 _SHOWN = 10
 

@@ -10,13 +10,14 @@ import psutil
 
 _GIGABYTE = 1 << 30
 _WORKER_GB = 0.75
-"""The memory assumed for one worker, unless ``resources.memory_gb`` gives it."""
+"""The gigabytes of memory assumed for one worker, unless ``resources.memory_gb`` is set."""
 _OTHERS_GB = 1.5
-"""The memory set aside for Ray's daemons and MLflow's recorder."""
+"""The gigabytes of memory set aside for Ray's daemons and the process that writes to MLflow."""
 
 
 def room_for_workers(cpus: float, memory_gb: float | None, root: Path = Path("/")) -> int:
-    """Return how many workers of ``cpus`` cores and ``memory_gb`` each fit here; at least one."""
+    """Return how many workers of ``cpus`` cores and ``memory_gb`` each fit on this machine; at
+    least one. ``root`` is the file system's root, under which a container's limits are read."""
     by_memory = (usable_bytes(root) / _GIGABYTE - _OTHERS_GB) // (memory_gb or _WORKER_GB)
     return max(int(min(usable_cores(root) // cpus, by_memory)), 1)
 
@@ -33,7 +34,7 @@ def usable_cores(root: Path) -> float:
 
 
 def usable_bytes(root: Path) -> int:
-    """Return the memory that this process may still use. Cached files count as free."""
+    """Return the bytes of memory that this process may still use. Cached files count as free."""
     limits = [psutil.virtual_memory().available]
     for group in _control_groups(root, "memory"):
         names = ("memory.max", "memory.high", "memory.limit_in_bytes")
@@ -55,7 +56,8 @@ def _control_groups(root: Path, controller: str) -> Iterator[Path]:
 
 
 def _numbers(group: Path, *names: str) -> list[int]:
-    """Return the integers in a control group's files; none if they are missing or set no limit."""
+    """Return the integers in the files ``names`` of the Linux control group folder ``group``, or []
+    if the files are missing or set no limit."""
     words = [word for name in names for word in _text(group / name).split()]
     return list(map(int, words)) if all(word.isdecimal() for word in words) else []
 

@@ -50,7 +50,8 @@ class JournalFollower:
         self._folder = Folder.open(path)
         self._finishing = threading.Event()
         self._recorded: dict[str, str | None] = {}
-        """The subjects recorded so far, each with the key of the pooling round in its run."""
+        """By name, each subject recorded in MLflow so far, with the identifier of the pooling
+        across subjects whose results were recorded too, or None."""
         self._record: SweepRecord | None = None
         self._shortfall: TrackingFault | None = None
         logging.getLogger("sweep").addHandler(_Relay(connection))
@@ -68,7 +69,8 @@ class JournalFollower:
             self._connection.send(("finished", self._conclude()))
 
     def _conclude(self) -> TrackingFault | None:
-        """Finish the record, and return any fault. Retry until nothing is gained for a while."""
+        """Write the last results to MLflow, and return any fault that remains. A temporary fault is
+        retried until 5 s pass with no further subject recorded."""
         before, since = dict(self._recorded), time.monotonic()
         while fault := self._catch_up(is_last=True):
             if self._recorded != before:
@@ -79,7 +81,8 @@ class JournalFollower:
         return fault or self._shortfall
 
     def _catch_up(self, is_last: bool) -> TrackingFault | None:
-        """Record whatever is new in the journal. Return the fault that prevented it, or None."""
+        """Write to MLflow whatever is new in the journal; with ``is_last``, close the sweep's
+        MLflow run too. Return the fault that prevented this, or None."""
         try:
             self._log(is_last)
         except Exception as error:
@@ -146,7 +149,8 @@ class JournalFollower:
         record.conclude(results, fingerprints)
 
     def _listen(self) -> NoReturn:
-        """Wait for the driver's "finish". If it exits, mark open runs as killed, within 2 s."""
+        """Wait for the driver's "finish" message. When the driver exits, mark any open MLflow runs
+        as killed, and end this process within 2 s."""
         with contextlib.suppress(EOFError, OSError):
             while self._connection.recv() == "finish":
                 self._finishing.set()

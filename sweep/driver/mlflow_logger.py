@@ -42,7 +42,8 @@ class MlflowLogger(contextlib.AbstractContextManager):
         return self._host
 
     def relay_warnings(self) -> None:
-        """Log the recorder's next warning, if one waits, so that a wrong password shows early."""
+        """Log the next waiting warning of the process that writes to MLflow, so that a fault such
+        as a wrong password shows early."""
         with contextlib.suppress(EOFError, OSError):
             match self._host and self._host.connection.poll() and self._host.connection.recv():
                 case ("notice", text):
@@ -54,7 +55,8 @@ class MlflowLogger(contextlib.AbstractContextManager):
                     )
 
     def finish(self, show: Callable[[float, int], object]) -> None:
-        """Wait until MLflow holds every result, or warn and say how to catch up later."""
+        """Wait until MLflow holds every result, or warn and say how to catch up later. ``show`` is
+        called with the number of subjects recorded and their total."""
         receipt = self._folder.path / _RECEIPT
         state = self._state()
         has_store = self._uri or (self._folder.path / LOCAL_STORE).exists()
@@ -92,7 +94,8 @@ class MlflowLogger(contextlib.AbstractContextManager):
         return TrackingFault("it does not answer")
 
     def _state(self) -> bytes:
-        """Return a digest of what there is to record and where, to tell if that is done already."""
+        """Return a hash of the MLflow address, experiment, subjects and journal size. While it
+        stays the same, there is nothing new to record."""
         folder = self._folder
         uri = without_password(self._uri or "")
         state = (uri, folder.config.tracking.experiment, folder.subjects, folder.journal.size)

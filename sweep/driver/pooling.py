@@ -1,5 +1,5 @@
-"""Pools the finished subjects: a study for each fold of people learns from the rest of the cohort,
-and a task for each subject then applies what was learnt."""
+"""Learning across the finished subjects. People are split into folds; for each fold one study
+learns from everyone else, and a task for each held-out subject then applies what was learnt."""
 
 import hashlib
 import logging
@@ -29,11 +29,12 @@ from sweep.search.results import PooledResult
 logger = logging.getLogger("sweep")
 
 _EVERYONE = ""
-"""The ``Task.subject`` of the cohort's studies, which share all subjects' data."""
+"""A stand-in subject name for the tasks that learn across subjects, and so need everyone's data."""
 
 
 class Pooling:
-    """Runs the pooling that the journal still lacks, so an interrupted round resumes."""
+    """Learns decoders across the finished subjects, and applies them to each. Work that is already
+    in the journal is skipped, so an interrupted sweep resumes."""
 
     def __init__(
         self, config: Config, loader: SubjectLoader, subjects: Sequence[Subject], journal: Journal
@@ -61,7 +62,8 @@ class Pooling:
         )
 
     def run(self, open_pool: Callable[[], Pool], show: ShowProgress) -> None:
-        """Pool the subjects into the journal. ``open_pool`` is called only if there are enough."""
+        """Learn across subjects, and write the results to the journal. ``open_pool`` returns the
+        workers, and is called only if there are enough people to learn from."""
         self._show = show
         try:
             round_ = self._round()
@@ -84,7 +86,9 @@ class Pooling:
             self._record(round_, outcome)
 
     def _round(self) -> Round | None:
-        """Return the journal's round of pooling, or begin a new one if the subjects changed."""
+        """Return the plan for pooling: which subjects are one person, and which each study holds
+        out. The journal's plan is reused, unless the subjects changed; then a new one is written
+        there."""
         if self._journal.round_key == self._key:
             return self._journal.round()
         people = people_of(self._sources) if self._cohort and self._key != OFF else []

@@ -16,7 +16,7 @@ from sweep.search.studies.plan import Plan, plan_subject
 from sweep.trials import Trials
 
 KEPT_BYTES = 256 << 20
-"""The most bytes of trials that the driver keeps in memory between uses."""
+"""The driver keeps subjects' trials in memory up to this many bytes, and rereads the others."""
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,8 @@ def continues(journal: Journal, prepared: Prepared) -> bool:
 
 
 class SubjectLoader:
-    """Reads a subject's trials when they are needed. A sweep needs them several times, so it keeps
-    those that fit within ``KEPT_BYTES``."""
+    """Reads a subject's trials when they are needed. A sweep needs them several times, so up to 256
+    MB of trials are kept in memory."""
 
     def __init__(self, config: Config) -> None:
         self._config, self._room = config, KEPT_BYTES
@@ -82,7 +82,9 @@ class SubjectLoader:
         return prepared
 
     def again(self, subject: Subject, admitted: SubjectManifest | None) -> Prepared:
-        """Return a subject's trials and plan; refuse if its files differ from ``admitted``."""
+        """Return a subject's trials and plan, from memory if they were kept. Raise a SweepError if
+        the files differ from those that ``admitted``, the journal's record of the first reading,
+        lists."""
         kept = self._kept.get(subject.name)
         prepared = kept or self.first(subject)
         before = admitted.fingerprint if admitted else {}

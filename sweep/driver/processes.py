@@ -26,10 +26,10 @@ SINGLE_THREADED = dict.fromkeys(_ONE_THREAD, "1")
 
 
 class Host:
-    """A child process, ``python -m MODULE``, in a Unix session of its own and connected to ours.
+    """A child process, ``python -m MODULE``, in a Unix session of its own, with a socket to its
+    parent.
 
-    The module must end its session when the connection closes, which happens however this process
-    ends.
+    The module must end its session when the socket closes, which happens however the parent ends.
     """
 
     def __init__(self, module: str, environment: Mapping[str, str], log: Path) -> None:
@@ -82,7 +82,8 @@ def connect_to_driver() -> Connection:
 
 
 def end_session(leader: int) -> None:
-    """Kill the processes of the session that ``leader`` began, other than this one."""
+    """Kill every process, other than this one, in the Unix session whose leader has the process id
+    ``leader``."""
     deadline = time.monotonic() + 10
     while (members := _members(leader)) and time.monotonic() < deadline:
         for member in members:

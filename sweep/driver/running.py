@@ -152,8 +152,8 @@ def run_pending(
 
 @dataclass
 class _Driver:
-    """Runs the stages of one sweep. Ray and MLflow's recorder start in the background at the first
-    sign of work for them, while the driver reads on, and ``stack`` ends them."""
+    """Runs the stages of one sweep. Ray and the process that writes to MLflow start in the
+    background once there is work for them, and end when ``stack`` closes."""
 
     config: Config
     subjects: list[Subject]
@@ -206,10 +206,11 @@ class _Driver:
             pooling.run(partial(self.pool, folder), partial(advance, "Pooling"))
 
     def admit(self, path: Path, earlier: Folder | None) -> Folder:
-        """Read and plan every unfinished subject, and return the output folder at ``path``.
+        """Read and plan every unfinished subject before any study starts, so that faults show
+        early.
 
-        Each fault is thus named before any study starts. ``earlier`` is the folder being resumed.
-        A new one is written only once some subject can run: until then, any config may have it.
+        Return the output folder at ``path``; ``earlier`` is that folder if the sweep is resumed. A
+        new one is written only once some subject can run, so a faulty config leaves the path free.
         """
         names = [subject.name for subject in self.subjects]
         folder = None

@@ -26,7 +26,8 @@ their total."""
 
 @dataclass(frozen=True)
 class WorkItem:
-    """Identifies a task: a subject's whole study, or slice ``part`` of its ``parts``."""
+    """Identifies a task: the subject's study number ``study``, or share number ``part`` (from 0) of
+    its proposals, if the study is split into ``parts`` for several workers."""
 
     subject: str
     study: int
@@ -35,8 +36,9 @@ class WorkItem:
 
 
 class Schedule:
-    """Runs the subjects' unfinished studies on a pool. It reads a subject's trials only when the
-    pool has room, and splits a grid or a random search into slices if workers would be idle."""
+    """Runs the subjects' unfinished studies on a pool of workers. A subject's trials are read only
+    when the pool has room, and a grid or random search is split among workers that would be
+    idle."""
 
     def __init__(
         self,

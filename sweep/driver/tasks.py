@@ -19,7 +19,8 @@ class Task:
     key: Hashable
     subject: str
     load_shared: Callable[[], Any]
-    """Loads the shared value. The driver calls it, and only if the pool does not hold that yet."""
+    """Loads the data that one subject's tasks share, such as the trials. The driver calls it only
+    if the workers do not hold that data yet."""
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
 
@@ -34,7 +35,7 @@ class Outcome:
     crashed: bool = False
     """Whether the error was unexpected, such as a bug or a dead worker, and not a SweepError."""
     unread: bool = False
-    """Whether the error came from ``load_shared``, so that the function never ran."""
+    """Whether the task never ran because its data, such as the subject's trials, failed to load."""
 
 
 Supply = Callable[[], Task | None]
@@ -54,7 +55,8 @@ class Pool(Protocol):
 
 @dataclass(frozen=True)
 class Placement:
-    """Where studies run: on a local Ray, a cluster, or in this process. It changes no result."""
+    """Where studies run: on a local Ray, a cluster, or in this process. Results do not depend on
+    it."""
 
     workers: int | None = None
     address: str | None = None

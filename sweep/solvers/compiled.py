@@ -1,4 +1,4 @@
-"""Numba's settings for every kernel, and the dense linear algebra that kernels share."""
+"""Compiling functions with Numba, and the dense linear algebra that compiled functions share."""
 
 from collections.abc import Callable
 from functools import cache
@@ -12,8 +12,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class _Kernel:
-    """A function that Numba compiles at its first call. Numba is slow to import, and most commands
-    call no kernel."""
+    """A function that Numba compiles at its first call, and not on import: Numba is slow to import,
+    and most commands never need it."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
@@ -63,7 +63,8 @@ def multiply(matrix: Floats, vector: Floats, size: int, product: Floats) -> None
 
 @kernel
 def factorise(matrix: Floats, size: int) -> bool:
-    """Overwrite the lower triangle with its Cholesky factor; False if not positive definite."""
+    """Overwrite the lower triangle of ``matrix[:size, :size]`` with its Cholesky factor. Return
+    whether that succeeded, which means that the matrix is positive definite."""
     for j in range(size):
         pivot = matrix[j, j] - dot(matrix[j], matrix[j], j)
         if not pivot > 0.0:
@@ -77,7 +78,8 @@ def factorise(matrix: Floats, size: int) -> bool:
 
 @kernel
 def solve_factored(factor: Floats, vector: Floats, size: int) -> None:
-    """Overwrite ``vector`` with the solution x of L Lᵀ x = vector."""
+    """Overwrite ``vector[:size]`` with the solution x of L Lᵀ x = vector, where the Cholesky factor
+    L is the lower triangle of ``factor[:size, :size]``."""
     for i in range(size):
         vector[i] = (vector[i] - dot(factor[i], vector, i)) / factor[i, i]
     for i in range(size - 1, -1, -1):

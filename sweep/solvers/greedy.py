@@ -95,8 +95,9 @@ class OscillatingSearch(SupportSolver):
 
 
 def joint_elimination(pencils: Sequence[Pencil]) -> Indices:
-    """Return the channels in the order that backward elimination on several CSP problems at once
-    drops them. Each step drops the one whose relative losses of ρ have the least sum."""
+    """Return the channel indices in the order that backward elimination on several CSP problems
+    drops them. Each step drops the channel that costs the least share of power ratio, summed over
+    problems."""
     states = [pencil.decompose() for pencil in pencils]
     kept, dropped = list(range(len(pencils[0]))), []
     while len(kept) > 1:

@@ -9,8 +9,8 @@ from scipy.linalg import lapack
 from sweep.runtime.arrays import Floats, Indices
 
 RIDGE = 1e-9
-"""The share of each channel's variance that is added to the diagonal of a singular B. A direction
-that neither matrix spans then has ρ = 0 in place of 0/0."""
+"""This share of each channel's variance is added to the diagonal of a singular B, so that the power
+ratio wᵀAw / wᵀBw is 0, and not 0/0, in a direction that neither covariance spans."""
 
 _EQUAL = 1e-11
 
@@ -30,7 +30,9 @@ class Pencil:
 
     @classmethod
     def regularised(cls, numerator: Floats, denominator: Floats) -> Self:
-        """Return the pencil of A and B, with a tiny ridge on B if B is singular or has ties."""
+        """Return the CSP problem wᵀAw / wᵀBw for A = ``numerator`` and B = ``denominator``. B gets
+        a tiny ridge if it is singular, or if two eigenvalues or two channels' variances are
+        equal."""
         numerator, denominator = map(np.ascontiguousarray, (numerator, denominator))
         variances, pencil = denominator.diagonal(), cls(numerator, denominator)
         if _is_singular(denominator):
@@ -43,10 +45,11 @@ class Pencil:
         return pencil
 
     def ridge(self, variances: Floats) -> Floats:
-        """Return the diagonal matrix that regularises B, for channels of these variances.
+        """Return the diagonal matrix to add to the denominator covariance, given the channels'
+        variances.
 
-        With ties it rises along the channels. Their order then decides between equally good filters
-        or channels, and not rounding, which differs between processors.
+        If ``has_ties``, the diagonal grows with the channel index. Channel order then decides
+        between equally good filters, and not rounding, which differs between processors.
         """
         return np.diag(RIDGE * variances * np.linspace(1, 1 + self.has_ties, len(variances)))
 
@@ -68,7 +71,8 @@ class Pencil:
         return values, np.ascontiguousarray(vectors)
 
     def top(self, count: int = 1) -> Floats:
-        """Return the dense CSP filters of the largest ratio ρ, (count, channels), best first."""
+        """Return the ``count`` dense CSP filters of largest power ratio, (count, channels), best
+        first."""
         size = len(self)
         _, vectors, found, _, info = lapack.dsygvx(
             self.numerator, self.denominator, range="I", il=size - count + 1, iu=size
@@ -78,8 +82,8 @@ class Pencil:
         return np.ascontiguousarray(vectors[:, :count].T[::-1])
 
     def best_on(self, support: Indices) -> Floats:
-        """Return the filter, (channels,), of the largest ρ that uses only the channels
-        ``support``."""
+        """Return the filter, (channels,), with the largest power ratio among those that use only
+        the channel indices ``support``."""
         support = np.sort(support)
         weights = np.zeros(len(self))
         weights[support] = self.on(support).top()[0]
@@ -103,11 +107,13 @@ def shrink(covariance: Floats, shrinkage: float) -> Floats:
 def mix_baseline(
     target: Floats, other: Floats, rest: Floats | None, alpha: float, mixing: str
 ) -> tuple[Floats, Floats]:
-    """Return the covariances A and B for the filter of the class ``target``.
+    """Return A and B of the power ratio wᵀAw / wᵀBw, from the covariances of two classes and of
+    rest.
 
-    The other class is replaced by ``alpha * other + (1 - alpha) * rest``. With that mixture in the
-    denominator (Onaran) the filter finds power that rises with the target class, as ECoG's gamma
-    does. In the numerator it finds power that falls, as EEG's mu and beta do.
+    One is ``target``, and the other is ``alpha * other + (1 - alpha) * rest``; ``mixing`` says
+    where that mixture goes. In the ``denominator`` (Onaran), the filter finds power that rises with
+    the target class, as ECoG's gamma does. In the ``numerator``, power that falls, as EEG's mu
+    does.
     """
     mixture = other if rest is None or alpha == 1 else alpha * other + (1 - alpha) * rest
     return (mixture, target) if mixing == "numerator" else (target, mixture)

@@ -9,11 +9,11 @@ _MOST_STEPS = 300
 
 
 def ridge(features: Floats, targets: Floats, weights: Floats, penalty: float) -> Floats:
-    """Fit several weighted ridge regressions, and return coefficients, (fits, outputs, size).
+    """Fit several weighted ridge regressions, and return coefficients, (fits, outputs, features).
 
-    ``features`` is (trials, size), ``targets`` (trials, outputs) and ``weights`` (fits, trials).
-    For each row v of ``weights``, w minimises Σ vᵢ (xᵢ·w − yᵢ)² + penalty ‖w‖². All fits share each
-    pass over the features.
+    ``features`` is (trials, features) and ``targets`` (trials, outputs). Each row v of ``weights``,
+    (fits, trials), weighs the trials for one fit, whose coefficients w minimise
+    Σ vᵢ (xᵢ·w − yᵢ)² + penalty ‖w‖². All fits share each pass over the features.
     """
     shape = len(weights), targets.shape[1], features.shape[1]
     weights = np.repeat(weights, shape[1], axis=0).astype(features.dtype)

@@ -1,9 +1,9 @@
-"""Recursive weight elimination (Onaran et al.): solve, drop the smallest weight, repeat.
+"""Recursive weight elimination (Onaran et al.): solve CSP, drop the smallest weight, repeat.
 
-Dropping a small weight barely moves the filter, so each step is inverse iteration from the last
-one, with σB − A for a σ just above ρ. That matrix loses a row and a column at each step, and its
-Cholesky factor follows by rotations. A factor that exists also proves that σ is above every
-eigenvalue, so the iteration can only reach the top one.
+Dropping a small weight barely moves the filter w, so each step is inverse iteration from the last
+filter, with σB − A for a σ just above the power ratio wᵀAw / wᵀBw. That matrix loses a row and a
+column at each step, and its Cholesky factor follows by rotations. A factor that exists also proves
+that σ is above every eigenvalue, so the iteration can only reach the top one.
 """
 
 from functools import cached_property
@@ -64,8 +64,9 @@ def _elimination_order(numerator: Floats, denominator: Floats, weights: Floats) 
 
 @kernel
 def _iterate(b: Floats, factor: Floats, w: Floats, size: int, work: Floats) -> bool:
-    """Refine the filter w in place by inverse iteration, w ← (σB − A)⁻¹Bw at unit length. Return
-    whether it converged."""
+    """Refine the filter w in place by inverse iteration, w ← (σB − A)⁻¹Bw at unit length, and
+    return whether it converged. ``factor`` is the Cholesky factor of σB − A, ``size`` the number of
+    channels in use, and ``work`` scratch space."""
     for _ in range(_STEPS_FOR_ONE_SHIFT):
         multiply(b, w, size, work)
         solve_factored(factor, work, size)
@@ -99,7 +100,7 @@ def _factorise_above_ratio(
 
 @kernel
 def _delete(matrix: Floats, index: int, size: int) -> None:
-    """Delete a row and a column in place, which leaves the leading (size, size) block in use."""
+    """Delete row and column ``index`` in place. The result is ``matrix[:size, :size]``."""
     for i in range(size):
         source, target = matrix[i + (i >= index)], matrix[i]
         if i >= index:

@@ -7,7 +7,8 @@ import numpy as np
 from sweep.runtime.arrays import Floats, Indices
 
 TIE = 1e-6
-"""Scores or ratios that differ by less than this share count as equal."""
+"""Two channel scores, or two power ratios, count as equal if their relative difference is smaller
+than this."""
 
 _ELBOW_SLOPE = 0.1
 
@@ -24,7 +25,8 @@ def r2_scores(first: Floats, second: Floats) -> Floats:
 
 
 def l1_scores(filters: Floats) -> Floats:
-    """Return each channel's share of the absolute weight of dense filters, (filters, channels)."""
+    """Return each channel's share, (channels,), of the summed absolute weights of the (filters,
+    channels) CSP ``filters``."""
     sums = np.abs(filters).sum(axis=0)
     return sums / (sums.sum() or 1)
 

@@ -31,11 +31,11 @@ def _side(squares: Floats, poles: Floats, x: float) -> tuple[float, float]:
 
 @kernel
 def _root(values: Floats, squares: Floats, below: int, poles: Floats) -> float:
-    """Return the secular equation's root between the eigenvalue ``values[below]`` and the next.
+    """Solve Σᵢ squaresᵢ / (valuesᵢ − x) = 0 for the x between ``values[below]`` and the next value.
 
-    It is measured from the nearer of the two. ``poles`` receives the eigenvalues measured from
-    there too, so that μᵢ − x keeps its precision. Each step solves a model with one pole on either
-    side (Li's middle way, 1993).
+    The rising ``values`` are eigenvalues. For precision, x is returned as an offset from the nearer
+    of the two, and ``poles`` is filled with all values as offsets from that one. Each step solves a
+    model with one pole on either side (Li's middle way, 1993).
     """
     split = below + 1
     gap = values[split] - values[below]
@@ -82,10 +82,10 @@ def _square(row: Floats, squares: Floats) -> None:
 
 @kernel
 def cheapest_removal(values: Floats, vectors: Floats) -> int:
-    """Return the channel (a row of ``vectors``) whose removal leaves the largest top eigenvalue.
+    """Return the channel whose removal leaves the largest top CSP eigenvalue. ``values`` are the
+    rising eigenvalues, and ``vectors`` the eigenvectors, (channels, eigenvalues).
 
-    The sign of the secular function at the best root so far tells whether a channel beats it, so
-    few roots are ever solved for.
+    One sign test tells whether a channel beats the best so far, so few eigenvalues are computed.
     """
     size = len(values)
     top = size - 1

@@ -21,12 +21,14 @@ SOLVERS: dict[str, SolverType] = {
 }
 
 _EXHAUSTED = 1e-12
-"""A filter that passes less than this share of its channels' power is outside the data's rank."""
+"""A filter is refused as beyond the data's rank if its output has less than this share of the power
+that its weighted channels have separately."""
 
 
 @dataclass
 class _Deflation:
-    """The filters found at one sparsity, with the A and B that each was solved for."""
+    """The filters found so far at one sparsity. ``matrices`` holds each one's covariances (A, B),
+    from which the earlier filters' sources were removed."""
 
     filters: list[Filter] = field(default_factory=list)
     matrices: list[tuple[Floats, Floats]] = field(default_factory=list)
@@ -60,13 +62,14 @@ class FilterSequence:
         return [self._finish(Filter(w, self._pencil.ratio(w))) for w in self._pencil.top(count)]
 
     def untied(self, count: int) -> list[Filter]:
-        """Return the best CSP filters, less any whose ratio ρ equals that of a filter left out,
-        since the choice between those is arbitrary."""
+        """Return the ``count`` best CSP filters, without any whose power ratio ties with the next
+        best filter's, since the choice between those is arbitrary."""
         left_out = self._pencil.decompose()[0][:-count].max(initial=0)
         return [found for found in self.dense(count) if found.ratio > left_out * (1 + TIE)]
 
     def sparse(self, method: str, sparsity: Sparsity, count: int) -> list[Filter]:
-        """Return ``count`` sparse filters, each solved after deflating by the ones before it."""
+        """Return ``count`` sparse filters by ``method``, such as ``be``. Each is found after the
+        earlier filters' sources are removed from the covariances (deflation)."""
         deflation = self._deflations.setdefault((method, sparsity), _Deflation())
         while len(deflation.filters) < count:
             self._extend(deflation, method, sparsity)
@@ -91,8 +94,9 @@ class FilterSequence:
 
     @staticmethod
     def _orthogonalised(deflation: _Deflation, index: int) -> Filter:
-        """Return filter ``index``, made B-orthogonal to the earlier filters whose channels it uses
-        anyway. Deflation leaves its part along those undetermined."""
+        """Return filter ``index``, made B-orthogonal (wᵀBv = 0) to each earlier filter v whose
+        channels are all among its own. Deflation leaves its component along such filters
+        undetermined."""
         weights = deflation.filters[index].weights
         used = weights != 0
         for earlier in reversed(range(index)):

@@ -14,7 +14,8 @@ from sweep.solvers.sequence import SOLVERS, FilterSequence
 from sweep.solvers.solver import Sparsity
 
 _ROUNDING = 1e-5
-"""The relative asymmetry or negative eigenvalue allowed in a single-precision covariance."""
+"""A covariance may be asymmetric, or have a negative eigenvalue, by up to this share of its largest
+entry or eigenvalue. That allows for single-precision rounding."""
 
 
 def sparse_filter(

@@ -27,9 +27,10 @@ class Filter:
     weights: Floats
     """The spatial filter's weight for each channel, (channels,)."""
     ratio: float
-    """The power ratio ρ = wᵀAw / wᵀBw that it reaches on the covariances it was solved for."""
+    """The filter's power ratio wᵀAw / wᵀBw, on the covariances A and B that it was solved for."""
     penalty: float | None = None
-    """The ℓ1 penalty λ with which ``ssp`` found it; None for other methods."""
+    """The ℓ1 penalty λ at which sparse spatial projection found the filter; None for other
+    methods."""
 
 
 class Solver(Protocol):

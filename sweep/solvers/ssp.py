@@ -22,8 +22,8 @@ _MAX_NEWTON_STEPS = 200
 
 
 class SparseSpatialProjection:
-    """Finds a sparse filter by an ℓ1 penalty λ on CSP's objective (Onaran and Ince). Every λ starts
-    from the dense CSP filter, so no answer depends on which were asked for before."""
+    """Finds a sparse filter by an ℓ1 penalty λ on CSP's objective (Onaran and Ince). The
+    minimisation always starts from the dense CSP filter, so no result depends on earlier calls."""
 
     def __init__(self, pencil: Pencil) -> None:
         self.pencil = pencil
@@ -55,8 +55,8 @@ class SparseSpatialProjection:
         return int(np.count_nonzero(self._at(penalty)))
 
     def _bisect(self, cardinality: int) -> tuple[float, Floats]:
-        """Search for the penalty λ whose filter has the most non-zero weights that ``cardinality``
-        allows, and return both."""
+        """Return an ℓ1 penalty λ and its filter, found by bisection to have as many non-zero
+        weights as possible, up to ``cardinality``."""
         if self._count(0.0) <= cardinality:
             return 0.0, self._dense
         low, high = 0.0, float(2 / np.sqrt(self._ratio) / np.abs(self._dense).sum())
@@ -79,7 +79,9 @@ class SparseSpatialProjection:
         return best, self._at(best)
 
     def _truncated(self, penalty: float, cardinality: int) -> tuple[float, Floats]:
-        """Where no λ is sparse enough, as with twin channels, keep the largest weights."""
+        """Return ``penalty`` and its filter with only the ``cardinality`` largest weights kept.
+        This is for when no ℓ1 penalty makes the filter sparse enough, as with duplicated
+        channels."""
         weights = self._at(penalty).copy()
         weights[np.argsort(np.abs(weights), kind="stable")[:-cardinality]] = 0
         return penalty, weights
@@ -97,9 +99,9 @@ def _loss(w: Floats, aw: Floats, bw: Floats, penalty: float) -> float:
 def minimise(a: Floats, b: Floats, penalty: float, start: Floats) -> Floats:
     """Return a filter w that locally minimises wᵀBw + 1 / wᵀAw + penalty ‖w‖₁, smoothed at 0.
 
-    It takes primal-dual Newton steps from ``start`` (Chan, Golub and Mulet, 1999). Plain ones
-    overshoot where a weight crosses zero. Carrying each weight's sign wᵢ / √(wᵢ² + ε) as a variable
-    of its own keeps the curvature that stops them there.
+    It takes primal-dual Newton steps from the filter ``start`` (Chan, Golub and Mulet, 1999). Plain
+    Newton steps overshoot where a weight crosses zero; treating each weight's smoothed sign,
+    wᵢ / √(wᵢ² + ε), as a variable of its own prevents that.
     """
     size = len(start)
     w, signs, hessian = start.copy(), np.zeros(size), np.empty((size, size))

@@ -18,8 +18,8 @@ def solve_path(gram: Floats, limits: Floats, costs: Floats) -> tuple[Floats, Flo
     """Fit a two-class SVM for each of the rising ``costs`` C, on a (trials, trials) kernel matrix.
 
     Return the dual coefficients yᵢαᵢ, (costs, trials), and the biases, (costs,). ``limits`` holds
-    each trial's sign y times its weight, which multiplies C. Each C starts from the last one's
-    solution, scaled up where that is closer.
+    each trial's class y (±1) times its weight, which multiplies C. Each fit starts from the
+    previous solution, multiplied by the ratio of the two costs if that raises the dual objective.
     """
     size, signs = len(limits), np.sign(limits)
     coefficients, biases = np.empty((len(costs), size)), np.empty(len(costs))
@@ -50,7 +50,9 @@ def solve_path(gram: Floats, limits: Floats, costs: Floats) -> tuple[Floats, Flo
 def _ascend(
     gram: Floats, diagonal: Floats, low: Floats, high: Floats, beta: Floats, slack: Floats
 ) -> float:
-    """Maximise the SVM's dual in ``beta``, two trials at a time, in place; return the bias."""
+    """Maximise the SVM's dual objective, two trials at a time, and return the bias. The dual
+    coefficients ``beta`` stay between ``low`` and ``high``; they and the gradient ``slack`` are
+    updated in place. ``diagonal`` is that of the kernel matrix ``gram``."""
     size = len(beta)
     highest, lowest = 0.0, 0.0
     for _ in range(_MAX_STEPS):

@@ -20,7 +20,8 @@ from sweep.runtime.errors import SweepError
 from sweep.runtime.storage import write_whole
 
 DOWNLOADS = ".downloads"
-"""The folder under ``data.root`` for files as they arrive. No pattern matches a hidden folder."""
+"""The folder under ``data.root`` for unfinished downloads. It is hidden, so that no wildcard in
+``data.files`` finds them."""
 _PHYSIONET_SUBJECTS = [f"S{number:03d}" for number in range(1, 110)]
 _PHYSIONET_RUNS = range(1, 15)
 
@@ -90,7 +91,8 @@ def _private_settings(downloads: Path) -> Iterator[None]:
 
 
 def physionet_files(data: Data) -> dict[str, tuple[int, int]]:
-    """Return the PhysioNet files that the patterns name, each with its subject and run number."""
+    """Return (subject number, run number) by relative path, for each PhysioNet file that
+    ``data.files`` or ``data.rest`` matches."""
     subjects = data.subjects or _PHYSIONET_SUBJECTS
     if unknown := [name for name in subjects if name not in _PHYSIONET_SUBJECTS]:
         raise SweepError(
@@ -149,7 +151,8 @@ def _moabb_dataset(name: str, accept_terms: bool) -> Any:
 
 
 def _save_subject(sessions: dict[str, dict[str, Any]], folder: Path) -> None:
-    """Save a MOABB subject's runs as FIF files. The folder appears only when it is complete."""
+    """Save one subject's ``sessions``, MOABB's {session: {run: Raw}}, as FIF files in ``folder``,
+    which appears only when it is complete."""
     staging = Path(tempfile.mkdtemp(dir=folder.parent / DOWNLOADS)) / folder.name
     staging.mkdir()
     for session, runs in sessions.items():

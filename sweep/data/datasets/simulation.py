@@ -28,7 +28,7 @@ _CAP = """
 _MOTOR_SITES = (("C4", "CP4", "FC4"), ("C3", "CP3", "FC3"))
 """The electrodes over the motor area of the left hand, and those over that of the right hand."""
 _DEFAULTS = {"eeg": (32, 15, 160.0), "ecog": (32, 8, 500.0)}
-"""For each modality: the default channels, trials of a class in a run, and sampling rate in Hz."""
+"""A simulation's default (channels, trials per class and run, sampling rate in Hz), by modality."""
 _BANDS = {"eeg": (9.0, 24.0), "ecog": (65.0, 200.0)}
 _MOVEMENT_SECONDS = {"eeg": 4.0, "ecog": 2.0}
 _GRID_PITCH = 0.01
@@ -55,8 +55,8 @@ class SimulatedSubject:
         return [f"{self.subject}/{self.subject}_run{n}_raw.fif" for n in range(1, self.runs + 1)]
 
     def signature(self) -> str:
-        """Return the settings as text. Output folders store its digest, so its form must not
-        change."""
+        """Return this simulated subject's settings as text. Output folders store a hash of the text
+        to detect changes, so its form must stay the same."""
         keys = {name: value for name, value in vars(self).items() if name != "cap_shift" or value}
         return f"Plan({', '.join(f'{name}={value!r}' for name, value in keys.items())})"
 
@@ -140,8 +140,8 @@ def _background(
 
 
 def _rhythm(n_samples: int, plan: SimulatedSubject, random: np.random.Generator) -> Floats:
-    """Return one trace of noise in the modality's band, as strong as the background is in that
-    band."""
+    """Return (samples,) of noise band-passed to 9–24 Hz (EEG) or 65–200 Hz (ECoG), as strong as the
+    simulated background is in that band."""
     low, high = _BANDS[plan.modality]
     high = min(high, 0.45 * plan.sfreq)
     band = signal.butter(4, (min(low, high / 2), high), "bandpass", fs=plan.sfreq, output="sos")
@@ -150,8 +150,8 @@ def _rhythm(n_samples: int, plan: SimulatedSubject, random: np.random.Generator)
 
 
 def _footprint(plan: SimulatedSubject, places: Floats, channel: int) -> Floats:
-    """Return each channel's gain for a source that lies under the unshifted position of
-    ``channel``."""
+    """Return how strongly each electrode picks up a source that would lie under electrode
+    ``channel`` if the cap were not shifted. ``places`` is (channels, 3), in metres."""
     if not plan.cap_shift:
         return np.arange(len(places)) == channel
     angle = plan.generator(0).spawn(1)[0].uniform(0, 2 * np.pi)
@@ -160,8 +160,8 @@ def _footprint(plan: SimulatedSubject, places: Floats, channel: int) -> Floats:
 
 
 def simulate(plan: SimulatedSubject, run: int) -> Recording:
-    """Simulate one continuous run, in volts. It depends on neither the other runs nor other
-    subjects."""
+    """Simulate the subject's continuous run number ``run`` (from 0), in volts. The signal does not
+    depend on which other runs or subjects are simulated."""
     names, places = _layout(plan)
     class_names = SIMULATED_CLASSES[plan.modality]
     random = plan.generator(1 + run)
@@ -210,8 +210,7 @@ def _as_raw(recording: Recording) -> mne.io.RawArray:
 
 
 def write_recordings(data: Data, folder: Path) -> list[Path]:
-    """Write the recordings that a sweep of this config simulates as FIF files, and return their
-    paths."""
+    """Save the config's simulated recordings as FIF files under ``folder``; return their paths."""
     paths = []
     with quietly():
         for subject in data.subjects or subject_names(data):

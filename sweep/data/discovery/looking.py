@@ -33,7 +33,8 @@ _RESTING = re.compile(r"(.*/)?(rest|baseline|idle|relax|T0|0)", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Look:
-    """A summary of one sample file of a file pattern, from which a config is drafted."""
+    """The markers, sampling rate and length of one file that matches ``pattern``. A config is
+    drafted from these."""
 
     pattern: str
     n_files: int
@@ -51,7 +52,8 @@ class Look:
 
 
 def _likeliest_markers(recording: Recording) -> tuple[Marker, ...]:
-    """Return the markers of the first marker source that has a plausible number of classes."""
+    """Return the markers of one source (annotations, a trigger channel, ...): the first that seems
+    to hold two to five classes, or failing that the first with more."""
 
     def plausibility(markers: list[Marker]) -> tuple[bool, bool]:
         n_classes = len(likely_classes(Counter(marker.name for marker in markers)))
@@ -62,8 +64,8 @@ def _likeliest_markers(recording: Recording) -> tuple[Marker, ...]:
 
 
 def _open(path: Path, name: str) -> tuple[Recording, str]:
-    """Return the recording and "". If it states no sampling rate, return it at ``SOME_RATE``, with
-    the message that asks for the rate."""
+    """Open a file, called ``name`` in errors, and return the recording and "". A file that states
+    no sampling rate is opened at 250 Hz, and "" is replaced by a message that asks for the rate."""
     try:
         with reading_file(name):
             return open_recording(path, Reading()), ""
@@ -75,8 +77,8 @@ def _open(path: Path, name: str) -> tuple[Recording, str]:
 
 
 def look_into(folder: Path, pattern: str, files: Sequence[PurePosixPath]) -> Look:
-    """Open the first few files of a pattern, and summarise the one with the most kinds of
-    marker."""
+    """Summarise one of the ``files`` in ``folder`` that match ``pattern``: of the first three, the
+    first with several kinds of marker, or else the most informative."""
     looks = []
     for file in files[:FILES_TRIED]:
         try:
@@ -115,7 +117,8 @@ def likely_classes(counts: Counter[str]) -> list[str]:
 
 
 def window_within(first: float, last: float) -> tuple[float, float]:
-    """Suggest a window for pre-cut trials that span ``first`` to ``last`` s from their marker."""
+    """Suggest a window (start, end) for pre-cut trials that span ``first`` to ``last``, all in
+    seconds from the marker."""
     start, end = max(first, 0.0), np.floor(100 * last) / 100
     reaction = 0.5 if end - start >= 2 else 0.0
     return float(np.ceil(100 * start) / 100 + reaction), float(min(end, start + 4))

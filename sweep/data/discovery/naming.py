@@ -11,7 +11,8 @@ _MAX_PATTERNS = 24
 _FEWEST_NUMBERED, _FEWEST_TRIALS = 5, 5
 _DATE = re.compile(r"(19|20)\d\d(\D?\d\d){2}(\D{0,2}\d\d){0,3}|\d{9,}(\.\d+)?")
 _WORD = re.compile(r"B\d\d(?=0[1-5][TE]$)|[^\W\d_]*\d+|[^\W\d_]+")
-"""A word of a file's name. In BCI competition IV 2b, ``B0102T`` is subject B01 in session 02."""
+"""A regular expression for one word of a file's name. It splits the subject B01 off ``B0102T``, as
+BCI competition IV 2b needs."""
 _RUN_WORD = re.compile(
     r"(runs?|r|ses|sess|session|block|day|part|rec|record|recording|trial|task|train|training|test"
     r"|testing|eval|evaluation|val|validation|calib|calibration|acquisition|online|offline|pre|post"
@@ -38,8 +39,8 @@ def _is_run(folder: str) -> bool:
 
 
 def _by_folder(files: Sequence[PurePosixPath]) -> list[str] | None:
-    """Return a pattern for each file, taking the first level of folders that differs for the
-    subject. Return None if no level can name subjects."""
+    """Return each file's path as a pattern, with ``{subject}`` for the topmost folder whose name
+    differs among the files. Return None if no folder seems to name a subject."""
     depth = min(len(file.parts) for file in files) - 1
     levels = [level for level in range(depth) if len({file.parts[level] for file in files}) > 1]
     if not levels:
@@ -57,8 +58,8 @@ def _by_folder(files: Sequence[PurePosixPath]) -> list[str] | None:
 
 
 def _by_file_name(files: Sequence[PurePosixPath]) -> list[str] | None:
-    """Return a pattern for each file, taking for the subject the first word of the names that
-    differs and stands for no run or class. Return None if all files seem to be one person's."""
+    """Return each file's path as a pattern, with ``{subject}`` for the first word that differs
+    among the names and means no run or class. Return None if all seem to be one person's."""
     stems = [_DATE.sub(lambda date: " " * len(date[0]), file.name) for file in files]
     names = [list(_WORD.finditer(stem.partition(".")[0])) for stem in stems]
     for place in range(min(map(len, names))):
@@ -96,7 +97,8 @@ def _broadened(pattern: str) -> str:
 
 
 def group_by_pattern(files: Sequence[PurePosixPath]) -> dict[str, list[PurePosixPath]]:
-    """Return a file pattern for each kind of run, with the files that it matches."""
+    """Guess file patterns, such as ``{subject}/*R04.edf``, and return the files of each by
+    pattern."""
     patterns = _by_folder(files) or _by_file_name(files) or [_literal(str(f)) for f in files]
     unshared = len(set(patterns)) == len(files) > 4 and SUBJECT in patterns[0]
     subjects_differ = len({file.parts[0] for file in files}) > 1
@@ -115,8 +117,9 @@ def are_class_words(names: Collection[str]) -> bool:
 
 
 def _class_level(folders: Sequence[Sequence[str]], by_name: bool) -> int | None:
-    """Find the level of folders that names the classes: the last with words like ``left``, or else
-    the deepest, if it names neither runs nor subjects. Return None if there is none."""
+    """Return the depth of the folders that name the classes, or None; ``folders`` lists those of
+    each file's path. It is the last depth with words like ``left``, or else the deepest, unless
+    that names runs or subjects or the file names give the classes (``by_name``)."""
     levels = [Counter(names) for names in zip(*folders, strict=True)]
     if known := [level for level, counts in enumerate(levels) if are_class_words(counts)]:
         return known[-1]

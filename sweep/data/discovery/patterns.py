@@ -23,7 +23,8 @@ def _composed(text: str) -> str:
 
 
 def _exactly(text: str, star_before: bool, star_after: bool) -> str:
-    """Return a regular expression for ``text`` that matches no part of a longer number."""
+    """Return a regular expression for the literal ``text``. On a side that has a ``*`` wildcard
+    beside it, no further digit may continue a number, so that 1 does not match 12."""
     before = r"(?<!\d)" if star_before and text[0].isdigit() else ""
     after = r"(?!\d)" if star_after and text[-1].isdigit() else ""
     return before + re.escape(text) + after
@@ -106,7 +107,8 @@ def _walk(
 def find_files(
     root: Path, pattern: str, subject: str | None = None, markers: Sequence[str] = ()
 ) -> dict[Path, str | None]:
-    """Return the files under ``root`` that match, in natural order, each with its subject's name. A
+    """Map each file under ``root`` that matches ``pattern`` to its subject's name, with run2 before
+    run10. ``subject`` and ``markers`` limit what ``{subject}`` and ``{class}`` may match. A
     wildcard matches no hidden file."""
     found = dict(_walk(root, _parts(pattern), subject, markers))
     return {path: found[path] for path in sorted(found, key=lambda p: natural_order(p.as_posix()))}
@@ -115,8 +117,9 @@ def find_files(
 def match_end(
     pattern: str, path: PurePath, depth: int | None = None, markers: Sequence[str] = ()
 ) -> dict[str, str] | None:
-    """Match a pattern's last ``depth`` parts, or all, against the end of a path. Return what stands
-    at ``{subject}`` and ``{class}``, or None if the path does not fit."""
+    """Match the last ``depth`` folder and file names of a pattern, or all, against the end of a
+    path. Return the text found for ``subject`` and ``class`` by those keys, or None if the path
+    does not fit. ``markers`` are the texts that ``{class}`` may match."""
     parts = _parts(pattern)
     wanted = parts[-depth:] if depth else parts
     found: dict[str, str] = {}

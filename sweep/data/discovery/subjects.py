@@ -20,7 +20,7 @@ from sweep.data.recording import Recording
 from sweep.runtime.errors import SweepError
 
 ONLY_SUBJECT = "subject"
-"""The name of the subject where no pattern and no list gives one."""
+"""The subject's name if ``data.files`` has no ``{subject}`` and ``data.subjects`` is not set."""
 
 
 @dataclass(frozen=True)
@@ -48,14 +48,16 @@ class Subject:
 
 
 def rename_side_files(keys: dict[str, Any], rename: Callable[[str], str]) -> None:
-    """Apply ``rename``, in place, to the reader keys ``labels`` and ``events.file``."""
+    """Replace the paths at ``labels`` and ``events.file`` in the config ``keys`` by
+    ``rename(path)``."""
     for holder, key in ((keys, "labels"), (keys.get("events") or {}, "file")):
         if holder.get(key):
             holder[key] = rename(holder[key])
 
 
 def reading_of(data: Data, entry: FileEntry | None, subject: str | None) -> Reading:
-    """Return the reader keys for one entry of ``data.files``, with the subject's name filled in."""
+    """Return the options for reading the files of one ``entry`` of ``data.files``: its own over
+    those of ``data``, with ``{subject}`` filled in in the paths of label and event files."""
     keys = data.reader_keys() | (entry.reader_keys() if entry else {})
     if subject is not None:
         rename_side_files(keys, lambda file: file.replace(SUBJECT, subject))

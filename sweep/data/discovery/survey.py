@@ -159,8 +159,8 @@ def _data_lines(folder: Path, files: Sequence[PurePosixPath], decisions: list[st
 
 
 def _try_out(text: str, folder: Path) -> list[str]:
-    """Load the first few subjects of a drafted config. Return no message if any of them loads, and
-    else the first error."""
+    """Try to load up to three subjects from ``folder`` with the drafted YAML config ``text``.
+    Return [] if any of them loads, and else a list of the first error message."""
     faults = []
     try:
         keys = parse(text)
@@ -179,8 +179,8 @@ def _try_out(text: str, folder: Path) -> list[str]:
 
 
 def _root_from(folder: Path, to: Path) -> str:
-    """Return ``data.root`` for a config saved as ``to``: relative if the recordings lie beside or
-    below it, and else absolute."""
+    """Return ``data.root`` for a config to be saved as ``to``: the recordings' ``folder``, as a
+    relative path if it lies within the config's own folder."""
     home = to.resolve().parent
     return (folder.relative_to(home) if folder.is_relative_to(home) else folder).as_posix()
 

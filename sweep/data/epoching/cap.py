@@ -46,18 +46,18 @@ def standard_positions(names: Sequence[str]) -> Floats:
 
 
 def is_site(key: str) -> bool:
-    """Tell whether a channel key names a site of the 10-05 system or an older relative, or a
-    derivation between such sites, like ``c3-m2``."""
+    """Tell whether a normalised (lower-case) channel name is a site of the 10-05 system or an older
+    one, or a derivation between such sites, like ``c3-m2``."""
     parts = re.split(_SEPARATOR, key)
     return all(part in _standard_montage() or _OLDER_SITE.fullmatch(part) for part in parts)
 
 
 def non_eeg_channels(names: Sequence[str], positions: Floats | None) -> Mask:
-    """Return a mask of the channels with no place on the cap, if the others show that there is a
-    cap.
+    """Return a mask of the channels that have neither a standard electrode name nor a position. It
+    is all False unless enough channels have one to show that this is an EEG cap.
 
-    A channel named only by a number may well be an electrode, so it counts as non-EEG only if
-    nearly all channels have a place.
+    A merely numbered channel, like ``ch7``, may well be an electrode, so it is masked only if
+    nearly all channels have a standard name or a position.
     """
     keys = [channel_key(name) for name in names]
     placed = np.array([is_site(key) for key in keys], dtype=bool)

@@ -1,4 +1,5 @@
-"""Files whose folder or name gives their class. Each is one trial, or a block of trials."""
+"""Files whose folder or name gives their class. Each is one trial, or a long recording of one class
+(a block) that is cut into trials."""
 
 import re
 from collections import Counter
@@ -18,7 +19,8 @@ from sweep.runtime.errors import SweepError
 from sweep.runtime.wording import first_few
 
 _FEWEST_TRIALS = 10
-"""The fewest files of each class at which a file is taken for one trial, and not for a block."""
+"""With at least this many files in every class, each file is taken for one trial by default. With
+fewer, each is cut into many trials."""
 _GROUPS = 5
 
 
@@ -30,8 +32,8 @@ class ClassFile:
 
 
 def in_time(files: Sequence[str], data: Data, entry: FileEntry) -> list[ClassFile]:
-    """Return the files with their classes, in the likely order of recording: by name with the class
-    left out, or by path if names recur."""
+    """Return the files with their classes, in the likely order of recording: sorted by file name
+    with the class removed, or by whole path if two files of a class have the same name."""
     classes = entry.classes or data.classes or {}
     labels = {m.casefold(): (m, name) for name, markers in classes.items() for m in markers}
     found, bare = [], {}
@@ -47,8 +49,8 @@ def in_time(files: Sequence[str], data: Data, entry: FileEntry) -> list[ClassFil
 
 
 def are_blocks(files: Sequence[ClassFile], options: Reading) -> bool:
-    """Tell whether each file is a block of trials: as ``data.blocks`` says, or else if files are
-    few."""
+    """Tell whether each file is a long recording to cut into many trials, and not one trial: as
+    ``data.blocks`` says, or else if some class has fewer than ten files."""
     if options.blocks is not None:
         return options.blocks
     return min(Counter(file.label for file in files).values(), default=0) < _FEWEST_TRIALS
@@ -57,10 +59,11 @@ def are_blocks(files: Sequence[ClassFile], options: Reading) -> bool:
 def marked(
     recording: Recording, marker: str | None, reach: Sequence[float], tmin: float, is_block: bool
 ) -> Recording:
-    """Return a file's recording with ``marker`` at each of its trials, in place of its own markers.
+    """Return a one-class file's recording with ``marker`` at each trial, in place of its own
+    markers.
 
-    ``reach`` is the first and last second around a marker that a trial reads. A block gets as many
-    trials as fit in it.
+    ``reach`` is the (start, end) that a trial reads and ``tmin`` the file's start, in seconds from
+    a marker. A continuous file is one trial, or with ``is_block`` as many as fit in it.
     """
     if recording.is_cut:
         places = list({m.sample: m for m in recording.markers}.values())
@@ -76,8 +79,8 @@ def marked(
 
 
 def open_together(files: Sequence[ClassFile], data: Data, options: Reading) -> Recording:
-    """Open the files as one recording of pre-cut trials. They fall into up to five groups, each
-    with a stretch of time and an equal share of every class."""
+    """Open files that each hold one class as a single recording of pre-cut trials. For
+    cross-validation, each class's files are split in order among up to five groups."""
     edges = [*data.window, *(data.baseline or ())]
     counts, seen = Counter(file.label for file in files), Counter[str]()
     groups = min(_GROUPS, *counts.values())
@@ -100,8 +103,8 @@ def open_together(files: Sequence[ClassFile], data: Data, options: Reading) -> R
 
 
 def _families(files: Sequence[ClassFile]) -> Iterator[str]:
-    """Yield a note for each class whose files have several kinds of name, as when ``{class}_*``
-    takes left_foot_1 for left."""
+    """Yield a note for each class whose file names follow several templates, as when ``{class}_*``
+    puts both left_1 and left_foot_1 in the class left."""
     for label in dict.fromkeys(file.label for file in files):
         stems = (PurePosixPath(file.path).name for file in files if file.label == label)
         forms = Counter(re.sub(r"\d+", "#", stem) for stem in stems)
@@ -114,7 +117,8 @@ def _families(files: Sequence[ClassFile]) -> Iterator[str]:
 
 
 def _in_memory(path: Path, options: Reading, size_so_far: int) -> Recording:
-    """Read a file whole, since a subject may have more files than a process can keep open."""
+    """Read a file into memory, since a subject may have more files than a process can keep open.
+    ``size_so_far`` is the bytes of the files already read, which count towards the limit."""
     part = open_recording(path, options, need_markers=False)
     check_whole_size(size_so_far + 8 * part.n_samples * len(part.channels))
     return replace(part, read=array_reader(part.read(range(len(part.channels)), 0, part.n_samples)))

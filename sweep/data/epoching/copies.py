@@ -1,7 +1,8 @@
-"""Runs that hold the same trials, however they were filtered, resampled, referenced or named.
+"""Finding runs that hold the same trials, however they were filtered, resampled or referenced.
 
-A trial's signature is the fine pattern of its log spectrum, less that of its run. Filters and
-gains move the spectra of a whole run alike, and so leave the signature as it is.
+Trials are compared by their signature: the steps of the log spectrum from each frequency to the
+next, less the run's mean steps. Filters and gains move all of a run's spectra alike, and so leave
+the signatures unchanged.
 """
 
 from collections import Counter
@@ -20,23 +21,26 @@ _BANDS = {
     "eeg": ((6.0, 35.0), (0.5, 7.0), (8.0, 13.0), (14.0, 26.0)),
     "ecog": ((6.0, 120.0), (0.5, 7.0), (8.0, 30.0), (70.0, 150.0)),
 }
-"""The bands in hertz in which trials are compared, since a filtered copy may keep only one."""
+"""By modality, the bands in hertz in which trials' spectra are compared to find copies. There are
+several, since a filtered copy may keep only one."""
 _CHANNELS = 16
 _ALIKE = 0.65
-"""The least correlation between the spectral signatures of a trial and its copy. Unrelated trials
-scatter around zero, by one over the root of the signature's length."""
+"""Two trials count as copies only if the fine detail of their log spectra correlates above this.
+Unrelated trials give about 0 ± 1/√n, for n values compared."""
 _DEVIATIONS = 6
 _LEAST_VALUES = 20
-"""The shortest spectral signature that is compared; a shorter one would match by chance."""
+"""A band is used to find copied trials only if it gives at least this many spectral values
+(frequencies times channels). Fewer would match by chance."""
 _TRIALS_IN_A_MEAN = 4
 
 
 def without_copies(
     runs: Sequence[RunTrials], modality: str, dropped: Counter[str], notes: list[str]
 ) -> list[RunTrials]:
-    """Return the runs without trials that copy another run's, adding to ``dropped`` and ``notes``.
+    """Return the runs without the trials that copy another run's. Those are counted in ``dropped``,
+    by reason, and reported in ``notes``.
 
-    Of two copies, a continuous run is kept before pre-cut trials, and then the one listed first.
+    Of two copies, one in a continuous run is kept before a pre-cut one, and then the first listed.
     """
     filled = [run for run in runs if run.placements]
     common = set.intersection(*({*map(channel_key, run.channels)} for run in filled or runs))
@@ -79,9 +83,9 @@ def without_copies(
 
 
 def _alike(ours: Floats, theirs: Floats) -> Mask:
-    """Return a mask (ours, theirs) of the pairs of spectral signatures that correlate beyond
-    chance. Neighbouring channels repeat each other, so chance is also estimated from these
-    pairs."""
+    """Return a mask (our trials, their trials) of the pairs that correlate beyond chance. Both
+    arguments are (trials, values) from ``_signatures``: the fine detail of each log spectrum.
+    Neighbouring channels are correlated, so the chance level is also estimated from the pairs."""
     correlations, spread = ours @ theirs.T, ours.shape[1] ** -0.5
     if min(correlations.shape) >= _TRIALS_IN_A_MEAN:
         spread = max(spread, 1.48 * np.arctanh(min(np.median(np.abs(correlations)), 0.99)))
@@ -91,8 +95,9 @@ def _alike(ours: Floats, theirs: Floats) -> Mask:
 def _copied(twins: Mask, owners: Floats) -> tuple[Mask, list[int]]:
     """Return a mask of a run's trials that copy earlier runs, and the indices of those runs.
 
-    ``twins`` is (its trials, earlier trials), and ``owners`` gives each earlier trial's run. Most
-    trials of one of two runs must have a twin, so that no chance likeness drops a trial.
+    ``twins`` marks the pairs that look alike, (this run's trials, earlier trials), and ``owners``
+    gives each earlier trial's run. Against chance likenesses, two runs count as copies only if most
+    trials of one of them have a match in the other.
     """
     copied, originals = np.zeros(len(twins), bool), []
     for owner in np.unique(owners[twins.any(axis=0)]).tolist():
@@ -106,8 +111,11 @@ def _copied(twins: Mask, owners: Floats) -> tuple[Mask, list[int]]:
 def _signatures(
     run: RunTrials, keys: Sequence[str], common: set[str], frequencies: Floats
 ) -> Floats:
-    """Return each trial's spectral signature, (trials, values). Its norm is 1, or less for a signal
-    too regular to have a pattern."""
+    """Return the fine detail of each trial's log spectrum, (trials, values) of norm at most 1: its
+    steps between neighbouring ``frequencies`` (Hz), less the run's mean steps.
+
+    ``keys`` names the channels to use, among the channels ``common`` to all runs.
+    """
     rows = {channel_key(name): row for row, name in enumerate(run.channels)}
     traces = run.windows[:, [rows[key] for key in keys]].astype(np.float64)
     if len(common) > 3:  # differences of two channels are the same under any reference

@@ -14,12 +14,12 @@ from sweep.runtime.arrays import Floats, Mask
 from sweep.runtime.errors import SweepError
 
 MAX_TRIAL_BYTES = 4_000_000_000
-"""The most memory that one subject's trials and baselines may take."""
+"""The most bytes that one subject's trials and baselines may take in memory."""
 DROPOUT_SECONDS = 0.5
 """If every channel stays constant for longer than this, the amplifier was not recording."""
 BRIEF_SECONDS = 0.02
-"""If every channel stays constant for longer than this, that is a brief dropout, unless the signal
-is quantised coarsely enough to do so by chance."""
+"""If every channel stays constant for more than this many seconds, the amplifier briefly dropped
+out, unless the signal is quantised coarsely enough to stand still by chance."""
 NOT_FINITE = "NaN or infinite samples"
 NO_SIGNAL = "no signal (zero or constant on every channel)"
 
@@ -83,8 +83,8 @@ class Cut:
 
 
 def _sorted_by_reach(spans: Sequence[BadSpan]) -> list[BadSpan]:
-    """Sort bad spans by start, and drop each that ends before an earlier one does. The last that
-    starts before a sample is then the one that reaches furthest."""
+    """Sort bad spans by start, and drop each that lies within an earlier one, so that the spans'
+    ends are sorted too."""
     kept: list[BadSpan] = []
     for span in sorted(spans, key=lambda span: span.start):
         if not kept or span.stop >= kept[-1].stop:
@@ -93,8 +93,9 @@ def _sorted_by_reach(spans: Sequence[BadSpan]) -> list[BadSpan]:
 
 
 def _lead_in(marker: Marker, segment: Segment, n_samples: int, spans: list[BadSpan]) -> int | str:
-    """Return how many samples of lead-in the file holds, or the reason why the segment cannot be
-    cut."""
+    """Return how many samples of lead-in the file holds before ``segment`` (a window or baseline)
+    of the trial at ``marker``, or as text why that segment cannot be cut. ``n_samples`` is the
+    file's length, and ``spans`` are its sorted bad spans."""
     first, last = marker.limits or (0, n_samples)
     start = marker.sample + segment.offset
     if start < first or start + segment.length > last:
@@ -111,8 +112,8 @@ def _lead_in(marker: Marker, segment: Segment, n_samples: int, spans: list[BadSp
 def place(
     recording: Recording, cues: Sequence[Cue], segments: Sequence[Segment]
 ) -> tuple[list[PlacedCue], Counter[str]]:
-    """Return the cues at which every segment can be cut, and a count of the others by reason. No
-    signal is read."""
+    """Return the cues at which all ``segments`` (the window and any baseline) can be cut, and a
+    count of the other cues by the reason for dropping them. No signal is read."""
     bad = _sorted_by_reach(recording.bad_spans)
     placements = []
     dropped: Counter[str] = Counter()
@@ -160,7 +161,9 @@ def _with_lead_in(samples: Floats, segment: Segment) -> tuple[Floats, bool]:
 
 
 def _stuck(samples: Floats, lead_in: int, sfreq: float, brief_gaps: bool) -> Mask:
-    """Return a mask of the samples that lie in a dropout, where every channel stays constant."""
+    """Return a mask of the times at which all channels of (channels, times) ``samples`` stay
+    constant for over 0.5 s. With ``brief_gaps``, shorter dropouts count too, and the first
+    ``lead_in`` samples are searched as well."""
     first = 0 if brief_gaps else lead_in
     moving = np.flatnonzero((np.abs(np.diff(samples[:, first:])) > 0).any(axis=0))
     count = samples.shape[1] - first
@@ -182,8 +185,8 @@ def _flat(samples: Floats) -> Mask:
 
 
 def compacted(signals: Floats) -> Floats:
-    """Return the signals in single precision, less their first sample, so that no DC offset costs
-    precision."""
+    """Return the signals as float32, with each trace's first sample subtracted so that a DC offset
+    costs no precision."""
     return (signals - signals[..., :1]).astype(np.float32)
 
 
@@ -195,11 +198,11 @@ def cut(
     compact: bool = False,
     brief_gaps: bool = True,
 ) -> Cut:
-    """Read the picked channels of each placed trial, one trial at a time to save memory.
+    """Read the channels ``picks`` around each cue of ``placements``, trial by trial to save memory.
 
-    ``compact`` stores them in single precision, and ``brief_gaps`` also looks for dropouts shorter
-    than ``DROPOUT_SECONDS``. The result holds (trials, channels, lead-in + samples) for each
-    segment.
+    The result holds (trials, channels, lead-in + samples) for each of ``segments``: the window and
+    any baseline. ``compact`` stores float32, and ``brief_gaps`` also flags trials in which all
+    channels stand still for less than 0.5 s.
     """
     shape = (len(placements), len(picks))
     dtype = np.float32 if compact else np.float64
@@ -229,8 +232,8 @@ def cut(
 
 
 def spans(placements: Sequence[PlacedCue], segments: Sequence[Segment], sfreq: float) -> Floats:
-    """Return the start and end of the signal that each segment reads, lead-in included, in seconds
-    of the run: (trials, segments, 2)."""
+    """Return the start and end of each trial's window and any baseline (``segments``), lead-in
+    included, in seconds from the start of the run: (trials, segments, 2)."""
     found = np.empty((len(placements), len(segments), 2))
     for trial, placement in enumerate(placements):
         marker = round(placement.cue.marker.onset * sfreq)

@@ -35,7 +35,8 @@ _OFF_THE_CAP = "no place on the cap"
 
 @dataclass(frozen=True)
 class Screening:
-    """How a sweep screens channels and trials as it reads them, beyond what ``data`` says."""
+    """Which channels a sweep must read or keep, and whether it drops suspect channels and
+    trials."""
 
     named: tuple[str, ...] = ()
     """Channels that the search names, which are read even if they do not seem to be electrodes."""
@@ -58,8 +59,8 @@ class Electrodes:
     names: tuple[str, ...]
     notes: tuple[str, ...]
     not_electrodes: dict[str, str]
-    """The type, by name, of each non-brain channel that is read only because the config names
-    it."""
+    """The type (``eog``, ``emg``, ...) by channel name, for each non-brain channel that is read
+    only because the config names it."""
     cap: tuple[int, ...]
     """The indices of all brain electrodes of the recording, whether they are read or not."""
     eog: dict[str, int]
@@ -74,8 +75,8 @@ def kind_by_name(name: str, otherwise: str = "eeg") -> str:
 
 
 def channel_kinds(recording: Recording) -> list[str]:
-    """Return each channel's type. Many formats call everything EEG, so a name like EOG overrules
-    that."""
+    """Return each channel's type (``eeg``, ``eog``, ...). Many formats call every channel EEG, so a
+    name like EOG1 overrules a stated type of ``eeg`` or ``misc``."""
     stated = zip(recording.channels, recording.kinds or repeat("eeg"), strict=False)
     kinds = [kind_by_name(n, kind) if kind in ("eeg", "misc") else kind for n, kind in stated]
     inputs = [i for i, name in enumerate(recording.channels) if _EXG.fullmatch(channel_key(name))]
@@ -87,8 +88,8 @@ def channel_kinds(recording: Recording) -> list[str]:
 
 
 def _excluded(channels: Sequence[str], exclude: Sequence[str]) -> set[str]:
-    """Return the channels that ``data.exclude`` names. An exact spelling excludes only that
-    channel, which settles a clash between two spellings."""
+    """Return the ``channels`` that ``exclude`` names. A name that spells a channel exactly matches
+    only that one; any other name matches loosely, as ``cz`` does ``Cz.``."""
     loose = {channel_key(name) for name in exclude if name not in channels}
     return {name for name in channels if name in exclude or channel_key(name) in loose}
 
@@ -96,7 +97,8 @@ def _excluded(channels: Sequence[str], exclude: Sequence[str]) -> set[str]:
 def _other_kinds(
     recording: Recording, data: Data, stim: str | None, is_strict: bool
 ) -> dict[int, str]:
-    """Return the type of each channel that is no electrode on the brain, by its index."""
+    """Return the type of each non-brain channel by its index. ``stim`` names the trigger channel.
+    With ``is_strict``, EEG channels with no standard name or position count as non-brain too."""
     kinds = channel_kinds(recording)
     for index, name in enumerate(recording.channels):
         if stim is not None and channel_key(name) == channel_key(stim):
@@ -115,7 +117,8 @@ def _other_kinds(
 def _good_channels(
     recording: Recording, others: dict[int, str], modality: str
 ) -> tuple[list[int], list[str]]:
-    """Return the indices of the channels neither in ``others`` nor marked bad, and notes."""
+    """Return the indices of the channels neither marked bad nor in ``others`` (non-brain channels'
+    types by index), and notes that name those left out."""
     rest = {index: name for index, name in enumerate(recording.channels) if index not in others}
     bad = [tidy_name(name, modality) for name in rest.values() if name in recording.bad_channels]
     notes = []

@@ -24,7 +24,8 @@ class KeptTrials:
 
 
 def _dead_channels(run: RunTrials) -> dict[str, str]:
-    """Return the channels that are flat or NaN in most trials of a run, each with its fault."""
+    """Return ``flat`` or ``not finite`` by channel name, for channels that are so in most
+    trials."""
     usable = run.cut.finite & ~run.cut.flat
     live = usable.any(axis=1) & ~run.cut.silent
     dead = usable[live].sum(axis=0) < live.sum() / 2
@@ -38,8 +39,8 @@ def _dead_channels(run: RunTrials) -> dict[str, str]:
 def shared_channels(
     runs: Sequence[RunTrials], artefacts: Mapping[str, str], notes: list[str]
 ) -> tuple[str, ...]:
-    """Return the electrodes that are usable in every run and not in ``artefacts``, in the first
-    run's order. Those left out are added to ``notes``."""
+    """Return the electrodes that are usable in every run, in the first run's order, without those
+    in ``artefacts`` (a reason by channel name). Those left out are reported in ``notes``."""
     names = {channel_key(name): name for run in reversed(runs) for name in run.channels}
     lost: dict[str, str] = {}
     for run in runs:
@@ -72,7 +73,8 @@ def shared_channels(
 def clean_trials(
     runs: Sequence[RunTrials], channels: Sequence[str], dropped: Counter[str], notes: list[str]
 ) -> list[KeptTrials]:
-    """Return each run's trials that are neither bad nor a copy; count the rest in ``dropped``."""
+    """Return each run's trials that are finite and not flat on ``channels``, and repeat no earlier
+    trial exactly. The others are counted in ``dropped``, by reason."""
     parts: list[KeptTrials] = []
     seen: set[bytes] = set()
     flat = np.zeros(len(channels), int)
@@ -99,13 +101,15 @@ def clean_trials(
 
 
 def amplitude(part: KeptTrials) -> float:
-    """Return a run's typical change from sample to sample, which no offset or drift sways."""
+    """Return a run's amplitude, unaffected by offset and drift: the standard deviation of its
+    sample-to-sample differences, as a median over trials and channels."""
     windows = part.run.windows[spread_evenly(part.trials)[:, None], part.channels]
     return float(np.median(np.diff(windows.astype(np.float64)).std(axis=2)))
 
 
 def unit_factors(parts: Sequence[KeptTrials], notes: list[str]) -> list[float]:
-    """Return for each run the power of 1,000 that brings it to the unit of most runs."""
+    """Return a factor for each run: the power of 1,000 that converts it to the unit of most runs
+    (as from µV to V), judged by amplitude. Runs that stand out are reported in ``notes``."""
     amplitudes = np.array([amplitude(part) for part in parts])
     median = np.sort(amplitudes)[(len(parts) - 1) // 2]
     factors = []

@@ -81,8 +81,8 @@ def load_trials(data: Data, subject: Subject, screening: Screening | None = None
 
 
 def _shared(trials: Trials, parts: Sequence[KeptTrials]) -> Indices:
-    """Return (pairs, 3): two trials that share signal, and the samples from the first's marker to
-    the second's. Windows and baselines are both searched, without any reflected lead-in."""
+    """Find the trials whose windows or baselines overlap in the original recording. Return (pairs,
+    3): two trial indices, and the samples from the first's marker to the second's."""
     placed = [part.run.placements[trial] for part in parts for trial in part.trials]
     pieces, owners, starts = [], [], []
     for index, segment in enumerate(parts[0].run.segments):
@@ -99,7 +99,8 @@ def _shared(trials: Trials, parts: Sequence[KeptTrials]) -> Indices:
 
 
 def _eog(parts: Sequence[KeptTrials], factors: Sequence[float]) -> Floats | None:
-    """Return the EOG channels that every run has, (trials, channels, samples), or None."""
+    """Return the EOG channels that every run has, (trials, channels, samples), or None. ``factors``
+    converts each run to the common unit."""
     keys = [key for key in parts[0].run.eog if all(key in part.run.eog for part in parts)]
     if not keys:
         return None
@@ -169,8 +170,8 @@ def _notes_of_runs(runs: Sequence[RunTrials]) -> list[str]:
 def _stack(
     parts: Sequence[KeptTrials], factors: Sequence[float], segment: int, compact: bool
 ) -> Floats:
-    """Join the runs' windows (segment 0) or baselines (1), each run multiplied by its unit
-    factor."""
+    """Join the runs' windows (``segment`` 0) or baselines (1) as (trials, channels, samples), in
+    float32 if ``compact``. ``factors`` converts each run to the common unit."""
     first = parts[0].run.cut.signals[segment]
     whole = list(range(first.shape[0])), list(range(first.shape[1]))
     is_all = [(part.trials, part.channels) for part in parts] == [whole]

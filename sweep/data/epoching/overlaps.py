@@ -1,8 +1,8 @@
-"""Finding the stretches of signal that trials share, where no file says when they were recorded.
+"""Finding pre-cut trials that overlap, where no file says when they were recorded.
 
-Signals are whitened in time, which takes out offsets, rhythms and hum. Two searches follow. Keys
-made of a few samples' signs find identical stretches, however brief and however many the trials.
-Cross-correlation finds longer ones that were filtered, resampled or given noise after cutting.
+Signals are whitened in time, which takes out offsets, rhythms and hum. Hashing the signs of a few
+samples then finds identical stretches, however brief and however many the trials. Cross-correlation
+finds longer ones that were filtered, resampled or given noise after cutting.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,16 +19,17 @@ first."""
 _CHANNELS, _KEY_BITS, _ORDER = 8, 64, 8
 _PROBES = 24
 _MOST_MATCHES = 2000
-"""The most matches of a sign pattern that are followed up; more come from flat or clipped
-signal."""
+"""In the search for overlapping trials, a sequence of samples' signs that occurs more often than
+this is ignored: it comes from flat or clipped signal."""
 _IDENTICAL = 0.9999
 
 _MOST_CORRELATED = 3000
-"""The most pieces of signal that are cross-correlated, since the cost grows with their square."""
+"""With more windows and baselines than this, overlaps are not sought by cross-correlation, whose
+cost grows with the square of their number."""
 _RATE, _LEAST_SECONDS = 100, 0.4
 _ALIKE, _DEVIATIONS = 0.5, 8
-"""The least correlation of two pieces that share signal, and the least number of standard
-deviations by which it stands out from those of unrelated pieces."""
+"""Two pieces of signal count as overlapping if their correlation peaks above the first number, and
+also the second number of standard deviations above that of unrelated pieces."""
 
 
 def shared_stretches(pieces: Sequence[Floats], sfreq: float) -> Indices:
@@ -41,8 +42,8 @@ def shared_stretches(pieces: Sequence[Floats], sfreq: float) -> Indices:
 
 
 def _whitened(pieces: Sequence[Floats]) -> list[Floats]:
-    """Return each piece's residuals under one autoregressive model, without the first few
-    samples."""
+    """Whiten (channels, samples) pieces of signal in time: return the residuals of their
+    differences under one shared autoregressive model, without the first few samples."""
     steps, lags = [np.diff(piece) for piece in pieces], np.zeros(_ORDER + 1)
     for step in steps[:: max(len(steps) // 32, 1)]:
         if (length := step.shape[1]) > _ORDER:
@@ -57,7 +58,7 @@ def _whitened(pieces: Sequence[Floats]) -> list[Floats]:
 
 
 def _identical(pieces: Sequence[Floats]) -> Iterator[Link]:
-    """Yield the pairs of pieces that hold the very same stretch of signal, each with its lag."""
+    """Yield (index, index, lag in samples) for each two ``pieces`` that share identical signal."""
     white = _whitened(pieces)
     for first, second, lag in sorted(set(_matches(white))):
         left, right = white[first][:, max(lag, 0) :], white[second][:, max(-lag, 0) :]
@@ -68,8 +69,8 @@ def _identical(pieces: Sequence[Floats]) -> Iterator[Link]:
 
 
 def _keys(white: Floats) -> Indices:
-    """Return for each sample a 64-bit key made of the signs of all channels over the next few
-    samples."""
+    """Return a 64-bit hash for each sample of the whitened (channels, samples) signal. Its bits are
+    the signs of all channels over the next few samples."""
     width = _KEY_BITS // len(white)
     count = max(white.shape[1] - width + 1, 0)
     signs, keys = (white > 0).astype(np.uint64), np.zeros(count, np.uint64)
@@ -80,7 +81,8 @@ def _keys(white: Floats) -> Indices:
 
 
 def _matches(white: Sequence[Floats]) -> Iterator[Link]:
-    """Yield the pairs of whitened pieces in which the same key of signs occurs, with its lag."""
+    """Yield (index, index, lag in samples) for each two whitened pieces of signal that may overlap,
+    because all channels have the same signs in both for a few samples."""
     keys = [_keys(piece) for piece in white]
     lengths = list(map(len, keys))
     owners = np.repeat(np.arange(len(keys)), lengths)
@@ -100,7 +102,8 @@ def _matches(white: Sequence[Floats]) -> Iterator[Link]:
 
 
 def _correlated(pieces: Sequence[Floats], sfreq: float) -> Iterator[Link]:
-    """Yield the pairs of pieces whose cross-correlation peaks beyond chance, each with its lag."""
+    """Yield (index, index, lag in samples) for each two (channels, samples) ``pieces`` whose
+    cross-correlation peaks beyond chance."""
     step = max(int(sfreq // _RATE), 1)
     slow = [signal.resample_poly(piece, 1, step, axis=1, padtype="line") for piece in pieces]
     least = round(_LEAST_SECONDS * sfreq / step)

@@ -75,8 +75,8 @@ def describe_reading(data: Data, subject: Subject) -> dict[str, Any]:
 
 
 def _fitting_entries(path: Path, reading: Mapping[str, Any]) -> tuple[list[_Entry], str]:
-    """Return the decoder's file entries whose pattern fits the path, or else all of them, and the
-    name of the subject whose file it seems to be."""
+    """Return the entries of ``data.files``, as a decoder stored them in ``reading``, whose pattern
+    fits the path (all, if none does), and the name of the subject whose file it seems to be."""
     entries = list(reading.get("files") or [{"pattern": "*", "classes": {}, "options": {}}])
     subject = reading.get("subject", "")
     for depth in (None, 1):  # with its folders, then by its name alone
@@ -124,8 +124,8 @@ def _labels(
     classes: Sequence[str],
     markers: Mapping[str, str | Sequence[str]] | None,
 ) -> dict[str, str]:
-    """Map each marker to its class, by ``markers`` if given and else by the decoder's file entries.
-    A marker about which the entries disagree gets ""."""
+    """Map each marker to its class name, from ``markers`` (the markers by class) or else from the
+    decoder's stored ``entries`` of ``data.files``. A marker on which those disagree gets ""."""
     if markers:
         if unknown := [name for name in markers if name not in classes]:
             raise SweepError(

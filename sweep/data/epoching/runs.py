@@ -23,8 +23,8 @@ from sweep.trials import LEAD_IN_SECONDS
 
 COMPACT_ABOVE_BYTES = 256_000_000
 _AVERAGE_REFERENCED = 0.1
-"""The variance of the electrodes' sum over the sum of their variances, below which a run counts as
-average-referenced. Independent electrodes give 1."""
+"""A run counts as average-referenced if the variance of its electrodes' sum, divided by the sum of
+their variances, is below this. Independent electrodes give 1."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,8 @@ class RunTrials:
 
 
 def list_runs(data: Data, subject: Subject, notes: list[str]) -> Iterator[RunSpec]:
-    """Yield the subject's runs, each file once, adding what is odd about the list to ``notes``."""
+    """Yield the subject's runs, unopened. A pattern with no file, or a file that is listed twice,
+    is reported in ``notes``."""
     if data.simulate:
         names = simulation.subject_names(data)
         if subject.name not in names:
@@ -193,8 +194,8 @@ def _average_of(
     placements: Sequence[cutting.PlacedCue],
     window: cutting.Segment,
 ) -> int:
-    """Return the number of electrodes in ``cap`` if they sum to about zero, as under an average
-    reference, and else 0."""
+    """Return the number of channel indices in ``cap`` if those channels sum to about zero in the
+    first three trials, as under an average reference, and else 0."""
     ratios = []
     for placed in placements[:3] if len(cap) > 2 else ():
         start = placed.cue.marker.sample + window.offset

@@ -14,17 +14,18 @@ _TRIALS = 16
 _BAND = (8.0, 30.0)
 """The band in hertz in which a channel's amplitude is measured: above blinks, and below hum."""
 _ARTEFACT_RATIO, _CERTAIN_RATIO = 5.0, 20.0
-"""The multiples of the median channel's amplitude above which a channel may be an artefact channel,
-and above which it certainly is."""
+"""A channel with over 5 times the median channel's amplitude in one run may be an artefact. Over 20
+times, it counts as one whatever its amplitude in the other runs."""
 _RISE = 4.0
-"""How far a possible artefact channel's relative amplitude must exceed that in its quietest run."""
+"""A channel with 5 to 20 times the median channel's amplitude counts as an artefact only if that
+ratio is more than this many times the ratio in its quietest run."""
 _MOST_ARTEFACTS = 1 / 3
 _HUM_WIDTH = 2.0
 
 
 def artefact_channels(runs: Sequence[RunTrials], exempt: Collection[str]) -> dict[str, str]:
-    """Return each channel whose amplitude is far above the others' in some run, with a phrase that
-    says by how much and where."""
+    """Find the channels, other than those ``exempt``, whose 8–30 Hz amplitude is far above the
+    others' in some run. Return, by channel name, a phrase that says by how much and where."""
     ratios: dict[str, list[tuple[float, str, str]]] = {}
     for run in (run for run in runs if run.placements and len(run.channels) > 2):
         frequencies, powers = _spectra(run.windows, run.sfreq)
@@ -45,8 +46,8 @@ def artefact_channels(runs: Sequence[RunTrials], exempt: Collection[str]) -> dic
 
 
 def hum(windows: Floats, sfreq: float) -> dict[float, float]:
-    """Return for each mains frequency the median channel's amplitude there over its amplitude from
-    8 to 30 Hz. ``windows`` is (trials, channels, samples)."""
+    """Return the strength of mains hum by mains frequency in Hz: the amplitude there divided by
+    that at 8–30 Hz, as a median over channels. ``windows`` is (trials, channels, samples)."""
     frequencies, powers = _spectra(windows, sfreq)
     rhythms = powers[:, _in_band(frequencies)].sum(axis=1)
     if not (live := rhythms > 0).any():

@@ -17,7 +17,7 @@ MOST_VALUES = 50_000_000
 
 def load_whole_runs(data: Data, subject: Subject, trials: Trials) -> dict[str, Floats]:
     """Return each continuous run that gave trials, by name, as (channels, samples) with gaps as
-    NaN. A run that would take the total past ``MOST_VALUES`` is left out."""
+    NaN. A run is left out if all together would then exceed 50 million values."""
     runs, room = {}, MOST_VALUES
     for spec in list_runs(data, subject, []):
         if spec.name not in trials.runs:

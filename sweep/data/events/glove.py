@@ -8,22 +8,24 @@ from sweep.runtime.arrays import Floats
 FINGERS = ("thumb", "index", "middle", "ring", "little")
 _GLOVE_RATE = 25
 _MOVING = 0.2
-"""The share of a finger's full flexion, within ``_SPAN`` glove samples, that counts as movement."""
+"""A finger counts as moving if its glove trace spans more than this share of its full range within
+9 samples at 25 Hz."""
 _SPAN = 9
 _LONGEST_PAUSE = 18
-"""The longest pause between the flexions of one cue, in samples of the glove (25 Hz)."""
+"""Flexions that lie at most this many glove samples (25 Hz) apart count as one movement."""
 _SHORTEST_BOUT = 15
 
 
 def full_flexion(glove: Floats) -> Floats:
-    """Return each finger's range in a (samples, fingers) glove signal, by which its gain is
-    removed."""
+    """Return each finger's range of movement, (fingers,), in a (samples, fingers) glove signal.
+    Dividing by it puts all fingers on one scale."""
     low, high = np.nanpercentile(glove, [1, 99.5], axis=0)
     return np.maximum(high - low, max(0.1 * np.median(high - low), np.finfo(float).tiny))
 
 
 def _onset(trace: Floats, start: int, stop: int) -> int:
-    """Return the sample at which a finger leaves the level at which it rested before ``start``."""
+    """Return the sample between ``start`` and ``stop`` at which one finger's glove ``trace`` leaves
+    its earlier resting level."""
     level = np.median(trace[max(start - 6, 0) : start + 1])
     departure = np.abs(trace[start:stop] - level)
     index = int(np.argmax(departure > 0.15 * departure.max()))

@@ -61,10 +61,10 @@ def read_labels(path: Path) -> list[str | None]:
 
 
 def with_labels(recording: Recording, path: Path, offset: int = 0) -> Recording:
-    """Return the recording with its unlabelled cues named from a label file, which lists either
-    those cues or every cue.
+    """Return the recording with its unlabelled cues named from the label file at ``path``, which
+    lists either those cues or every cue.
 
-    ``offset`` is added to one-digit labels: GDF's marker 769 is class 1 in a label file.
+    ``offset`` is added to one-digit labels: 768 turns class 1 into GDF's marker 769.
     """
     markers = list(recording.markers)
     unknown = [index for index, marker in enumerate(markers) if marker.unlabelled]

@@ -52,14 +52,16 @@ def _spelling(name: str) -> str:
 
 
 def _code(name: str) -> str:
-    """Return a key that also ignores BrainVision's prefixes: ``Stimulus/S  1`` and ``1`` agree."""
+    """Return a marker's name in a form for comparison that ignores case, spacing and BrainVision's
+    prefixes, so that ``Stimulus/S  1`` equals ``1``."""
     text = re.sub(r"^(stimulus|response|comment|event|marker)/", "", _spelling(name))
     return _spelling(re.sub(r"^s(?=\d+$)", "", text))
 
 
 def _meanings(present: Iterable[str], wanted: Mapping[str, str]) -> dict[str, str]:
-    """Map each marker name in a file to the wanted marker that it spells. The closest spelling
-    wins."""
+    """Map each marker name ``present`` in a file to the key of ``wanted`` (the config's markers)
+    that it matches: exactly, or else ignoring case and spacing, or else BrainVision's prefixes
+    too."""
     names = set(present)
     meanings = {name: name for name in names if name in wanted}
     for key, only_unfound in ((_spelling, False), (_code, True)):
@@ -71,8 +73,8 @@ def _meanings(present: Iterable[str], wanted: Mapping[str, str]) -> dict[str, st
 
 
 def _likely_slips(markers: Sequence[Marker], meanings: Mapping[str, str]) -> list[str]:
-    """Return a note for each rare, unused marker that looks like a typing error for a wanted
-    one."""
+    """Return a note for each rare, unused marker that looks like a misspelling of one in use.
+    ``meanings`` maps the file's names of the markers in use to the config's."""
     words = {name.casefold(): name for name in meanings.values() if re.fullmatch(r"\D{4,40}", name)}
     counts = Counter(marker.name for marker in markers if marker.name not in meanings)
     rare = [name for name, count in counts.items() if count <= 2][:1000]
@@ -108,7 +110,8 @@ def by_source(markers: Iterable[Marker]) -> dict[str, list[Marker]]:
 def find_cues(markers: Sequence[Marker], labels: Mapping[str, str]) -> tuple[list[Cue], list[str]]:
     """Return the cues in order of time, and notes for the user. ``labels`` maps markers to classes.
 
-    All cues come from one marker source: the first that holds the most of the wanted markers.
+    All cues come from one source, such as the annotations or a trigger channel: the one that holds
+    the most of the marker names in ``labels``, and on a tie the first.
     """
     sources = by_source(markers)
     if not sources:
@@ -143,7 +146,8 @@ def check_marker_count(count: int) -> None:
 def markers_from_steps(
     read: Read, channel: int, n_samples: int, sfreq: float, source: str, mask: int | None = None
 ) -> tuple[Marker, ...]:
-    """Return a marker wherever a trigger channel steps to a value other than its resting one."""
+    """Return a marker wherever the trigger ``channel`` steps to a value other than its resting one.
+    ``mask`` selects the bits that count, and ``source`` is stored as each marker's origin."""
     starts: list[int] = []
     values: list[float] = []
     for start in range(0, n_samples, _CHUNK_SAMPLES):
@@ -174,7 +178,8 @@ def markers_from_changes(
 ) -> tuple[Marker, ...]:
     """Return a marker for each (sample, new text) at which a column of labels changes.
 
-    Between brief pulses 0 stands for no marker, but among labels that are held it is a class.
+    A change to 0 gives a marker only if the other labels typically last 0.25 s or more. Between
+    briefer pulses, 0 means that nothing happens.
     """
     lengths = np.diff([sample for sample, _ in changes], append=n_samples)
     coded = [n for n, (_, text) in zip(lengths, changes, strict=True) if text not in _NO_MARKER]

@@ -15,7 +15,8 @@ from sweep.runtime.errors import SweepError
 _EVENT = re.compile(
     r"\s*(\d+)(?:\.0*)?[\s,;]+(?:[\d.]+\s+)?-?\d+(?:\.0*)?[\s,;]+(-?\d+)(?:\.0*)?\s*"
 )
-"""A line of an MNE event file: the sample, in older files the time, the value before, the code."""
+"""A regular expression for a line of an MNE event file: sample, time (in older files only),
+previous trigger value, event code. It captures the sample and the code."""
 
 
 def _annotations(path: Path) -> list[Annotation]:

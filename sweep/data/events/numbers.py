@@ -46,8 +46,8 @@ def is_number(cell: str) -> bool:
 
 
 def readings(cells: Sequence[str], decimals: str = ".,") -> dict[str, Floats]:
-    """Parse a column under each decimal mark that fits all its cells. Return the values by mark,
-    leaving out a mark that gives the same values as an earlier one."""
+    """Parse a column under each decimal mark in ``decimals`` that fits all its cells. Return the
+    numbers by decimal mark, without a mark that gives the same numbers as an earlier one."""
     found: dict[str, Floats] = {}
     for decimal in decimals:
         values = [parse_number(cell, decimal) for cell in cells]

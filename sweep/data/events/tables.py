@@ -179,8 +179,8 @@ def _event_rows(table: _Table, name: str, notes: list[str]) -> list[_Row]:
 
 
 def _clock_origin(recording: Recording, title: str, notes: list[str]) -> float | None:
-    """Return the seconds to add to a table's times to put them on the clock of the signal's time
-    stamps, or None if the time stamps are not to be used."""
+    """Return the seconds to add to the times in a marker table's column ``title`` to put them on
+    the clock of the recording's time stamps, or None if the stamps are not to be used."""
     if recording.stamps is None:
         return None
     first = float(np.nanmin(recording.stamps))
@@ -199,8 +199,9 @@ def _clock_origin(recording: Recording, title: str, notes: list[str]) -> float |
 def _from_the_start(
     times: Floats, recording: Recording, are_dates: bool, origin: float | None
 ) -> Floats:
-    """Convert a table's times, which may be on the recorder's clock, to seconds into the
-    recording."""
+    """Convert a marker table's ``times`` to seconds from the recording's start. Adding ``origin``,
+    if given, puts them on the clock of its time stamps; ``are_dates`` says that they are Unix
+    times."""
     length = recording.n_samples / recording.sfreq
     if recording.stamps is not None and origin is not None:
         stamps = np.fmax.accumulate(np.nan_to_num(recording.stamps))
@@ -218,8 +219,8 @@ def _from_the_start(
 def _seconds(
     rows: list[_Row], table: _Table, keys: EventTable, recording: Recording, notes: list[str]
 ) -> tuple[Floats, str, float]:
-    """Return the onsets in seconds, the table's decimal mark, and the seconds in one of its
-    units."""
+    """Return a marker table's onsets in seconds, its decimal mark, and the length in seconds of its
+    unit of time (0.001 for milliseconds)."""
     cells = [row[table.onset] for _, row in rows]
     unit = keys.unit or _title(table.header[table.onset])[1] or "seconds"
     step = {"seconds": 1.0, "milliseconds": 1e-3, "samples": 1 / recording.sfreq}[unit]
@@ -268,7 +269,8 @@ def _durations(rows: list[_Row], table: _Table, decimal: str, step: float) -> li
 
 
 def _changes_only(events: list[Annotation], sfreq: float) -> list[Annotation]:
-    """Keep only the first row of each marker, in a table that has a row for every sample."""
+    """Keep only the first of each unbroken series of equal markers, for a table with a row for
+    every sample."""
     return events[:1] + [
         event
         for before, event in itertools.pairwise(events)

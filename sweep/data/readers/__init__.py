@@ -1,1 +1,1 @@
-"""File formats: ``formats`` lists them, and ``opening`` adds what they all share."""
+"""Readers of file formats. ``formats`` lists them, and ``opening`` opens a file of any of them."""

@@ -17,7 +17,8 @@ from sweep.runtime.errors import SweepError
 _MARKER_STATES = ("StimulusCode", "TargetCode")
 _SAMPLE_TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 _FACTORS = {"": 1.0, "hz": 1.0, "khz": 1e3, "muv": 1.0, "uv": 1.0, "mv": 1e3, "v": 1e6, "nv": 1e-3}
-"""Each unit's factor to hertz or to microvolts, which are what a number without a unit means."""
+"""By lower-case unit, the factor that converts to hertz or microvolts. A number without a unit is
+already in those."""
 _MAX_HEADER_BYTES = 50_000_000
 
 
@@ -31,8 +32,8 @@ class _Header:
     """Each BCI2000 state's first bit in the state vector and its number of bits, by its name."""
 
     def listed(self, name: str) -> list[str] | None:
-        """Return a list parameter's value for each channel, or None if any is missing or
-        ``auto``."""
+        """Return the per-channel values of the BCI2000 header parameter ``name``, or None if any is
+        missing or ``auto``."""
         count = self.frame["signal"].shape[0]
         length, *values = self.parameters.get(name) or ["0"]
         if length == "{" and "}" in values:  # labels in place of a length

@@ -23,8 +23,8 @@ def _settings(path: Path) -> dict[str, str]:
 
 
 def _part(path: Path, key: str, suffix: str) -> Path:
-    """Return the data or marker file that the header names, or else the one with the header's
-    name."""
+    """Return the file that the BrainVision header at ``path`` names under ``key`` (``datafile`` or
+    ``markerfile``). If no such file exists, return ``path`` with the extension ``suffix``."""
     named = path.parent / _settings(path).get(key, "")
     return named if named.is_file() else path.with_suffix(suffix)
 
@@ -34,8 +34,8 @@ def companions(path: Path) -> list[Path]:
 
 
 def _name_bad_channels(raw: mne.io.BaseRaw, listed: bytes) -> None:
-    """Give each ``Bad Interval`` annotation the channel that the marker file names for it, which
-    MNE drops. Channel 0 stands for all channels."""
+    """Restore to each ``Bad Interval`` annotation its channel, which MNE drops. ``listed`` is the
+    content of the BrainVision marker file, in which channel 0 stands for all channels."""
     channels: dict[tuple[int, int], list[int]] = {}
     for start, size, channel in _BAD_INTERVAL.findall(listed):
         stop = min(int(start) - 1 + int(size), int(raw.n_times))

@@ -19,7 +19,8 @@ from sweep.runtime.errors import SweepError
 
 _ANNOTATION_LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\x00]*)\x00")
 _LEAST_RATE = 100
-"""The lowest likely EEG sampling rate in hertz; motion and contact quality are recorded slower."""
+"""In an EDF file of mixed rates, channels sampled at this many hertz or more are likelier to be the
+EEG. Motion and contact quality are recorded more slowly."""
 _AGAIN = "Copy it again from its source"
 
 
@@ -104,8 +105,8 @@ def _check_size(path: Path, header: _Header) -> list[str]:
 
 
 def _other_rates(header: _Header, stim: str | None) -> tuple[list[str], list[str]]:
-    """Return the names of the channels at another rate than the electrodes: first the slower
-    trigger channels, which can still be read, and then the rest, which cannot."""
+    """Return two lists of the channels whose sampling rate is not the electrodes': slower trigger
+    channels (``stim`` may name one), which can still be read, and the rest, which cannot."""
     signals = [i for i in range(len(header.labels)) if not header.is_annotation(i)]
     if not signals:
         raise SweepError("it holds annotations only. Point data.files at the signal's file.")

@@ -20,8 +20,8 @@ def companions(path: Path) -> list[Path]:
 
 
 def _read_epochs(path: Path) -> Recording:
-    """Read an EEGLAB file of epochs. Each epoch's marker is its event nearest to time zero, where
-    MNE would name it after all of its events."""
+    """Read an EEGLAB file of epochs. Each epoch's marker is its event nearest to time zero, whereas
+    MNE would join the names of all its events."""
     recording = from_epochs(mne.read_epochs_eeglab(path))
     if not any("/" in marker.name for marker in recording.markers):
         return recording

@@ -23,7 +23,8 @@ class Reader:
     label_offset: int = 0
     trigger_mask: int | None = None
     is_layout: bool = False
-    """Whether the reader is for one data set's arrangement of a more general format."""
+    """Whether the reader is for one particular data set, such as a BCI competition's MATLAB files,
+    and not for a file format in general."""
 
 
 READERS = {
@@ -64,8 +65,8 @@ _SIDECARS = (
 
 
 def format_of_name(path: PurePath, layouts: bool = False) -> str | None:
-    """Return the format that a file's name suggests, or None. With ``layouts``, the layouts of
-    particular data sets count too."""
+    """Return the format, such as ``edf``, that a file's name suggests, or None. With ``layouts``,
+    the readers of particular data sets, such as ``bci3-4a``, count too."""
     for name, reader in READERS.items():
         if (layouts or not reader.is_layout) and re.fullmatch(reader.names, path.name, re.I | re.S):
             return name
@@ -83,8 +84,8 @@ def is_sidecar(path: PurePath) -> bool:
 
 
 def recordings_among(paths: Sequence[Path], pattern: str, options: Reading) -> list[Path]:
-    """Return the paths that are recordings. A text file counts if the config asks for text, or if
-    it holds a signal and there is no recording of another format."""
+    """Return the ``paths``, found by the file ``pattern``, that are recordings and not companion
+    files. Text counts if the config asks for it, or if it holds a signal and nothing else does."""
     proper = [path for path in paths if not is_sidecar(path)]
     if options.format == "text" or format_of_name(PurePath(pattern)) in ("text", "mne"):
         return list(paths)

@@ -57,8 +57,8 @@ def from_raw(raw: mne.io.BaseRaw) -> Recording:
 
 
 def _are_times(epochs: mne.BaseEpochs, starts: Floats) -> bool:
-    """Tell whether the epochs' event samples are real times, and not made up like 0, 1, 2. Where
-    they say that epochs overlap, the signals of the closest few must bear that out."""
+    """Tell whether ``starts``, each epoch's event in samples, are real times and not made up like
+    0, 1, 2. If they imply that epochs overlap, the closest few must indeed share signal."""
     order, length = np.argsort(starts), len(epochs.times)
     lags, likenesses = np.rint(np.diff(starts[order])).astype(int), []
     for place in np.argsort(lags, kind="stable")[:_CHECKED_PAIRS]:
@@ -101,6 +101,6 @@ def from_epochs(epochs: mne.BaseEpochs, event_rate: float | None = None) -> Reco
 
 
 def event_rate_of(epochs: mne.BaseEpochs) -> float:
-    """Return the rate in hertz at which the epochs' events count samples: that before any
-    decimation."""
+    """Return the sampling rate in hertz to which ``epochs.events`` refers: the original
+    recording's, before any decimation."""
     return float(np.ravel(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"]))[0])

@@ -43,8 +43,8 @@ def _beside(path: Path, name: str) -> Path:
 
 
 def _table_file(path: Path, options: Reading) -> Path | None:
-    """Return a recording's table of markers: the config's, BIDS's, or one beside it with a usual
-    name."""
+    """Return the path of a recording's table of markers, or None: the one that the config names, or
+    else BIDS's, or else a file beside the recording with a name like ``*_events.tsv``."""
     if options.events and options.events.file:
         return _beside(path, options.events.file)
     if bids.root_of(path):
@@ -104,8 +104,9 @@ def _renamed(recording: Recording, names: tuple[str, ...]) -> Recording:
 
 
 def _with_triggers(recording: Recording, options: Reading, mask: int | None) -> Recording:
-    """Return the recording with the markers of ``data.stim`` in place of its own, or without that
-    key with those of every trigger channel added."""
+    """Return the recording with markers from its trigger channels, of which ``mask`` selects the
+    bits. If ``data.stim`` names a channel, its markers replace the file's own; otherwise those of
+    every trigger channel are added."""
 
     def steps(channel: int) -> tuple[Marker, ...]:
         source = f"the channel {recording.channels[channel]}"
@@ -136,8 +137,9 @@ def _with_triggers(recording: Recording, options: Reading, mask: int | None) -> 
 
 
 def _with_table(recording: Recording, path: Path, options: Reading) -> Recording:
-    """Return the recording with the markers of its table. A table that the config or BIDS names
-    replaces the file's own markers; any other table's come before them."""
+    """Return the recording with the markers of its event table. A table that the config or BIDS
+    names replaces the file's own markers; one that is merely found beside it is listed before
+    them."""
     table = _table_file(path, options)
     if options.events and (table is None or not table.is_file()):
         raise SweepError(

@@ -1,8 +1,8 @@
 """Putting a stream with a time stamp on every sample onto a regular clock.
 
 Stamps jitter or come in bursts, and samples get lost. A line through all the stamps would spread
-each loss over the whole recording and shift every marker, so the losses are found first. A loss is
-lateness that persists.
+each loss over the whole recording and shift every marker, so the losses are found first. After a
+loss all stamps stay later than the sampling rate predicts; after jitter they catch up.
 """
 
 from dataclasses import dataclass
@@ -16,8 +16,8 @@ from sweep.runtime.errors import SweepError
 _MAX_GAP_SECONDS = 86_400
 _PERSISTS_SECONDS = 2.0
 _WANDERS, _BURST_SHARE = 10, 0.05
-"""The margins that a delay must exceed to count as lost samples: a multiple of the usual change in
-the stamps' least delay, and a share of a burst's length."""
+"""A lasting delay of the time stamps counts as lost samples only above a tolerance. That includes
+10 times the typical drift of the stamps in 2 s, and 5% of the length of a burst of samples."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,11 @@ class Clock:
 
 
 def _lasting_steps(lateness: Floats, excess: Floats, width: int) -> list[int]:
-    """Find the samples after losses smaller than the jitter, which show only in that all later time
-    stamps stay late."""
+    """Return the indices of the samples that follow a loss smaller than the time stamps' jitter.
+
+    ``lateness`` is each stamp's delay behind a regular clock and ``excess`` its rise to the next
+    stamp, both in samples. A loss shows as a step in the delay's median over ``width`` samples.
+    """
     level = ndimage.median_filter(lateness, width, mode="nearest")
     half = width // 2 + 1
     step = level[2 * half :] - level[: -2 * half]
@@ -55,14 +58,15 @@ def _lasting_steps(lateness: Floats, excess: Floats, width: int) -> list[int]:
 
 
 def _floors(lateness: Floats, width: int) -> Floats:
-    """Return the least lateness in each block of ``width`` stamps. A stamp can be late, but never
-    early."""
+    """Return the minimum of ``lateness``, the time stamps' delay behind a regular clock, in each
+    stretch of about ``width`` stamps. Jitter only adds delay, so the minimum is free of it."""
     count = max(len(lateness) // width, 1)
     return np.array([block.min() for block in np.array_split(lateness, count)])
 
 
 def _rate(stamps: Floats, declared: float) -> float:
-    """Estimate the sampling rate in hertz from the time stamps, unaffected by lost samples."""
+    """Estimate the sampling rate in hertz from time stamps in seconds, unaffected by lost samples.
+    With too few stamps, return the stream's ``declared`` rate."""
     steps, width = np.diff(stamps), round(_PERSISTS_SECONDS * declared)
     if len(steps) < 2:
         return declared
@@ -76,8 +80,9 @@ def _rate(stamps: Floats, declared: float) -> float:
 
 
 def _persisting(lateness: Floats, steps: Indices, width: int) -> list[int]:
-    """Return those of the samples ``steps`` after which even the least late stamp is later than
-    before."""
+    """Return those of the sample indices ``steps`` at which samples were lost: the minimum of
+    ``lateness`` (each time stamp's delay, in samples) is higher over the next ``width`` samples
+    than over those before."""
     ahead = ndimage.minimum_filter1d(lateness, width, mode="nearest", origin=-(width // 2))
     wander = np.abs(np.diff(_floors(lateness, width)))
     tolerance = 0.5 + _BURST_SHARE * np.percentile(lateness - ahead, 90)
@@ -92,7 +97,8 @@ def _persisting(lateness: Floats, steps: Indices, width: int) -> list[int]:
 
 
 def _stretch_starts(stamps: Floats, rate: float) -> tuple[Indices, bool]:
-    """Return the first sample of each unbroken stretch, and whether the stamps come in bursts."""
+    """Split a stream where samples were lost. Return the index at which each stretch starts, and
+    whether the time ``stamps`` (seconds) come in bursts. ``rate`` is the sampling rate in hertz."""
     excess = np.diff(stamps) * rate - 1
     if not len(excess):
         return np.array([0]), False

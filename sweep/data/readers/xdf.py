@@ -41,7 +41,8 @@ _OTHER_TYPES = {
 }
 _WRONG_RATE = 0.08
 _MOST_CUES = 5
-"""The most markers a second that a stream of cues plausibly sends."""
+"""A marker stream that sends at most this many samples a second is read as separate cues, and never
+as a continuously sampled trigger line."""
 _Stream = dict[str, Any]
 
 
@@ -64,7 +65,8 @@ def _check_chunks(path: Path) -> None:
 
 
 def _field(holder: Any, *names: str) -> Any:
-    """Return a nested field of a stream's XML header, in which every element is a list, or ""."""
+    """Return the field at the path ``names`` in ``holder``, a part of an XDF stream's header as
+    pyxdf parses it, or "" if the field is missing."""
     for name in names:
         holder = (holder.get(name) or [None])[0] if isinstance(holder, dict) else None
     return holder or ""

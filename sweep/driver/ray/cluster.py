@@ -41,7 +41,8 @@ class Cluster:
             _start(setup)
 
     def room(self) -> int:
-        """Return how many studies the nodes can run at once. Refuse a node with unfit software."""
+        """Return how many studies the cluster's nodes can run at once. Raise a SweepError if a node
+        lacks a library, or has other versions of this package or its numerical libraries."""
         rooms = [(node, self._room_on(node)) for node in ray.nodes() if node["Alive"]]
         self._inspect([n for n, room in rooms if room and n["NodeID"] not in self._inspected])
         return sum(room for _, room in rooms)
@@ -98,7 +99,8 @@ def _start(setup: Setup) -> None:
 
 
 def _join(address: str, scratch: Path) -> Installation:
-    """Join a running cluster, send its nodes this copy of the package, and describe that copy."""
+    """Join a running cluster, and send its nodes a copy of this package, made in ``scratch``.
+    Return the code's hash and the library versions, which every node must match."""
     _check_reach(address)
     environment: dict[str, Any] = {"env_vars": SINGLE_THREADED | WORKER}
     job = json.loads(os.environ.get("RAY_JOB_CONFIG_JSON_ENV_VAR", "{}"))

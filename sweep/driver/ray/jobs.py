@@ -102,7 +102,9 @@ class Jobs:
             self._client = _patient_client(self.address)
 
     def submit(self, keys: dict[str, Any], out: str | None, workers: int | None) -> str:
-        """Upload the package and the config's keys, start the sweep, and return the job's id."""
+        """Submit a sweep of the config ``keys`` with a copy of this package, and return the job's
+        id. ``out`` is the output folder on the head node, and ``workers`` limits the studies run at
+        once."""
         Placement(workers)
         command = ["python", "-P", "-m", "sweep.cli.job_entry", out or "", str(workers or "")]
         text = json.dumps(keys, ensure_ascii=False).replace("$", r"\u0024")  # Ray would expand it

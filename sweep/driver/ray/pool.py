@@ -20,13 +20,14 @@ logger = logging.getLogger("sweep")
 
 _LEAST_WAITING = 8
 _LONGEST_SCRATCH_PARENT = 24
-"""The longest usable path of a temporary folder, in characters. Ray's sockets lie under it, and a
-socket's path may have 107 bytes."""
+"""If the system's temporary folder has a longer path than this, in characters, Ray uses /tmp
+instead. Its sockets lie in that folder, and a socket's path may have only 107 bytes."""
 
 
 @contextmanager
 def open_pool(placement: Placement, resources: Resources, logs: Path) -> Iterator[Pool]:
-    """Yield the pool of workers that ``placement`` asks for. A local Ray ends with the block."""
+    """Yield the pool of workers that ``placement`` asks for, with Ray's log in the folder ``logs``.
+    A Ray that was started locally is stopped on leaving the ``with`` statement."""
     if placement.in_process:
         yield InProcessPool()
         return
@@ -58,7 +59,7 @@ class RayPool:
     def capacity(self) -> int:
         """How many tasks can run at once. The first call waits for Ray to start.
 
-        On a cluster ``--workers`` counts in full, since an autoscaler may yet provide them.
+        On a cluster this is ``--workers``, if given, since an autoscaler may add the missing nodes.
         """
         if self._room is None:
             self._note_room(self._receive()[1])
@@ -95,15 +96,16 @@ class RayPool:
             )
 
     def _most_in_flight(self) -> int:
-        """Return how many tasks may be running or queued. Some should queue, since Tune ends a
-        worker for which no task waits, and an autoscaler counts those that do."""
+        """Return how many tasks may be running or queued. Some should be queued: Tune ends a worker
+        that has no next task, and an autoscaler adds nodes by the length of the queue."""
         capacity = self.capacity
         if self._setup.address and self._setup.workers:
             return capacity
         return capacity + max(capacity, _LEAST_WAITING)
 
     def _submit(self, task: Task) -> Outcome | None:
-        """Send a task to Ray. If its shared value cannot be loaded, return that failure instead."""
+        """Send a task to Ray and return None, or return a failed Outcome if the task's data, such
+        as its subject's trials, cannot be loaded."""
         if task.subject not in self._held:
             try:
                 shared = task.load_shared()

@@ -17,8 +17,8 @@ QUIET = {
 }
 
 WORKER = {"RAY_CHDIR_TO_TRIAL_DIR": "0", "MALLOC_ARENA_MAX": "1"}
-"""Environment variables for every worker. They allow one malloc arena: Tune runs each trial on a
-new thread, and each of glibc's eight arenas a core would keep one study's memory."""
+"""Environment variables for every Ray worker. They limit glibc to one malloc arena: Tune runs each
+task on a new thread, and every further arena would hold on to one study's memory."""
 
 TOKEN_ADVICE = "Set RAY_AUTH_TOKEN_PATH to the file that holds the cluster's, or RAY_AUTH_TOKEN."
 
@@ -42,7 +42,7 @@ class Setup:
     workers: int | None
     cpus: float
     memory_gb: float | None
-    """The memory that one study needs, as ``cpus`` is its cores; None if it is not given."""
+    """The gigabytes of memory that Ray reserves for one study; None to reserve none."""
     scratch: str
 
 

@@ -21,7 +21,7 @@ class Installation:
     sources: str
     """A digest of the package's code."""
     releases: dict[str, str]
-    """The version of each numerical library, as major.minor."""
+    """Each numerical library's version as major.minor, by the library's name."""
     fault: str | None = None
     """Why the machine cannot import the code of a study; None if it can."""
 

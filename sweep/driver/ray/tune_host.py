@@ -30,12 +30,12 @@ from sweep.runtime.errors import SweepError
 RETRIES = 3
 
 _MOST_REPORTS_A_SECOND = 20
-"""The limit on progress reports from all workers together. The one thread that receives them also
-hands out the studies."""
+"""All workers together send at most this many progress reports a second, since the one thread that
+receives them must also hand out the studies."""
 
 _ROUND_TRIALS_FOR_EACH_WORKER = 150
-"""The Tune trials for each worker after which a new Tune experiment begins. Tune looks through all
-of an experiment's trials at each step, so a long one would grow slow."""
+"""A new Ray Tune experiment begins after this many tasks per worker. Tune looks through all of an
+experiment's tasks at each step, so a long one would grow slow."""
 
 
 class DriverLink:
@@ -50,7 +50,8 @@ class DriverLink:
             threading.Thread(target=self._forward, args=ends, daemon=True).start()
 
     def _forward(self, take: Callable[[], Any], give: Callable[[Any], None]) -> None:
-        """Pass messages on until the connection closes, and then end Ray and this process."""
+        """Call ``give(take())`` for each message until the connection to the driver closes, and
+        then end Ray and this process."""
         try:
             while True:
                 give(take())
@@ -74,8 +75,9 @@ class Dispatcher:
         self._report_room()
 
     def next_number(self) -> int | None:
-        """Return the number of the driver's next task. If none has come, return None while trials
-        are running, since those need Tune's attention, and otherwise wait."""
+        """Return the number that identifies the driver's next task. If no task has come, return
+        None while others are running, so that Tune can attend to them, and otherwise wait for
+        one."""
         while True:
             self._report_room()
             try:
@@ -96,7 +98,8 @@ class Dispatcher:
                     return int(number)
 
     def refill_depot(self) -> None:
-        """Put the running tasks back into the depot, which is empty if Ray had to restart it."""
+        """Send the running tasks again to the Ray actor from which workers fetch them, since a
+        restart leaves that actor empty."""
         for number in self._running.keys() - ray.get(self.depot.numbers.remote()):
             self._deposit(number)
 

@@ -10,8 +10,8 @@ from sweep.runtime.errors import SweepError
 
 
 class Depot:
-    """A Ray actor that holds unfinished tasks by number. Tune never frees a trial's config, so the
-    config holds only that number."""
+    """A Ray actor from which workers fetch their tasks by number. Tune never frees the config of a
+    Tune trial, so that config holds only the number, and not the task."""
 
     def __init__(self) -> None:
         self._tasks: dict[int, Any] = {}
@@ -30,9 +30,10 @@ class Depot:
 
 
 def study(config: dict[str, Any], depot: Any) -> dict[str, Any]:
-    """Run one task as a Tune trial, and return its pickled value and error.
+    """Fetch the task ``config["number"]`` from the Ray actor ``depot``, and run it as a Tune trial.
+    Return the pickled (value, error message) under the key ``outcome``.
 
-    A SweepError is returned as the error. Any other exception is a crash, which Tune retries.
+    A SweepError becomes the error message. Any other exception is a crash, which Tune retries.
     """
     from ray import tune  # seconds that the depot's process need not spend
 

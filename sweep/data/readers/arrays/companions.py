@@ -30,8 +30,8 @@ def header_file(path: Path) -> list[Path]:
 
 @lru_cache(maxsize=8)
 def _listing(folder: Path, changed: int) -> tuple[dict[str, Path], list[Path]]:
-    """Return a folder's possible label files by stem, and its array files. The result is cached for
-    each modification time, ``changed``, since a folder may hold thousands."""
+    """Return a folder's possible label files by lower-case stem, and its NumPy and MATLAB files.
+    ``changed``, the folder's modification time, only serves to refresh the cached result."""
     paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
     stems = {p.stem.casefold(): p for p in paths if p.suffix.lower() in _LABEL_FORMATS}
     return stems, [path for path in paths if _ARRAYS.fullmatch(path.name)]

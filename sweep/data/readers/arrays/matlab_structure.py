@@ -98,7 +98,9 @@ class _Walk:
             self.check_contents(parts, children)
 
     def check_contents(self, parts: list[tuple[int, bytes]], children: int) -> None:
-        """Refuse a MATLAB matrix that does not hold what its class and its shape announce."""
+        """Refuse a MATLAB matrix whose contents do not fit its declared type and shape. ``parts``
+        are its data elements as (size, first bytes), and ``children`` counts the matrices nested in
+        it."""
         flags = self.numbers(parts[0][1])[0]
         kind, count = flags & 0xFF, math.prod(self.numbers(parts[1][1]))
         if kind == _CELL:

@@ -213,8 +213,8 @@ def _continuous_markers(
 
 
 def _labels_beside(options: Reading) -> Any:
-    """Return the labels of the label file, or None. A fault in that file is reported later, when
-    the trials are labelled."""
+    """Return the labels in the file ``options.labels``, or None if there is none or it is
+    unreadable. Such a fault is reported later, when the trials are labelled."""
     with suppress(SweepError, OSError):
         return np.array(read_labels(Path(options.labels)), dtype=object) if options.labels else None
     return None
@@ -238,8 +238,8 @@ def from_variables(variables: Variables, options: Reading, first_sample: int) ->
     size = dict(zip(axes, signals.shape, strict=True))
 
     def part(**index: Any) -> Any:
-        """Return a part of the stored array as (channels, times), whatever the order of its
-        axes."""
+        """Return the stored signal at ``index``, given by axis name as in ``trials=3``, as
+        (channels, times)."""
         block = np.asarray(signals[tuple(index.get(axis, slice(None)) for axis in axes)])
         return block if axes.index("channels") < axes.index("times") else block.T
 

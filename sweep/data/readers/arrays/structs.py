@@ -28,7 +28,8 @@ _GRAZ = {25: (*_GRAZ_CAP.split(), *_EOG), 6: ("C3", "Cz", "C4", *_EOG)}
 
 
 def _plain(signals: Any, sfreq: float, names: Any, markers: Iterable[Marker] = ()) -> Recording:
-    """Return (channels, samples) ``signals`` as a recording, numbered unless all have ``names``."""
+    """Return (channels, samples) ``signals`` as a recording. Its channels are called ch1, ch2 and
+    so on, unless ``names`` has an entry for each."""
     signals = np.atleast_2d(signals)
     given = [] if names is None else label_texts(np.ravel(np.array(names, dtype=object)))
     given = given if len(given) == len(signals) else [None] * len(signals)
@@ -36,7 +37,8 @@ def _plain(signals: Any, sfreq: float, names: Any, markers: Iterable[Marker] = (
 
 
 def _cells(value: Any) -> list[Any]:
-    """Return a MATLAB cell of matrices as a list. A cell of one is read as the matrix itself."""
+    """Return a MATLAB cell of matrices as a list. A bare matrix, which is how a cell of one loads,
+    gives a list of one."""
     is_cell = isinstance(value, list) or np.asarray(value).dtype == object
     return list(value) if is_cell else [value]
 
@@ -151,7 +153,8 @@ _LAYOUTS: dict[tuple[str, ...], Callable[[Fields, Path], Recording]] = {
 
 
 def from_struct(variables: Variables, path: Path) -> Recording | None:
-    """Read the first struct that has the fields of a known layout; return None if there is none."""
+    """Return the recording in the first MATLAB struct whose fields are those of BNCI Horizon, Cho's
+    data set, FieldTrip, g.tec or BioSig; or None if there is no such struct."""
     structs: dict[str, Fields] = {}
     for name, value in variables.items():
         struct, dot, field = name.partition(".")

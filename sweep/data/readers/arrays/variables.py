@@ -120,8 +120,8 @@ def describe_variables(variables: Variables) -> str:
 
 
 def find_variable(variables: Variables, given: str | None, usual: Sequence[str], key: str) -> Any:
-    """Return the variable named ``given``, or without that the first with a ``usual`` name, or
-    None. ``key`` is the key of ``data.variables`` that an error points to."""
+    """Return the value of the variable named ``given``. If ``given`` is None, return the first
+    found of the ``usual`` names, or None. An error advises correcting ``data.variables.<key>``."""
     if given is None:
         leaves = {name.rpartition(".")[2].lower(): name for name in reversed(list(variables))}
         name = next((leaves[leaf] for leaf in usual if leaf in leaves), None)

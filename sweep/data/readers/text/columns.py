@@ -79,8 +79,8 @@ def choose_columns(layout: Layout, recorder: Recorder, options: Reading) -> Colu
 def _marker_columns(
     layout: Layout, names: list[str], recorder: Recorder, stim: str | None, numeric: dict[int, bool]
 ) -> list[int]:
-    """Return the indices of the marker columns. ``numeric`` tells, for each column that holds no
-    times or counters, whether it holds numbers."""
+    """Return the indices of a text file's marker columns, or of the one that ``stim`` names.
+    ``numeric`` says by column index whether a column holds numbers; it omits times and counters."""
     if stim:
         named = [n for n, name in enumerate(names) if name.casefold() == stim.casefold()]
         return named[:1]  # an unnamed one is a channel, and is found among those

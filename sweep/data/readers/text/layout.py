@@ -137,8 +137,8 @@ def _separator_score(lines: list[str], separator: str) -> int:
 
 
 def _header(above: list[list[str]], width: int) -> list[str] | None:
-    """Choose the header among the lines above the numbers: the last with the most distinct
-    names."""
+    """Return the header row among the rows ``above`` the numbers, or None: the one with the most
+    distinct names for the ``width`` columns, and on a tie the last."""
     above = [row for row in above if 2 * sum(is_number(c) and not c.isdigit() for c in row) < width]
     too_few = max(width / 4, 1)
     fitting = [row for row in above if width - 1 <= len(row) and len({*row} - {""}) > too_few]

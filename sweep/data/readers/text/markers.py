@@ -60,8 +60,8 @@ def _trial_markers(
 
 
 def _at_their_onsets(changes: Changes, onsets: dict[int, str], recording: Recording) -> Changes:
-    """Move each marker from its row to the time in the onset column. Several markers in one row
-    have colons between them, and so have their times."""
+    """Move each (sample, marker) of ``changes`` to its exact time; ``onsets`` holds the time
+    column's text by sample. Several markers in one row are joined by colons, as are their times."""
     assert recording.stamps is not None
     moved: Changes = []
     for sample, text in changes:

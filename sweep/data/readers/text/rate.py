@@ -36,8 +36,8 @@ def jumps(seconds: Floats | None, sfreq: float) -> Indices:
 
 
 def in_seconds(times: Floats, name: str) -> Floats | None:
-    """Convert a column of times to seconds. Return None if its unit is unclear, or it only counts
-    rows."""
+    """Convert a column of times to seconds, guessing the unit from its values and its title
+    ``name``. Return None if the unit is unclear, or the column only counts rows."""
     known = times[np.isfinite(times)]
     steps = np.diff(known)
     if len(known) < 3 or not (steps > 0).any():
@@ -53,7 +53,8 @@ def in_seconds(times: Floats, name: str) -> Floats | None:
 
 
 def measured_rate(seconds: Floats) -> tuple[float, bool]:
-    """Return the rows per second, pauses left out, and whether that is surely the sampling rate."""
+    """Return the rate in hertz that the rows' time stamps show, pauses left out, and whether the
+    stamps are regular enough or the rate usual enough to trust it."""
     steps = np.diff(seconds[np.isfinite(seconds)])
     is_pause = np.abs(steps) > _PAUSE_SECONDS
     restarts = steps < -10 * np.abs(np.median(steps))  # as where each trial counts from zero

@@ -30,8 +30,8 @@ class Recorder:
     """The title of a column with each marker's time, where that may differ from its row's time."""
     width: int = 0
     columns: tuple[tuple[int, tuple[str, ...]], ...] = ()
-    """For a program that writes ``width`` columns and no header: each group of column names, with
-    the index of its first column."""
+    """For a program that writes no header: (first column's index, titles) for each series of
+    adjacent columns whose titles are known."""
 
     def electrode(self, header: str) -> str | None:
         """Return the electrode's name if a column with this title is one, or else None. A 10-05

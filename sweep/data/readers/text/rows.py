@@ -18,7 +18,7 @@ from sweep.runtime.errors import SweepError
 _CHUNK_CHARACTERS = 4_000_000
 
 Changes = list[tuple[int, str]]
-"""Each sample at which a column's text changes, with the new text."""
+"""A text column as a list of (sample index, new text), one for each change of its text."""
 
 
 @dataclass
@@ -26,7 +26,8 @@ class Rows:
     blocks: list[Floats] = field(default_factory=list)
     """The signal in consecutive blocks, each (samples, channels)."""
     times: list[Floats] = field(default_factory=list)
-    """Each block's times: in the time column's own unit, or in seconds where it holds dates."""
+    """The rows' times, an array for each of ``blocks``: in the time column's own unit, or in
+    seconds if it holds dates."""
     changes: dict[int, Changes] = field(default_factory=dict)
     """The changes of text in each column of markers, onsets or trial numbers, by column index."""
     n_samples: int = 0
@@ -119,8 +120,8 @@ def _are_samples(chunk: Any, columns: Columns, signals: Floats, times: Floats | 
 
 
 def _add_changes(changes: Changes, column: Any, places: Any, is_event: Mask) -> None:
-    """Append each change of a column's text to ``changes``. An event in a row of its own always
-    counts, however often it is repeated."""
+    """Append (sample, text) to ``changes`` wherever the text of ``column`` changes. ``places`` is
+    each row's sample index. A row that ``is_event``, and no sample, is always appended."""
     codes, values = column.factorize()
     for row in np.flatnonzero((np.diff(codes, prepend=-2) != 0) | is_event).tolist():
         text = "" if codes[row] < 0 else marker_text(str(values[codes[row]]).strip(' "'))

@@ -29,7 +29,8 @@ from sweep.runtime.arrays import Floats
 from sweep.runtime.errors import SweepError
 
 _LEAST_ROWS = 50
-"""The fewest rows for which a text file is taken for a recording without the config saying so."""
+"""A text file is recognised as a recording by its contents only if it has at least this many
+rows."""
 _MOST_COLUMNS = 512
 _DISAGREEMENT = 0.15
 _GIVE_RATE = "Give it in data.sfreq."
@@ -78,8 +79,8 @@ def read(path: Path, options: Reading) -> Recording:
 def _times(
     rows: Rows, columns: Columns, recording: Recording, kinds: Sequence[str]
 ) -> tuple[Floats | None, str]:
-    """Return the column of times and its title. In a file without titles it is the first that
-    rises."""
+    """Return a text file's column of times and its title, or (None, ""). Without a titled one, it
+    is the first channel whose type in ``kinds`` is ``clock``."""
     if rows.times and columns.time is not None:
         return np.concatenate(rows.times), columns.names[columns.time]
     if "clock" in kinds:
@@ -94,8 +95,8 @@ def _rate(
     options: Reading,
     notes: list[str],
 ) -> float:
-    """Decide the sampling rate from the file's statement, ``data.sfreq``, the recorder's usual rate
-    and the time stamps, and add a note where they disagree."""
+    """Return the sampling rate in hertz. As a rule that is the first known of the rate ``stated``
+    in the file, ``data.sfreq``, the recorder's usual rate and that of the time ``stamps``."""
     measured, is_sure = (0.0, False) if stamps is None else measured_rate(stamps)
     if stated and not (is_sure and abs(measured / stated - 1) > _DISAGREEMENT):
         return stated
