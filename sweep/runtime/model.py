@@ -21,7 +21,7 @@ BATCH = 64
 """How many trials are band-passed at a time, which bounds the memory."""
 
 FeatureValues = dict[Projection, Floats]
-"""The features (trials, size) that each projection gives."""
+"""The features, (trials, features), that each fitted projection gives for some trials."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ Member = tuple[PairClassifier, ...]
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The arithmetic of a decoder: one member, or the weighted mean of several members' margins."""
+    """The filters, features and classifiers of one fitted candidate, or of a vote of several."""
 
     n_channels: int
     n_classes: int
@@ -54,19 +54,19 @@ class Model:
     reference: tuple[int, ...] = ()
     """The channels whose mean is subtracted from all channels, to re-reference them."""
     shares: tuple[float, ...] = ()
-    """Each member's weight in the mean; empty for equal weights."""
+    """Each member's weight in the vote; empty for equal weights."""
 
     def pairs(self) -> Iterator[PairClassifier]:
         return (pair for member in self.members for pair in member)
 
     @cached_property
     def projections(self) -> list[Projection]:
-        """The distinct projections of all members."""
+        """The distinct fitted features, one for each band, pair of classes and member at most."""
         return list(dict.fromkeys(part for pair in self.pairs() for part in pair.projections))
 
     @cached_property
     def views(self) -> list[View]:
-        """A view for each band and window, on all the rows that some projection reads in it."""
+        """Each band and window that the model filters, with all the channels that it reads there."""
         rows: dict[BandWindow, list[Indices]] = defaultdict(list)
         for projection in self.projections:
             rows[projection.band_window].append(projection.rows)
@@ -121,7 +121,7 @@ class Model:
 
     @cached_property
     def _inputs(self) -> list[tuple[Indices, Indices]]:
-        """For each view, the channels to band-pass, and the view's rows among the outputs."""
+        """For each band and window, the channels to band-pass, and which outputs are then read."""
         inputs = []
         for view in self.views:
             channels = np.unique(view.rows % self.n_channels)

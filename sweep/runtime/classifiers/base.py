@@ -27,7 +27,7 @@ class FittedClassifier(Storable):
     @classmethod
     @abstractmethod
     def restored(cls, stored: StoredValue, n_features: int) -> Self:
-        """Read back from a file what ``stored`` gave, and check it."""
+        """Rebuild the classifier from its entry in a decoder file, and check the entry."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from ..arrays import Floats, Mask
 from ..vote import class_weights
 
 _OLD_TRIALS = 8
-"""How many new trials the old classifier counts as."""
+"""The weight of the old classifier, as a number of new trials. It sets the ridge penalty."""
 _SCALE_VARIANCE, _BIAS_VARIANCE = 0.4, 0.05
 """The prior variances of the change in the old decisions' scale, and in their bias."""
 

@@ -35,7 +35,7 @@ def _adapting(decoder: DecoderCore, signals: Floats) -> list[Assessment]:
 
 
 def _together(decoder: DecoderCore, signals: Floats) -> list[Assessment]:
-    """Assess trials at once, so that later ones can show a lasting change in the signal too."""
+    """Score and check all raw trials at once, so that each is judged beside later ones too."""
     trials = decoder.model.covariances(signals)
     unfit = faults(decoder, trials)
     is_fit = np.array([fault is None for fault in unfit])

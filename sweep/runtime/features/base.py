@@ -25,7 +25,7 @@ class Projection(View, Storable):
     weights: Floats
     """The spatial filters or the whitening matrix, (filters, rows)."""
     loading: float | Floats = 0.0
-    """What ``projected`` adds to a covariance's diagonal: one number, or one for each row."""
+    """The regularisation of a covariance's diagonal: one number, or one for each row."""
 
     @property
     @abstractmethod
@@ -51,7 +51,7 @@ class Projection(View, Storable):
 
     @classmethod
     def restored(cls, stored: StoredValue, view: View) -> Self:
-        """Read back from a file what ``stored`` gave, and check it."""
+        """Rebuild the features of ``view`` from their entry in a decoder file, and check it."""
         size, loading = len(view.rows), stored["loading"]
         diagonal = loading.array(size) if isinstance(loading.value, dict) else loading.real()
         return cls(view.band_window, view.rows, stored["weights"].array(None, size), diagonal)

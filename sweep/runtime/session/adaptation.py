@@ -18,13 +18,13 @@ from ..vote import class_scores
 from .alignment import alignment, recentred, scales
 
 _FIRST_SECONDS, _MEMORY_SECONDS = 20.0, 30.0
-"""The seconds that the training signal counts as at the start, and the past at the most."""
+"""The weight of the training mean at the start, and of all past signal at most, in seconds."""
 _ARTEFACT = np.log(10.0)
 """A window is passed over if an electrode's log power is this far from the running mean's."""
 
 
 class Adaptation:
-    """The running mean of a session's covariances, each kept as a shape and a log power."""
+    """Keeps a running mean of a session's covariances, and re-centres a decoder on that mean."""
 
     def __init__(self, decoder: DecoderCore) -> None:
         references = decoder.reference_covariances
@@ -45,7 +45,7 @@ class Adaptation:
     def observe(self, window: TrialCovariances, levels: Floats) -> DecoderCore:
         """Take in one window that overlaps no earlier one, and return the adapted decoder.
 
-        ``levels`` are what the monitor found of that window.
+        ``levels`` are the window's log power ratios to the running mean, (2, electrodes).
         """
         if not np.abs(levels).max() < _ARTEFACT:
             return self._adapted

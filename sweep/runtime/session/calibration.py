@@ -23,7 +23,8 @@ from .transfer import UNLABELLED, Centring, clean_in_bands, cohort_weights, corr
 
 LEAST_TRIALS = 4
 _DEAD_TRIAL, _DEAD_ELECTRODE = 1 / 30, 1 / 200
-"""An electrode is dead below these shares of its own typical amplitude, and of the others'."""
+"""An electrode counts as flat in a trial below the first share of its own typical amplitude, and
+in all trials below the second share of the other electrodes' amplitude."""
 
 
 def calibrated_on_trials(
@@ -81,7 +82,10 @@ def calibrated(decoder: DecoderCore, trials: TrialCovariances, labels: Indices) 
 def usable(
     decoder: DecoderCore, trials: TrialCovariances, labels: Indices
 ) -> tuple[Indices, SignalCheck]:
-    """Return the positions of the trials to calibrate on, and a check that suits their scale."""
+    """Choose the trials to calibrate on, leaving out those that are flat, NaN or artefacts.
+
+    Return their positions, and the signal check that expects their amplitudes from now on.
+    """
     kept = _live_trials(decoder.channels, trials.amplitudes / decoder.amplitudes)
     missing = [name for label, name in enumerate(decoder.classes) if label not in labels[kept]]
     if missing and UNLABELLED not in labels[kept]:
@@ -104,7 +108,10 @@ def centred(cohort: DecoderCore, trials: TrialCovariances, labels: Indices) -> C
 
 
 def personal_model(cohort: DecoderCore, centring: Centring, labels: Indices) -> Model:
-    """Give a cohort's model a person's centring, and correct it by any labels of those trials."""
+    """Make one person's model from a cohort's decoder and that person's re-centring.
+
+    ``labels`` are those of the trials in ``centring``. Any that are known correct the classifiers.
+    """
     assert cohort.transfer is not None
     weights, is_labelled = cohort_weights(cohort.model), labels != UNLABELLED
     if is_labelled.any():
@@ -122,7 +129,10 @@ def personal_model(cohort: DecoderCore, centring: Centring, labels: Indices) -> 
 
 
 def _training_means(decoder: DecoderCore, means: list[Floats], amplitudes: Floats) -> list[Floats]:
-    """Return the mean covariances of training, or a guess from new ``means`` and ``amplitudes``."""
+    """Return the mean covariance of the decoder's training trials, for each band and window.
+
+    Where its file has none, guess them from the new trials' ``means`` and ``amplitudes``.
+    """
     if decoder.reference_covariances:
         return [reference.mean for reference in decoder.reference_covariances]
     # A file from release 0.1 knows each electrode's amplitude, and so its gain, but no more.

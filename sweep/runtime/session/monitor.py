@@ -20,11 +20,11 @@ RECENT = 9
 """The number of trials whose median shows whether a change in the signal lasts."""
 
 _GAIN, _NOISY, _WEAK = np.log([2.2, 3.0, 6.0])
-"""The log ratios of power to training at which a long stretch of signal gets each kind of note."""
+"""The log ratios of power to training that mean a changed gain, a noisy or a weak electrode."""
 _SPREAD = np.log([1.45, 2.5, 2.0])
-"""How much further a single trial must be off. That shrinks with the root of the trials' count."""
+"""What is added to the limits of gain, noise and weakness for one trial, or over √n for n."""
 _FEW = 8
-"""With more electrodes than this, one must be noisier for a note: some will be so by chance."""
+"""With more electrodes than this, the limit of noise rises, as one may pass it by chance."""
 _FOLLOWED = np.log(36.0)
 """The log ratio of power beyond which a drift is likelier to be noise than a change of gain."""
 _STILL_SECONDS = 0.05
@@ -58,7 +58,11 @@ class Monitor:
         return total / np.maximum(self._rows_read, 1)
 
     def note(self, levels: Floats, recent: Floats) -> QualityNote | None:
-        """Say what is wrong with a trial, from its levels and those of ``recent`` ones with it."""
+        """Say what is wrong with a trial's signal, or return None.
+
+        ``levels`` are the trial's log power ratios to training, (2, electrodes), and ``recent``
+        stacks those of the trials around it, itself included.
+        """
         is_read = self._rows_read > 0
         if not is_read.any():
             return None
@@ -79,7 +83,11 @@ def _powers(matrices: Floats, residuals: Floats) -> Floats:
 
 
 def _beyond(names: Texts, levels: Floats, limits: Floats) -> QualityNote | None:
-    """Name the first limit that the levels (2, electrodes) pass: of gain, weakness or noise."""
+    """Report a changed gain, or weak or noisy electrodes, if their log power ratios pass a limit.
+
+    ``levels`` is (2, electrodes): whole and unexplained power. ``limits`` are for gain, noise and
+    weakness.
+    """
     power, unexplained = levels
     gain_limit, noisy_limit, weak_limit = limits
     # Another gain moves both powers alike, where drowsiness moves mostly the first.
@@ -114,7 +122,10 @@ def _poor_contact(names: Texts, how: str) -> QualityNote:
 
 
 def drifted(names: Sequence[str], levels: Floats) -> QualityNote | None:
-    """Name electrodes that adaptation has followed too far, from recent levels against training."""
+    """Report electrodes whose power has drifted too far for adaptation to be trusted.
+
+    ``levels`` holds the recent trials' log power ratios to training, (trials, 2, electrodes).
+    """
     power = np.median(levels[:, 0], axis=0)
     far = np.array(names)[np.abs(power) > _FOLLOWED].tolist()
     if len(levels) < RECENT or not far:
@@ -162,7 +173,11 @@ def faults(decoder: DecoderCore, trials: TrialCovariances) -> list[QualityNote |
 def quality_notes(
     decoder: DecoderCore, signals: Floats, trials: TrialCovariances
 ) -> list[QualityNote | None]:
-    """Judge each of a recording's trials, raw and as covariances, among the trials around it."""
+    """Say for each of a recording's trials what is wrong with its signal, or give None.
+
+    ``signals`` are the raw trials, and ``trials`` their covariances. The neighbouring trials help
+    to tell a lasting change from chance.
+    """
     monitor = Monitor(decoder)
     levels = monitor.levels(trials)
     starts = np.clip(np.arange(len(trials)) - RECENT // 2, 0, max(len(trials) - RECENT, 0))

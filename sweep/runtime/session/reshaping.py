@@ -159,7 +159,11 @@ def _at_rate(cohort: DecoderCore, sfreq: float) -> DecoderCore:
 
 
 def uncentred_member(blocks: Iterable[BandWindow], rows: Indices, weights: Floats) -> Member:
-    """Build a cohort's member from its weights (pairs, features), with no person's centring yet."""
+    """Build a cohort's linear classifiers on tangent vectors, before they are centred on a person.
+
+    ``blocks`` are the bands and windows, ``rows`` the channels, and ``weights`` the coefficients,
+    (pairs of classes, features).
+    """
     parts = tuple(Tangent(block, rows, np.eye(len(rows))) for block in blocks)
     centre, spread = np.zeros(weights.shape[1]), np.ones(weights.shape[1])
     return tuple(PairClassifier(parts, centre, spread, LinearClassifier(w, 0.0)) for w in weights)

@@ -30,7 +30,7 @@ class Centring:
     centre: Floats
     spread: Floats
     vectors: Floats
-    """The (trials, features) of the trials that it was fitted on. A typical row has length 1."""
+    """The centred tangent vectors of the person's trials, (trials, features), of length near 1."""
 
     @classmethod
     def of(
@@ -40,7 +40,11 @@ class Centring:
         labels: Indices,
         shrinkage: float,
     ) -> Self:
-        """Fit to each block's (trials, rows, rows). If all have labels, classes weigh the same."""
+        """Fit the centring to one person's covariances, (trials, rows, rows) for each block.
+
+        A block is one band in one window. ``shrinkage`` regularises the covariances. If every trial
+        has a label, the classes weigh the same in the mean.
+        """
         weights = np.ones(len(labels)) if UNLABELLED in labels else class_weights(labels)
         weights /= weights.sum()
         projections, centres, spreads, vectors = [], [], [], []
@@ -77,7 +81,7 @@ def clean_in_bands(covariances: Sequence[Floats], labels: Indices) -> Mask:
 
 
 def cohort_weights(model: Model) -> Floats:
-    """Return the weights (pairs of classes, features) of a cohort's linear model."""
+    """Return the coefficients (pairs of classes, features) of a cohort's linear classifiers."""
     return np.array([pair.classifier.stored()["weights"] for pair in model.pairs()])
 
 

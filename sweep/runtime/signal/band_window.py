@@ -37,7 +37,7 @@ class BandWindow:
 
     @property
     def cleaning(self) -> tuple[int | None, Mains | None]:
-        """A key that is equal for the bands and windows whose ``cleaned`` trials are equal."""
+        """A cache key, shared by the bands that can share one removal of offset and mains hum."""
         return self.stop if self.causal else None, self.mains
 
     def band_passed(self, cleaned: Floats, sections: Floats) -> Floats:

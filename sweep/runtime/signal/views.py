@@ -54,7 +54,7 @@ class TrialCovariances:
         return type(self)(self.views, matrices, self.amplitudes[chosen])
 
     def on(self, view: View) -> Floats:
-        """Return the covariances (trials, rows, rows) that one view reads."""
+        """Return the covariances (trials, rows, rows) of the band, window and rows of ``view``."""
         index, places = locate(self.views, view)
         return self.matrices[index].take(places, axis=1).take(places, axis=2)
 
@@ -70,6 +70,9 @@ def locate(views: Sequence[View], wanted: View) -> tuple[int, Indices]:
 
 
 def relocate(rows: Indices, channels: Indices, kept: Indices) -> Indices:
-    """Renumber rows that count within ``channels``, so that they count within sorted ``kept``."""
+    """Turn positions within the list ``channels`` into positions within the sorted list ``kept``.
+
+    A position beyond the list's end stands for a channel's delayed copy, in both.
+    """
     lags, places = np.divmod(rows, len(channels))
     return np.searchsorted(kept, channels[places]) + lags * len(kept)
