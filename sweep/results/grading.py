@@ -110,7 +110,11 @@ def _metrics(
     scores: Sequence[Scores | None],
     refused: Sequence[int] = (),
 ) -> Metrics | None:
-    """Compute the metrics of all outer folds together; None unless every fold has scores."""
+    """Compute accuracy and the other metrics over the held-out trials of all outer folds.
+
+    ``scores`` holds each fold's (trials, classes) class scores; if one is missing, return None. The
+    predictions at the positions ``refused`` count as wrong.
+    """
     if not scores or not all(scores):
         return None
     tested = [trial for study in studies for trial in study.test]

@@ -1,4 +1,4 @@
-"""A decoder as its user sees it: named electrodes in, class names out, and guards between."""
+"""The public decoder, which checks the signals of named electrodes and classifies them."""
 
 import os
 from collections.abc import Mapping, Sequence

@@ -66,7 +66,7 @@ class Model:
 
     @cached_property
     def views(self) -> list[View]:
-        """Each band and window that the model filters, with all the channels that it reads there."""
+        """Each band and window that the model filters, with all channels that it reads there."""
         rows: dict[BandWindow, list[Indices]] = defaultdict(list)
         for projection in self.projections:
             rows[projection.band_window].append(projection.rows)

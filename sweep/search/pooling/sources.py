@@ -85,9 +85,11 @@ def triangle_places(size: int) -> Indices:
 def source_subject(
     trials: Trials, plan: Plan, outer: Sequence[StudyResult], cohort: Cohort
 ) -> SourceSubject:
-    """Reduce a subject's trials to the 16-bit covariances and tangent vectors that pooling uses.
+    """Summarise one subject's trials, so that models for other people can be trained on them.
 
-    ``outer`` holds the results of the subject's outer folds, for the ensemble's held-out outputs.
+    The result holds their covariances and tangent vectors as float16, on the cohort's electrodes.
+    For scoring such models, it also holds the folds of the subject's ``plan``, and the held-out
+    margins of the subject's own ``ensemble`` pick, which come from the ``outer`` studies.
     """
     keys = set(map(channel_key, trials.channels))
     present = np.array([channel_key(name) in keys for name in cohort.electrodes])
