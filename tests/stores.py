@@ -4,14 +4,39 @@ import contextlib
 import signal
 import socket
 import subprocess
+import tempfile
 import time
 import urllib.request
+from functools import cache
+from pathlib import Path
 
 import psutil
 
-from sweep.results.store_location import local_uri
-from sweep.tracking.client import connect
+from sweep.config.loading import load_config
+from sweep.results.folder import Folder
+from sweep.results.store_location import LOCAL_STORE, local_uri
+from sweep.tracking.client import connect, ensure_local_store
 from tests.commands import SWEEP
+
+
+@cache
+def _empty_store():
+    with tempfile.TemporaryDirectory() as folder:
+        ensure_local_store(Path(folder))
+        return Path(folder, LOCAL_STORE).read_bytes()
+
+
+def add_store(folder):
+    """Copy an empty store into ``folder``, and return its URI. Making one takes seconds."""
+    (folder / LOCAL_STORE).write_bytes(_empty_store())
+    return local_uri(folder)
+
+
+def begun(out, config, *overrides):
+    """Make ``out`` the folder of a sweep that has an empty store, and has done nothing else."""
+    Folder.write(out, load_config(config, overrides), [], None)
+    add_store(out)
+    return out
 
 
 def store_of(out):
@@ -56,11 +81,11 @@ def serving(command_for, health):
     command, settings = command_for(port)
     server, url = psutil.Popen(command, env=settings), f"http://127.0.0.1:{port}"
     try:
-        for _ in range(600):
+        for _ in range(1800):
             assert server.poll() is None
             with contextlib.suppress(OSError), urllib.request.urlopen(url + health):
                 break
-            time.sleep(0.3)
+            time.sleep(0.1)
         yield url
     finally:
         for process in (server, *server.children(recursive=True)):
