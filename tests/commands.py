@@ -1,11 +1,18 @@
 """Running the real command line, and small sweeps to run it on."""
 
+import contextlib
+import io
 import json
+import logging
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import yaml
+
+from sweep.cli import main
 
 SWEEP = str(Path(sys.executable).with_name("sweep"))
 
@@ -28,11 +35,33 @@ SMALL = {
 }
 
 
-def sweep(*arguments, status=0, **options):
-    """Run ``sweep``, and check its exit status and that it printed no traceback."""
-    done = subprocess.run(
-        [SWEEP, *map(str, arguments)], capture_output=True, text=True, timeout=900, **options
-    )
+def sweep(*arguments, status=0, cwd="."):
+    """Run ``sweep`` in this process, which saves seconds of imports, and check its exit status."""
+    command, output, errors = [SWEEP, *map(str, arguments)], io.StringIO(), io.StringIO()
+    handlers = {stop: signal.getsignal(stop) for stop in (signal.SIGINT, signal.SIGTERM)}
+    with pytest.MonkeyPatch.context() as patch, contextlib.chdir(cwd):
+        patch.setattr(sys, "argv", command)
+        patch.setattr(sys, "stdout", output)
+        patch.setattr(sys, "stderr", errors)
+        patch.setattr(logging.getLogger("sweep"), "handlers", [])
+        try:
+            with pytest.raises(SystemExit) as ended:
+                main()
+        finally:
+            for stop, handler in handlers.items():
+                signal.signal(stop, handler)
+    printed = output.getvalue(), errors.getvalue()
+    return _checked(subprocess.CompletedProcess(command, ended.value.code, *printed), status)
+
+
+def sweep_process(*arguments, status=0, **options):
+    """Run ``sweep`` in a new process, for a test of its start, its imports or its environment."""
+    command = [SWEEP, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=900, **options)
+    return _checked(done, status)
+
+
+def _checked(done, status):
     assert "Traceback" not in done.stdout + done.stderr, done.stderr
     assert done.returncode == status, done.stdout + done.stderr
     return done

@@ -1,9 +1,17 @@
 import os
+import runpy
 import shutil
+import sys
+from pathlib import Path
 
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or every command would compile MLflow anew
+
+STARTUP = str(Path(__file__).with_name("startup"))
+runpy.run_path(f"{STARTUP}/sitecustomize.py")
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), STARTUP]))
+sys.path.append(STARTUP)  # from which a sweep makes the PYTHONPATH of its own processes
 
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402

@@ -12,7 +12,7 @@ from sweep import load_decoder
 from sweep.config.loading import load_config
 from sweep.results.folder import Folder
 from sweep.tracking.client import mlflow
-from tests.commands import SMALL, summary, sweep, write_config
+from tests.commands import SMALL, summary, sweep, sweep_process, write_config
 from tests.stores import runs_of, store_of
 from tests.sweeps import decoder_of, own_channels, trials_of
 from tests.troubles import clean_runs, clench, keys_of
@@ -38,7 +38,7 @@ def test_one_subjects_failure_spares_the_others(awkward):
     assert "run1_raw.fif" in subjects["broken"]["error"]
     assert "broken failed" in done.stdout and "Zoë [a] 'x'" in done.stdout
     good = subjects["<b>"]
-    assert (good["trials"], good["candidates"]) == (40, 3 * 12)
+    assert (good["trials"], good["candidates"]) == (37, 3 * 12)
     assert all(good["picks"][pick]["accuracy"] > 0.75 for pick in ("best", "compact", "ensemble"))
     assert {"C3", "C4"} & set(good["picks"]["compact"]["electrodes"])
 
@@ -46,7 +46,7 @@ def test_one_subjects_failure_spares_the_others(awkward):
 def test_check_shows_the_trials_and_the_search_and_writes_nothing(awkward, tmp_path):
     done = sweep("check", awkward[0] / "sweep.yaml", "search.C=[1, 2, 3]", cwd=tmp_path, status=1)
     (row,) = (line for line in done.stdout.splitlines() if line.startswith("<b> "))
-    assert row.split() == "<b> 2 12 160 40 <b> 20, =1+1 20 0 3 6 18".split()  # noqa: SIM905
+    assert row.split() == "<b> 2 12 160 37 <b> 17, =1+1 20 0 3 6 18".split()  # noqa: SIM905
     assert "broken cannot run" in done.stderr
     assert not list(tmp_path.iterdir())
 
@@ -110,14 +110,14 @@ def test_predict_gives_what_the_searchs_final_model_gives(awkward, exported):
     home, _ = awkward
     trials = trials_of(load_config(home / "sweep.yaml", ["data.subjects=['<b>']"]))
     final = decoder_of(Folder.open(home / "out").journal.result("<b>").final, "compact")
-    expected = final.scores(own_channels(final, trials)[:20])
+    expected = final.scores(own_channels(final, trials)[:17])
     rows = table(sweep("predict", *exported).stdout)
     names = np.array(["<b>", "'=1+1"])
     assert [row["predicted"] for row in rows] == names[expected.argmax(axis=1)].tolist()
-    assert [row["label"] for row in rows] == names[trials.labels[:20]].tolist()
+    assert [row["label"] for row in rows] == names[trials.labels[:17]].tolist()
     assert [float(row["score_<b>"]) for row in rows] == pytest.approx(expected[:, 0], abs=1e-6)
     swapped = table(sweep("predict", *exported, "--classes", "<b>=right,=1+1=left").stdout)
-    assert [row["label"] for row in swapped] == names[1 - trials.labels[:20]].tolist()
+    assert [row["label"] for row in swapped] == names[1 - trials.labels[:17]].tolist()
 
     slid = {
         round(float(row["onset"]) * 160): row
@@ -167,6 +167,7 @@ def test_faults_in_the_input_exit_with_two(awkward, tmp_path):
     }
     for cause, arguments in cases.items():
         assert cause in sweep(*arguments, status=2).stderr
+    assert "cannot be read" in sweep_process("inspect", tmp_path / "absent", status=2).stderr
 
 
 @pytest.mark.slow

@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import shutil
 import subprocess
 import time
 import uuid
@@ -17,7 +16,7 @@ from sweep.config.loading import load_config
 from sweep.data.datasets.simulation import write_recordings
 from sweep.data.discovery.subjects import find_subjects
 from sweep.driver.pooling import Pooling
-from sweep.driver.preparation import SubjectLoader, prepare
+from sweep.driver.preparation import SubjectLoader
 from sweep.driver.schedule import Schedule
 from sweep.driver.tasks import InProcessPool
 from sweep.results.folder import Folder
@@ -44,11 +43,11 @@ SLICEABLE = {
     "shrinkage": [0.001, 0.1],
     "classifier": "lda",
 }
-_PERIODS = {"window": [0.5, 2.0], "baseline": [-1.0, 0.0]}
+_PERIODS = {"window": [0.3, 1.7], "baseline": [-0.9, -0.1]}
 
 
 def record_subjects(root):
-    simulate = {"subjects": len(SUBJECTS), "channels": 8, "runs": 2, "trials": 8}
+    simulate = {"subjects": len(SUBJECTS), "channels": 8, "runs": 2, "trials": 7, "sfreq": 100}
     config = load_config({"name": "source", "data": {"simulate": simulate, **_PERIODS}})
     write_recordings(config.data, root)
     return root
@@ -65,14 +64,14 @@ def keys_for(root, search=ADAPTIVE):
     }
 
 
-def sweep_here(keys, out, overrides=(), pool=None, pooling=True):
+def sweep_here(keys, out, overrides=(), pool=None, pooling=True, reader=None):
     """The studies alone, in this process and without MLflow."""
     config = load_config(keys, overrides)
     subjects = find_subjects(config.data)
     folder = Folder.write(out, config, [subject.name for subject in subjects], None)
+    reader, pool = reader or SubjectLoader(config), pool or InProcessPool()
     for subject in subjects:
-        folder.journal.admit(subject.name, prepare(config, subject).admission)
-    reader, pool = SubjectLoader(config), pool or InProcessPool()
+        folder.journal.admit(subject.name, reader.first(subject).admission)
     Schedule(reader, subjects, folder.journal, lambda *_: None).run(pool)
     if pooling and (round_ := Pooling(config, reader, subjects, folder.journal)).is_due:
         round_.run(lambda: pool, lambda *_: None)
@@ -133,7 +132,9 @@ class Tripwire:
     def __init__(self, folder):
         self.folder = folder
         folder.mkdir()
-        shutil.copy(Path(__file__).with_name("tripwire.py"), folder / "sitecustomize.py")
+        tests = Path(__file__).parents[1]
+        scripts = (tests / "startup" / "sitecustomize.py", tests / "driver" / "tripwire.py")
+        (folder / "sitecustomize.py").write_text("".join(path.read_text() for path in scripts))
 
     def environment(self, seen_as=None):
         folder = str(seen_as or self.folder)

@@ -39,7 +39,7 @@ def refusal(root, finished, *overrides):
     [
         ("seed=1", "seed was 0 and is now 1"),
         ("search.budget=14", "search.budget was 13 and is now 14"),
-        ("data.window=[0.5,1.5]", "data.window was [0.5, 2.0] and is now [0.5, 1.5]"),
+        ("data.window=[0.5,1.5]", "data.window was [0.3, 1.7] and is now [0.5, 1.5]"),
         ("selection.max_electrodes=3", "selection.max_electrodes was 10 and is now 3"),
         ("data.classes=[right,left]", "data.classes are in another order"),
         ("data.subjects=[sim01,sim02]", "sim03 has results there, and is now left out"),

@@ -3,11 +3,11 @@
 import json
 import shutil
 from collections import Counter
-from functools import partial
 
 import pytest
 
 from sweep import SweepError, load_decoder, run_sweep
+from sweep.config.loading import load_config
 from sweep.data.discovery.subjects import find_subjects
 from sweep.driver.pooling import Pooling
 from sweep.driver.preparation import SubjectLoader
@@ -24,24 +24,18 @@ from tests.driver.test_schedule import WidePool
 SIMULATE = {"subjects": 4, "channels": 12, "runs": 2, "trials": 8, "sfreq": 100, "cap_shift": 1}
 KEYS = {
     "name": "hands",
-    "data": {"simulate": SIMULATE, "window": [0.5, 2.0]},
+    "data": {"simulate": SIMULATE, "window": [0.3, 1.7]},
     "search": OWN_SEARCH,
     "validation": {"inner": 2},
     "tracking": {"figures": False},
 }
-
-
-unpooled = partial(sweep_here, pooling=False)
+READER = SubjectLoader(load_config(KEYS))
+"""Keeps the simulated trials from one test to the next."""
 
 
 def pool_here(out, pool=None):
     folder = Folder.open(out)
-    pooling = Pooling(
-        folder.config,
-        SubjectLoader(folder.config),
-        find_subjects(folder.config.data),
-        folder.journal,
-    )
+    pooling = Pooling(folder.config, READER, find_subjects(folder.config.data), folder.journal)
     if pooling.is_due:
         pooling.run(lambda: pool or InProcessPool(), lambda *_: None)
     return folder.write_summary(folder.evaluate())
@@ -53,8 +47,14 @@ def events(out):
 
 
 @pytest.fixture(scope="module")
-def whole(tmp_path_factory):
-    pool_here(out := unpooled(KEYS, tmp_path_factory.mktemp("whole")))
+def unpooled(tmp_path_factory):
+    return sweep_here(KEYS, tmp_path_factory.mktemp("unpooled"), pooling=False, reader=READER)
+
+
+@pytest.fixture(scope="module")
+def whole(unpooled, tmp_path_factory):
+    out = shutil.copytree(unpooled, tmp_path_factory.mktemp("whole") / "out")
+    pool_here(out)
     return out
 
 
@@ -101,8 +101,8 @@ def test_the_loss_of_a_rounds_first_line_takes_its_results_with_it(whole, out):
     assert pool_here(out) == summary(whole)
 
 
-def test_a_crash_in_pooling_loses_nothing_and_is_retried(whole, out, monkeypatch, caplog):
-    unpooled(KEYS, out)
+def test_a_crash_in_pooling_loses_nothing_and_is_retried(unpooled, whole, out, monkeypatch, caplog):
+    shutil.copytree(unpooled, out)
     with monkeypatch.context() as patch:
         patch.setattr("sweep.search.pooling.scoring.ridge", None)
         broken = pool_here(out)
@@ -112,7 +112,7 @@ def test_a_crash_in_pooling_loses_nothing_and_is_retried(whole, out, monkeypatch
 
 
 def test_too_few_subjects_get_null_picks_and_a_note_and_start_no_pool(out):
-    found = pool_here(unpooled(KEYS, out, ["data.simulate.subjects=3"]), pool="none")
+    found = pool_here(sweep_here(KEYS, out, ["data.simulate.subjects=3"], pooling=False), "none")
     subject = found["subjects"]["sim02"]
     assert (subject["picks"]["pooled"], subject["picks"]["headset"]) == (None, None)
     assert "pooling needs 4 people" in subject["notes"][-1]
@@ -123,7 +123,7 @@ def test_too_few_subjects_get_null_picks_and_a_note_and_start_no_pool(out):
 
 
 def test_without_held_out_trials_there_are_decoders_and_no_accuracy(out):
-    found = pool_here(unpooled(KEYS, out, ["validation.outer=none"]))
+    found = summary(sweep_here(KEYS, out, ["validation.outer=none"]))
     pooled = found["subjects"]["sim01"]["picks"]["pooled"]
     assert (pooled["accuracy"], pooled["accuracy_without_labels"]) == (None, None)
     assert exported_decoder(Folder.open(out), None, "pooled").info["accuracy"] is None

@@ -75,19 +75,19 @@ def test_a_candidate_that_fails_numerically_is_recorded_and_skipped(root, tmp_pa
     for path in shutil.copytree(root / "sim01", tmp_path / "recordings" / "sim01").iterdir():
         raw = mne.io.read_raw_fif(path, preload=True, verbose=False)
         for onset in raw.annotations.onset[raw.annotations.description == "left"]:
-            raw[["C3", "C4"], slice(*raw.time_as_index([onset - 0.1, onset + 2.1]))] = 0
+            raw[["C3", "C4"], slice(*raw.time_as_index([onset - 0.3, onset + 1.8]))] = 0
         raw.save(path, fmt="double", overwrite=True, verbose=False)
     keys = keys_for(tmp_path / "recordings", {"sampler": "grid", "method": "csp", "pairs": 1})
     doomed = ["search.method=[manual,csp]", "search.manual=[C3,C4]"]
 
     broken = sweep_here(keys, tmp_path / "broken", doomed)
-    sound = sweep_here(keys, tmp_path / "sound")
+    clean = sweep_here(keys, tmp_path / "clean")
 
     for study in Folder.open(broken).journal.result("sim01").studies:
         errors = {row["method"]: row.get("error") for row in study.candidates()}
         assert errors["manual"]
         assert errors["csp"] is None
-    with_failures, without = (summary(each)["subjects"]["sim01"] for each in (broken, sound))
+    with_failures, without = (summary(each)["subjects"]["sim01"] for each in (broken, clean))
     assert with_failures["picks"]["best"] == without["picks"]["best"]
 
 

@@ -9,6 +9,7 @@ from sweep.driver import running
 from sweep.driver.tasks import Placement
 from sweep.results.folder import Folder
 from tests.driver.faults import journal_studies, keys_for, sweep_here
+from tests.stores import add_store
 
 SEARCH = {"sampler": "grid", "method": "csp"}
 
@@ -18,6 +19,7 @@ def half(root, tmp_path):
     out = sweep_here(keys_for(root, SEARCH), tmp_path / "out", ["data.subjects=[sim01]"])
     lines = (out / "journal.jsonl").read_bytes().splitlines(keepends=True)
     (out / "journal.jsonl").write_bytes(b"".join(lines[:2]))
+    add_store(out)
     return out
 
 

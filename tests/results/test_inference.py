@@ -68,7 +68,7 @@ def test_weighted_classes_find_the_rare_one(classifier):
 
 def test_permutations_give_the_exact_p_of_the_whole_search():
     config = simulated(simulate={"strength": 0.15}, validation={"inner": 3, "permutations": 19})
-    trials, result = trials_of(config), whole_subject(config)
+    result = whole_subject(config, trials := trials_of(config))
     shuffles, accuracies = plan_subject(config, trials).shuffles, []
     for labels in (study.labels for study in shuffles[::2]):
         assert labels[:20].sum() == labels[20:].sum() == 10  # within each run
@@ -81,7 +81,8 @@ def test_permutations_give_the_exact_p_of_the_whole_search():
 
 @pytest.mark.parametrize(("permutations", "at_chance"), [(18, True), (19, False)])
 def test_nineteen_permutations_are_the_fewest_that_can_show_anything(permutations, at_chance):
-    config = simulated(validation={"inner": 3, "permutations": permutations})
+    validation = {"inner": 2, "permutations": permutations}
+    config = simulated(simulate={"channels": 8, "sfreq": 100}, validation=validation)
     subject = evaluate_subject(whole_subject(config))
     assert subject.metrics("best").at_chance == at_chance
     assert any("Raise validation.permutations" in note for note in subject.notes) == at_chance

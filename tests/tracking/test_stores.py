@@ -13,7 +13,7 @@ from moto.server import ThreadedMotoServer
 from sweep import load_decoder
 from sweep.results.store_location import SAFE_SETTINGS, local_uri
 from sweep.tracking.client import connect
-from tests.commands import SMALL, SWEEP, summary, sweep, write_config
+from tests.commands import SMALL, SWEEP, summary, sweep, sweep_process, write_config
 from tests.installs import environment, install
 from tests.stores import runs_of, serving
 
@@ -37,7 +37,8 @@ def out(original, tmp_path):
 
 
 def run_again(out, *overrides, **options):
-    return sweep("run", out.parent / "sweep.yaml", *overrides, *ONE, "--out", out, **options).stderr
+    run = sweep_process if options else sweep
+    return run("run", out.parent / "sweep.yaml", *overrides, *ONE, "--out", out, **options).stderr
 
 
 def other_release(folder, release):
