@@ -27,7 +27,7 @@ test: $(DEVELOPED)
 	$(BIN)/pytest -m "not slow" -n 2 --dist loadfile
 
 test-slow: $(DEVELOPED)
-	$(BIN)/pytest -m slow -n 2 --dist loadfile --durations 15
+	$(BIN)/pytest -m slow -n 2 --dist loadfile --no-loadscope-reorder --durations 15
 
 lint: $(DEVELOPED)
 	$(BIN)/ruff check .

@@ -163,18 +163,9 @@ def troubled(decoder, channels, sfreq, samples, unit):
     return live.end(), before, [each for each, *_ in chances]
 
 
-def refusals(decoder, channels, sfreq):
-    cases = {
-        "rate": ([(channels, 250)], ()),
-        "electrode": ([(channels[1:], sfreq)], ()),
-        "unnamed": ([([""] * len(channels), sfreq)], ()),
-        "named": ([([""] * len(channels), sfreq)], ("--channels", ",".join(channels))),
-        "several": ([(channels, sfreq)] * 2, ()),
-        "absent": ([(channels, sfreq)], ("--stream", "it's not there")),
-    }
-    found = {}
-    for case, (streams, options) in cases.items():
-        held = [outlet(*each, name=f"amp{number}") for number, each in enumerate(streams)]
-        found[case] = Live(decoder, "--seconds", 0.2, *options).end(interrupt=False)
-        del held
-    return found
+def offered(decoder, streams, options):
+    """How a brief ``sweep live`` ends beside streams that have these channels and rates."""
+    held = [outlet(*stream, name=f"amp{number}") for number, stream in enumerate(streams)]
+    ending = Live(decoder, "--seconds", 0.2, *options).end(interrupt=False)
+    del held
+    return ending

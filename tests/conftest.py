@@ -21,6 +21,15 @@ from tests.recordings import RECORDINGS  # noqa: E402
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 
+LONGEST_FILES = ("test_cluster.py", "test_install.py", "test_local_ray.py", "test_record_faults.py")
+LONGEST_FILES += ("test_upgrade.py", "test_slurm.py", "test_stores.py", "test_pooling.py")
+
+
+def pytest_collection_modifyitems(items):
+    """Begin with the longest slow tests, so that neither worker is left alone with one."""
+    ranks = {name: rank for rank, name in enumerate(LONGEST_FILES)}
+    items.sort(key=lambda item: ranks.get(item.path.name, len(ranks)))
+
 
 @pytest.fixture(scope="session")
 def require():

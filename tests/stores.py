@@ -16,7 +16,7 @@ from sweep.config.loading import load_config
 from sweep.results.folder import Folder
 from sweep.results.store_location import LOCAL_STORE, local_uri
 from sweep.tracking.client import connect, ensure_local_store
-from tests.commands import SWEEP
+from tests.commands import SWEEP, sweep
 
 
 @cache
@@ -37,6 +37,12 @@ def begun(out, config, *overrides):
     Folder.write(out, load_config(config, overrides), [], None)
     add_store(out)
     return out
+
+
+def run_here(config, *overrides, out, status=0):
+    """Run a new sweep without Ray, into a folder that has been given an empty store."""
+    begun(out, config, *overrides)
+    return sweep("run", config, *overrides, "--out", out, "--in-process", status=status)
 
 
 def store_of(out):

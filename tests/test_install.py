@@ -6,6 +6,7 @@ import shutil
 import subprocess
 
 import pytest
+import yaml
 
 from tests.amplifier import ON_LOOPBACK
 from tests.commands import summary, write_config
@@ -33,9 +34,12 @@ def python(tmp_path_factory):
 
 
 def shell(python, folder, script):
-    """In a network that has only loopback, with a folder of examples and configs as a clone has."""
-    for name in ("conf", "examples"):
-        shutil.copytree(ROOT / name, folder / name, dirs_exist_ok=True)
+    """In a network that has only loopback, beside the examples and a smaller conf/demo.yaml."""
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    demo = yaml.safe_load((ROOT / "conf" / "demo.yaml").read_text(encoding="utf-8"))
+    demo["data"]["simulate"] |= {"channels": 12, "trials": 9}
+    (folder / "conf").mkdir()
+    write_config(folder / "conf", demo, "demo.yaml")
     (folder / "lsl.cfg").write_text(ON_LOOPBACK)
     settings = {
         "PATH": f"{python.parent}:{os.environ['PATH']}",

@@ -13,7 +13,7 @@ from sweep.config.loading import load_config
 from sweep.results.folder import Folder
 from sweep.tracking.client import mlflow
 from tests.commands import SMALL, summary, sweep, sweep_process, write_config
-from tests.stores import runs_of, store_of
+from tests.stores import begun, run_here, runs_of, store_of
 from tests.sweeps import decoder_of, own_channels, trials_of
 from tests.troubles import clean_runs, clench, keys_of
 
@@ -25,18 +25,18 @@ def table(text):
 
 
 @pytest.fixture(scope="module")
-def exported(awkward):
-    home, _ = awkward
-    sweep("export", home / "out", "--subject", "<b>", "--pick", "compact", "--to", home / "b.sweep")
-    return home / "b.sweep", home / "recordings" / "<b>" / "sim01_run1_raw.fif"
+def exported(awkward, tmp_path_factory):
+    home, file = awkward[0], tmp_path_factory.mktemp("exported") / "b.sweep"
+    sweep("export", home / "out", "--subject", "<b>", "--pick", "compact", "--to", file)
+    return file, home / "recordings" / "<b>" / "sim01_run1_raw.fif"
 
 
 def test_one_subjects_failure_spares_the_others(awkward):
-    home, done = awkward
+    home, printed = awkward
     subjects = summary(home / "out")["subjects"]
     assert [each["status"] for each in subjects.values()].count("ok") == 3
     assert "run1_raw.fif" in subjects["broken"]["error"]
-    assert "broken failed" in done.stdout and "Zoë [a] 'x'" in done.stdout
+    assert "broken failed" in printed and "Zoë [a] 'x'" in printed
     good = subjects["<b>"]
     assert (good["trials"], good["candidates"]) == (37, 3 * 12)
     assert all(good["picks"][pick]["accuracy"] > 0.75 for pick in ("best", "compact", "ensemble"))
@@ -182,9 +182,10 @@ def test_an_unfinished_sweep_can_be_reviewed_and_says_what_is_missing(awkward, t
 
 @pytest.mark.slow
 def test_without_outer_folds_no_accuracy_is_claimed(tmp_path):
-    keys = ("validation.outer=none", "data.simulate.subjects=1", "--in-process")
-    done = sweep("run", write_config(tmp_path, SMALL), *keys, cwd=tmp_path)
-    out = tmp_path / "sweeps" / "small"
+    keys = ("validation.outer=none", "data.simulate.subjects=1")
+    config = write_config(tmp_path, SMALL)
+    out = begun(tmp_path / "sweeps" / "small", config, *keys)
+    done = sweep("run", config, *keys, "--in-process", cwd=tmp_path)
     best = summary(out)["subjects"]["sim01"]["picks"]["best"]
     assert best["accuracy"] is None and best["search_score"] > 0.5
     assert "No accuracy was measured" in done.stdout
@@ -201,7 +202,7 @@ def test_warnings_stand_everywhere_and_hold_back_the_alias(tmp_path):
         tmp_path / "out",
     )
     assert "Electrodes of S1: C3 C4 Cz" in sweep("check", config).stdout
-    assert "Warning for S1 [muscle]" in sweep("run", config, "--out", out, "--workers", "1").stdout
+    assert "Warning for S1 [muscle]" in run_here(config, out=out).stdout
     subject = summary(out)["subjects"]["S1"]
     (warning,) = subject["warnings"]
     assert set(warning) == {"code", "text"} and warning["code"] == "muscle"

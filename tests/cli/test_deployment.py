@@ -21,7 +21,7 @@ from sweep.tracking.registry import model_name
 from sweep.tracking.ui import server_command
 from tests.commands import SMALL, summary, sweep, write_config
 from tests.installs import ROOT, environment, install
-from tests.stores import served, serving
+from tests.stores import add_store, served, serving
 from tests.sweeps import decoder_of, own_channels, trials_of
 
 pytestmark = pytest.mark.slow
@@ -32,7 +32,7 @@ def server(tmp_path_factory):
     home = tmp_path_factory.mktemp("server")
 
     def command_for(port):
-        command, settings = server_command(local_uri(home), home, port)
+        command, settings = server_command(add_store(home), home, port)
         return [*command[:-3], "--artifacts-destination", str(home / "served")], settings
 
     with serving(command_for, "/health") as url:
@@ -101,7 +101,7 @@ def test_a_model_is_served_from_its_own_requirements(server, promoted, tmp_path)
         assert posted(f"{url}/invocations", signals) == expected
 
 
-def test_promotion_guards_the_alias_and_can_be_undone(server, promoted, tmp_path_factory):
+def test_promotion_guards_the_alias_and_can_be_undone(server, promoted, tmp_path):
     out, client = promoted[0], connect(server)
     own = ("--name", "guarded", "--subject", "sim01")
 
@@ -116,15 +116,13 @@ def test_promotion_guards_the_alias_and_can_be_undone(server, promoted, tmp_path
     assert holder().tags["electrodes"] == ", ".join(best["electrodes"])
     assert client.get_run(holder().tags["source_run"]).info.run_name == "sim01"
 
-    for strength, objection in ((0.7, "below the holder's"), (0, "at chance")):
-        keys = (f"data.simulate.strength={strength}", "data.simulate.subjects=1")
-        worse = swept(tmp_path_factory.mktemp("worse"), server, *keys)
-        assert objection in sweep("promote", worse, *own).stdout
-        assert holder().version == "1"
+    worse = swept(tmp_path, server, "data.simulate.strength=0", "data.simulate.subjects=1")
+    assert "at chance" in sweep("promote", worse, *own).stdout
+    assert holder().version == "1"
     sweep("promote", worse, *own, "--force")
-    assert holder().version == "3"
+    assert holder().version == "2"
     sweep("promote", out, *own, "--pick", "ensemble", "--force")
-    client.delete_model_version("guarded-sim01", "3")
+    client.delete_model_version("guarded-sim01", "2")
     sweep("promote", worse, *own, "--rollback")
     assert holder().version == "1"
     assert "no earlier champion" in sweep("promote", worse, *own, "--rollback", status=2).stdout

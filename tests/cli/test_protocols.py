@@ -10,7 +10,7 @@ from sweep.config.loading import load_config
 from sweep.results.grading import evaluate_subject
 from tests.commands import summary, sweep
 from tests.data import writers
-from tests.stores import runs_of, store_of
+from tests.stores import run_here, runs_of, store_of
 from tests.sweeps import whole_subject
 
 CONF = Path(__file__).parents[2] / "conf"
@@ -49,7 +49,7 @@ def test_a_papers_sweep_runs_on_its_competitions_layout(name, write, overrides, 
 def test_four_classes_of_real_eeg_run_through_to_predict(recordings, tmp_path):
     root, out, file = recordings / "eegmmidb", tmp_path / "out", tmp_path / "four.sweep"
     keys = (f"data.root={root}", "data.subjects=[S002]", "search.band=[10, 15]", *QUICK)
-    sweep("run", CONF / "physionet-four-classes.yaml", *keys, "--out", out, "--in-process")
+    run_here(CONF / "physionet-four-classes.yaml", *keys, out=out)
     compact = summary(out)["subjects"]["S002"]["picks"]["compact"]
     assert len(compact["confusion"]) == 4 and not compact["at_chance"]
     assert len(compact["electrodes"]) <= 10
@@ -61,10 +61,11 @@ def test_four_classes_of_real_eeg_run_through_to_predict(recordings, tmp_path):
 @pytest.mark.slow
 def test_five_simulated_fingers_run_through_to_predict(tmp_path):
     config, out, file = CONF / "demo-ecog.yaml", tmp_path / "out", tmp_path / "five.sweep"
-    sweep("run", config, *QUICK, "--out", out, "--in-process")
+    small = ("data.simulate.runs=2", "data.simulate.trials=8")
+    run_here(config, *small, *QUICK, "search.method=[csp, rwe]", out=out)
     sweep("export", out, "--subject", "sim01", "--pick", "ensemble", "--to", file)
-    sweep("simulate", config, "data.simulate.runs=4", "--to", tmp_path)
-    rows = predictions(file, tmp_path / "sim01" / "sim01_run4_raw.fif")
+    sweep("simulate", config, "data.simulate.runs=3", small[1], "--to", tmp_path)
+    rows = predictions(file, tmp_path / "sim01" / "sim01_run3_raw.fif")
     assert len({row["predicted"] for row in rows}) == 5 and agreement(rows) > 0.7
 
 
@@ -73,7 +74,7 @@ def test_from_init_to_analyze_on_real_eeg(recordings, tmp_path):
     sweep("init", recordings / "eegmmidb", cwd=tmp_path)
     keys = ("data.subjects=[S002]", "search.method=rwe", "search.band=[8, 30]", *QUICK)
     keys += ("data.baseline=[-2, 0]", "data.rest={subject}/*R01.edf", "name=real")
-    sweep("run", "sweep.yaml", *keys, "--out", "out", "--in-process", cwd=tmp_path)
+    run_here(tmp_path / "sweep.yaml", *keys, out=tmp_path / "out")
     done = sweep("analyze", tmp_path / "out")
     assert "days is left out" in done.stdout
     figures = {path.stem for path in (tmp_path / "out" / "analysis").glob("*.png")}

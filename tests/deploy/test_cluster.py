@@ -4,6 +4,7 @@ The tests share one head and run in order: nodes come and go, and the last takes
 """
 
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -28,6 +29,7 @@ from tests.driver.faults import (
     sweep_here,
     wait_until,
 )
+from tests.stores import begun
 
 pytestmark = pytest.mark.slow
 
@@ -120,7 +122,7 @@ class Lab:
         """``sweep run``, from a copy of the user's own."""
         environment = {
             "RAY_AUTH_TOKEN": token or self.secret("ray_token"),
-            "PYTHONPATH": str(self.base / "own"),
+            "PYTHONPATH": f"{self.base / 'own'}:{os.environ['PYTHONPATH']}",
             "TMPDIR": str(self.head.disk),
         }
         arguments = ("run", self.config, *arguments)
@@ -186,7 +188,6 @@ def test_a_wrong_address_is_refused(lab):
 def test_a_job_waits_for_a_node_stops_resumes_and_outlives_the_node_with_local_results(lab):
     out = lab.head.files / "state" / "sweeps" / "faults"
     job = lab.submit("data.root=~/recordings")
-    wait_until(lambda: "Waiting for one to join" in lab.ask("status", job))
     with (
         subprocess.Popen([*lab.head.tunnel, sys.executable, "-c", _TUNNEL], stdout=-1) as tunnel,
         lab.on_laptop("logs", "-f", "--address", tunnel.stdout.readline().decode().strip()) as logs,
@@ -195,8 +196,9 @@ def test_a_job_waits_for_a_node_stops_resumes_and_outlives_the_node_with_local_r
             logs.until(lambda: "Waiting for one to join" in logs.output)
         finally:
             tunnel.kill()
+        assert "Waiting for one to join" in lab.ask("status", job)
+        first = lab.add_worker(hold="sim02")  # while `sweep logs` tries again
         assert f"goes on. To follow it again: sweep logs {job}" in logs.finish(status=2)
-    first = lab.add_worker(hold="sim02")
     wait_until(lambda: first.tripwire.starts("sim02") and len(journal_studies(out)) == 3)
     assert [line for line in first.commands() if "ImplicitFunc" in line]
     first.shell(f"! test -e {lab.head.disk}/recordings && ! test -e {out}")
@@ -231,9 +233,8 @@ def test_a_job_waits_for_a_node_stops_resumes_and_outlives_the_node_with_local_r
 def test_a_joined_sweep_slices_its_studies_for_a_wide_cluster(lab):
     worker = lab.hosts[-1]
     worker.tripwire.forget()
-    with lab.on_head(
-        *JOINED, "data.subjects=[sim01]", "--workers", 6, "--out", "joined"
-    ) as command:
+    begun(lab.head.files / "joined", lab.config, one := "data.subjects=[sim01]")
+    with lab.on_head(*JOINED, one, "--workers", 6, "--out", "joined") as command:
         command.finish()
     assert [each.function for each in worker.tripwire.starts()] == ["run_slice"] * 6
     assert_same_subjects(lab.head.files / "joined", lab.local, ["sim01"])

@@ -1,5 +1,6 @@
 """Ray's head as deploy/stack starts it when it is given no address."""
 
+import os
 import subprocess
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import sweep
 from tests.commands import write_config
 from tests.deploy.hosts import STACK, Host
 from tests.driver.faults import Command, assert_same_subjects, keys_for, record_subjects, sweep_here
+from tests.stores import begun
 
 pytestmark = pytest.mark.slow
 
@@ -17,10 +19,11 @@ def test_a_head_alone_keeps_to_loopback_and_a_sweep_joins_it_there(base):
     root, one = record_subjects(base / "recordings"), "data.subjects=[sim01]"
     arguments = ("run", write_config(base, keys_for(root)), one, "--out", base / "out")
     arguments += ("--address", "127.0.0.1:6379")
+    begun(base / "out", keys_for(root), one)
     host = Host(base, 1)
     try:
         environment = host.environment(
-            PYTHONPATH=str(Path(sweep.__file__).parents[1]),
+            PYTHONPATH=f"{Path(sweep.__file__).parents[1]}:{os.environ['PYTHONPATH']}",
             RAY_AUTH_TOKEN_PATH="state/secrets/ray_token",
         )
         subprocess.run([*host.enter, STACK, "secrets"], env=environment, check=True)

@@ -21,6 +21,7 @@ from tests.driver.faults import (
     sweep_here,
     wait_until,
 )
+from tests.stores import begun
 
 SCRIPT = STACK.with_name("slurm.sbatch")
 _CONFIG = """
@@ -36,6 +37,7 @@ SlurmctldLogFile={disk}/slurmctld.log
 SlurmdLogFile={disk}/slurmd.log
 ProctrackType=proctrack/linuxproc
 SlurmdParameters=config_overrides
+SchedulerParameters=batch_sched_delay=0
 MailProg=/bin/true
 NodeName=host[1-2] NodeAddr=10.77.0.[1-2] CPUs=1 RealMemory=4000
 PartitionName=all Nodes=ALL Default=YES
@@ -71,6 +73,7 @@ def test_a_job_stops_at_its_time_limit_and_the_next_resumes_it_on_two_nodes(base
     first, second = hosts
     keys = keys_for(record_subjects(base / "recordings"), SLICEABLE)
     local, out, tripwire = sweep_here(keys, base / "local"), base / "out", Tripwire(base / "wire")
+    begun(out, keys)
     (scratch := base / ("a-long-name-" * 8)).mkdir()
     environment = first.environment(
         SLURM_CONF=str(base / "slurm.conf"),

@@ -2,6 +2,7 @@ import pytest
 
 from tests.commands import write_config
 from tests.driver.faults import Command, Tripwire, keys_for, record_subjects, sweep_here
+from tests.stores import begun
 
 
 @pytest.fixture(scope="session")
@@ -17,6 +18,12 @@ def unbroken(root, tmp_path_factory):
 @pytest.fixture
 def out(tmp_path):
     return tmp_path / "out"
+
+
+@pytest.fixture
+def with_store(root, out):
+    """Spares the sweep in ``out`` the making of its MLflow store."""
+    begun(out, keys_for(root))
 
 
 @pytest.fixture

@@ -112,11 +112,13 @@ def assert_same_results(out, unbroken):
 
 
 def wait_until(condition, seconds=300):
+    """A condition that is slow to check is checked seldom, to leave the cores to what it awaits."""
     deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.05)
-    return value
+    while (asked := time.monotonic()) < deadline:
+        if value := condition():
+            return value
+        time.sleep(min(0.05 + 5 * (time.monotonic() - asked), 1))
+    raise AssertionError("waited in vain")
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from tests.cohorts import OWN_SEARCH
 from tests.commands import summary, sweep, write_config
 from tests.driver.faults import Command, journal_studies, sweep_here, wait_until
 from tests.driver.test_schedule import WidePool
+from tests.stores import add_store, run_here
 
 SIMULATE = {"subjects": 4, "channels": 12, "runs": 2, "trials": 8, "sfreq": 100, "cap_shift": 1}
 KEYS = {
@@ -137,7 +138,7 @@ def own_picks(found, name):
 @pytest.mark.slow
 def test_adding_a_subject_repeats_only_the_pooling_and_mlflow_follows(whole, out, tmp_path):
     config = write_config(tmp_path, KEYS)
-    sweep("run", config, "--out", out, "--in-process")
+    run_here(config, out=out)
     sweep("promote", out, "--pick", "pooled")
     printed = sweep("run", config, "data.simulate.subjects=5", "--out", out, "--in-process").stdout
     found = summary(out)
@@ -165,27 +166,29 @@ def test_adding_a_subject_repeats_only_the_pooling_and_mlflow_follows(whole, out
         assert load_decoder(tmp_path / "pulled.sweep").info["params"]["people"] == people
 
     more = ["data.simulate.subjects=5", "selection.pooling=false"]
-    unpooled = run_sweep(config, out, overrides=more, in_process=True)
-    assert unpooled["subjects"]["sim01"]["picks"]["pooled"] is None
-    assert own_picks(unpooled, "sim05") == own_picks(found, "sim05")
+    alone = run_sweep(config, out, overrides=more, in_process=True)
+    assert alone["subjects"]["sim01"]["picks"]["pooled"] is None
+    assert own_picks(alone, "sim05") == own_picks(found, "sim05")
 
 
 @pytest.mark.slow
-def test_two_ray_workers_and_a_kill_amid_pooling_change_nothing(whole, out, tmp_path):
-    arguments = ("run", write_config(tmp_path, KEYS), "--out", out, "--workers", 2)
-    with Command(tmp_path, *arguments) as command:
-        command.until(lambda: (out / "journal.jsonl").exists() and events(out)["cohort"])
+def test_two_ray_workers_and_a_kill_amid_pooling_change_nothing(unpooled, whole, out, tmp_path):
+    add_store(shutil.copytree(unpooled, out))
+    arguments = ("run", write_config(tmp_path, KEYS), "--out", out)
+    with Command(tmp_path, *arguments, "--workers", 2) as command:
+        command.until(lambda: events(out)["cohort"])
         command.process.kill()
-        wait_until(lambda: not command.processes())
+        wait_until(lambda: not command.processes(), 60)
     assert events(out)["pooled"] < 4
-    sweep(*arguments)
+    sweep(*arguments, "--workers", 1)
     assert (out / "summary.json").read_bytes() == (whole / "summary.json").read_bytes()
     for name in ("sim03", None):
         mine, theirs = (
             exported_decoder(Folder.open(each), name, "pooled") for each in (out, whole)
         )
-        weights = (each._model.members[-1][0].classifier.weights for each in (mine, theirs))
-        assert next(weights).tolist() == next(weights).tolist()
+        mine.save(tmp_path / "mine")
+        theirs.save(tmp_path / "theirs")
+        assert (tmp_path / "mine").read_bytes() == (tmp_path / "theirs").read_bytes()
 
 
 @pytest.mark.slow

@@ -26,6 +26,7 @@ from tests.driver.faults import (
     wait_until,
 )
 from tests.driver.records import all_runs, assert_whole_record, statuses
+from tests.stores import add_store
 
 pytestmark = pytest.mark.slow
 
@@ -64,6 +65,7 @@ class Server:
 @pytest.fixture
 def server(tmp_path):
     (tmp_path / "server").mkdir()
+    add_store(tmp_path / "server")
     server = Server(tmp_path / "server")
     yield server
     server.kill()
@@ -186,7 +188,7 @@ def test_a_full_disk_stops_the_sweep_clearly_and_it_resumes(
 
 
 def test_a_copied_and_a_moved_folder_can_be_reviewed_exported_and_resumed(
-    start, out, unbroken, tripwire, tmp_path
+    start, out, with_store, unbroken, tripwire, tmp_path
 ):
     with start("--in-process", "data.subjects=[sim01]") as command:
         command.finish()

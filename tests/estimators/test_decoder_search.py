@@ -14,8 +14,8 @@ from sklearn.model_selection import cross_val_score
 from sweep import DecoderSearch, SweepError, load_decoder, run_sweep
 from sweep.results.folder import Folder
 from sweep.serving.export import exported_decoder
-from tests.commands import sweep
-from tests.driver.faults import journal_studies
+from tests.commands import summary, sweep
+from tests.driver.faults import journal_studies, sweep_here
 
 SEARCH = {"band": [[8, 13], [13, 30]], "method": "rwe", "cardinality": [2, 4], "alpha": 1}
 WINDOW = (0.5, 2.5)
@@ -66,15 +66,15 @@ def test_its_decoder_is_the_one_that_a_sweep_exports(swept, runs, pick):
 
 @pytest.mark.slow
 def test_epochs_sweep_as_their_files_do_and_resume_unless_they_change(swept, runs, tmp_path):
-    keys, out, summary = swept
+    keys, out, first = swept
     for number, run in enumerate(runs[:2]):
         run.save(tmp_path / f"S1_{number}-epo.fif", fmt="double", verbose=0)
     files = {"root": tmp_path, "files": "{subject}_*.fif", "classes": ["right", "left"]}
-    of_files = run_sweep(keys | {"data": keys["data"] | files}, tmp_path / "out", in_process=True)
-    assert summary["subjects"]["S1"]["picks"] == of_files["subjects"]["S1"]["picks"]
+    of_files = summary(sweep_here(keys | {"data": keys["data"] | files}, tmp_path / "out"))
+    assert first["subjects"]["S1"]["picks"] == of_files["subjects"]["S1"]["picks"]
 
-    more = run_sweep(keys, out, subjects={"S1": runs[:2], "S2": runs[2]}, workers=1)
-    assert more["subjects"]["S1"]["picks"] == summary["subjects"]["S1"]["picks"]
+    more = run_sweep(keys, out, subjects={"S1": runs[:2], "S2": runs[2]}, in_process=True)
+    assert more["subjects"]["S1"]["picks"] == first["subjects"]["S1"]["picks"]
     assert sorted(journal_studies(out)) == [("S1", 0), ("S1", 1), ("S1", 2)] + [
         ("S2", index) for index in range(6)
     ]

@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 
 import numpy as np
 import pytest
@@ -12,8 +13,12 @@ from sklearn.svm import SVC, NuSVC
 from sweep import DecoderSearch, SweepError, load_decoder
 from sweep.config.document import parse
 from sweep.config.search import Search
+from sweep.report.figures.gallery import subject_figures
+from sweep.results.folder import Folder
+from sweep.results.grading import evaluate_subject
 from sweep.runtime.classifiers import ForeignClassifier
-from tests.commands import SMALL, summary, sweep, write_config
+from tests.commands import SMALL, summary, sweep, sweep_process, write_config
+from tests.stores import begun
 
 PLAIN = {"sampler": "grid", "band": [8, 13], "method": "csp"}
 
@@ -101,31 +106,45 @@ def test_a_wrong_entry_is_named_before_the_search(runs, kind, params, told):
 
 
 @pytest.mark.slow
-def test_a_sweep_reports_a_users_class_and_a_review_never_imports_it(tmp_path):
+def test_a_sweep_reports_a_users_class_and_a_review_never_imports_it(tmp_path, monkeypatch):
     (tmp_path / "mine.py").write_text(
         "import pathlib, sklearn.naive_bayes\n"
         "pathlib.Path(__file__).with_name('imported').touch()\n"
         "class Bayes(sklearn.naive_bayes.GaussianNB): pass\n"
     )
-    out, there = tmp_path / "out", {"env": os.environ | {"PYTHONPATH": str(tmp_path)}}
+    out, there = (
+        tmp_path / "out",
+        os.environ | {"PYTHONPATH": f"{tmp_path}:{os.environ['PYTHONPATH']}"},
+    )
     keys = SMALL | {"search": PLAIN | {"classifier": {"class": "mine.Bayes"}}}
-    command = write_config(tmp_path, keys), "data.simulate.subjects=4"
-    assert "cannot be exported" in sweep("check", *command, **there).stdout
-    told = sweep("run", *command, "--out", out, **there).stderr
+    command = (
+        write_config(tmp_path, keys),
+        "data.simulate.subjects=4",
+        "validation.permutations=1",
+        "tracking.figures=false",
+    )
+    assert "cannot be exported" in sweep_process("check", *command, env=there).stdout
+    told = sweep_process(
+        "run", *command, "--out", begun(out, *command), "--workers", 1, env=there
+    ).stderr
     assert "cannot be exported" in told and "The record in MLflow" not in told
-    assert summary(out)["subjects"]["sim01"]["picks"]["best"]["accuracy"] > 0.6
+    best = summary(out)["subjects"]["sim01"]["picks"]["best"]
+    assert best["accuracy"] > 0.6 and best["p_value"] == 1 / 2  # the shuffle also ran on Ray
 
     (tmp_path / "imported").unlink()
-    assert "mine.Bayes" in sweep("best", out, "--format", "csv", **there).stdout
-    sweep("report", out, **there)
+    monkeypatch.syspath_prepend(tmp_path)
+    result = Folder.open(out).journal.result("sim01")
+    assert "filters_best" in subject_figures(result, evaluate_subject(result))
+    assert "mine.Bayes" in sweep("best", out, "--format", "csv").stdout
+    sweep("report", out)
     export = "export", out, "--to", tmp_path / "decoder"
-    assert "no linear model" in sweep(*export, "--subject", "sim01", status=2, **there).stderr
-    sweep(*export, "--subject", "sim01", "--pick", "headset", **there)
-    assert "would have to import" in sweep("analyze", out, status=2, **there).stderr
+    assert "no linear model" in sweep(*export, "--subject", "sim01", status=2).stderr
+    sweep(*export, "--subject", "sim01", "--pick", "headset")
+    assert "would have to import" in sweep("analyze", out, status=2).stderr
 
     manifest = json.loads((out / "sweep.json").read_text())
     manifest["config"]["search"] = PLAIN
     manifest["defaults"]["grid"]["classifier"] = [{"class": "mine.Bayes"}]
     (out / "sweep.json").write_text(json.dumps(manifest))
-    assert "damaged" in sweep("analyze", out, status=2, **there).stderr
-    assert not (tmp_path / "imported").exists()
+    assert "damaged" in sweep("analyze", out, status=2).stderr
+    assert not (tmp_path / "imported").exists() and "mine" not in sys.modules

@@ -1,6 +1,7 @@
 """``sweep live`` on real liblsl, and the parts of it that need none."""
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 
 import mne
 import numpy as np
@@ -117,7 +118,18 @@ def test_lost_samples_a_drop_out_and_ctrl_c(lsl, saved, unit, gain):
 @pytest.mark.slow
 def test_a_stream_that_does_not_fit_is_refused_by_name(lsl, saved):
     decoder, path, *_ = saved
-    found = lsl(amplifier.refusals, path, decoder.channels, 160)
+    fitting, unnamed = (decoder.channels, 160), ([""] * len(decoder.channels), 160)
+    cases = {
+        "absent": ([fitting], ("--stream", "it's not there")),
+        "rate": ([(decoder.channels, 250)], ()),
+        "electrode": ([(decoder.channels[1:], 160)], ()),
+        "unnamed": ([unnamed], ()),
+        "named": ([unnamed], ("--channels", ",".join(decoder.channels))),
+        "several": ([fitting, fitting], ()),
+    }
+    with ThreadPoolExecutor(3) as pool:  # they mostly wait, each in its own network
+        endings = pool.map(lambda case: lsl(amplifier.offered, path, *case), cases.values())
+    found = dict(zip(cases, endings, strict=True))
     assert found.pop("named")[0] == 0
     causes = {
         "rate": "amp0: the signal's sampling rate is 250 Hz",

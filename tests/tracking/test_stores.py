@@ -15,18 +15,18 @@ from sweep.results.store_location import SAFE_SETTINGS, local_uri
 from sweep.tracking.client import connect
 from tests.commands import SMALL, SWEEP, summary, sweep, sweep_process, write_config
 from tests.installs import environment, install
-from tests.stores import runs_of, serving
+from tests.stores import add_store, run_here, runs_of, serving
 
 pytestmark = pytest.mark.slow
 
-ONE = ("data.simulate.subjects=1", "tracking.figures=false", "--in-process")
+ONE = ("data.simulate.subjects=1", "tracking.figures=false")
 MODEL = "models:/small-sim01@champion"
 
 
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
     folder = tmp_path_factory.mktemp("original")
-    sweep("run", write_config(folder, SMALL), *ONE, "--out", folder / "out")
+    run_here(write_config(folder, SMALL), *ONE, out=folder / "out")
     sweep("promote", folder / "out")
     return folder
 
@@ -38,7 +38,8 @@ def out(original, tmp_path):
 
 def run_again(out, *overrides, **options):
     run = sweep_process if options else sweep
-    return run("run", out.parent / "sweep.yaml", *overrides, *ONE, "--out", out, **options).stderr
+    keys = (out.parent / "sweep.yaml", *overrides, *ONE)
+    return run("run", *keys, "--out", out, "--in-process", **options).stderr
 
 
 def other_release(folder, release):
@@ -112,10 +113,10 @@ def test_artifacts_go_to_s3_once_what_is_missing_is_mended(out, tmp_path, monkey
         place = {"MLFLOW_S3_ENDPOINT_URL": endpoint, "AWS_EC2_METADATA_DISABLED": "true"}
         for name, value in (login | place).items():
             monkeypatch.setenv(name, value)
-        client = connect(uri := local_uri(tmp_path))
+        client = connect(uri := add_store(tmp_path))
         client.create_experiment("small", "s3://lab/artifacts")
         (tmp_path / "boto3.py").write_text("raise ImportError(\"No module named 'boto3'\")")
-        without = os.environ | {"PYTHONPATH": str(tmp_path)}
+        without = os.environ | {"PYTHONPATH": f"{tmp_path}:{os.environ['PYTHONPATH']}"}
         assert "the extra s3" in run_again(out, f"tracking.uri={uri}", env=without)
         assert_has_metrics(client, out)
 
@@ -160,8 +161,7 @@ def test_a_mistyped_store_is_neither_made_nor_written_into_another_database(tmp_
 
 def test_lost_files_and_a_damaged_store_are_named(out, tmp_path):
     shutil.rmtree(out / "mlartifacts")
-    done = subprocess.run([SWEEP, "promote", out, "--pick", "compact"], capture_output=True)
-    assert b"cannot be fetched" in done.stdout + done.stderr and done.returncode
+    assert "cannot be fetched" in sweep("promote", out, "--pick", "compact", status=2).stdout
     (out / ".recorded").unlink()
     os.truncate(out / "mlflow.db", 100_000)
     assert "incomplete: its database is damaged" in run_again(out)

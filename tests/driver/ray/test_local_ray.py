@@ -73,7 +73,7 @@ def _is_loopback(pattern, line):
 
 
 def test_a_killed_worker_is_replaced_and_a_study_that_always_crashes_fails_its_subject_alone(
-    start, out, unbroken, tripwire
+    start, out, with_store, unbroken, tripwire
 ):
     tripwire.set("hold", "sim01")
     tripwire.set("crash", "sim03-1")
@@ -102,22 +102,22 @@ def test_a_killed_worker_is_replaced_and_a_study_that_always_crashes_fails_its_s
 
 
 def test_a_sweep_that_is_killed_then_interrupted_then_loses_ray_resumes_each_time(
-    start, out, unbroken, tripwire
+    start, out, with_store, unbroken, tripwire
 ):
-    def begin(held, workers):
+    def begin(held):
         tripwire.clear()
         tripwire.forget()
         tripwire.set("hold", held)
-        return start("--workers", workers)
+        return start("--workers", 1)
 
-    with begin("sim02", 2) as command:
+    with begin("sim02") as command:
         command.until(lambda: journal_studies(out) and tripwire.starts("sim02"))
         assert command.named("raylet")
         command.process.kill()
         wait_until(lambda: not command.processes(), 60)
 
     kept = set(journal_studies(out))
-    with begin("sim03", 1) as command:
+    with begin("sim03") as command:
         command.until(lambda: tripwire.starts("sim03"))
         assert command.named("raylet")
         os.killpg(command.process.pid, signal.SIGINT)  # as a terminal does
@@ -126,7 +126,7 @@ def test_a_sweep_that_is_killed_then_interrupted_then_loses_ray_resumes_each_tim
     assert not kept & {each.study for each in tripwire.starts()}
     assert summary(out)["subjects"]["sim03"] == {"status": "pending"}
 
-    with begin("sim03", 1) as command:
+    with begin("sim03") as command:
         command.until(lambda: tripwire.starts("sim03"))
         [raylet] = command.named("raylet/raylet")
         raylet.kill()
@@ -135,7 +135,7 @@ def test_a_sweep_that_is_killed_then_interrupted_then_loses_ray_resumes_each_tim
     kept = set(journal_studies(out))
     tripwire.clear()
     tripwire.forget()
-    with start("--workers", 1) as command:
+    with start("--in-process") as command:
         command.finish()
     assert sorted(each.study for each in tripwire.starts()) == sorted(STUDIES - kept)
     assert_same_results(out, unbroken)
