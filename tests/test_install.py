@@ -63,9 +63,11 @@ def from_wheel(python, source, require):
 
 
 def test_the_tutorials_commands_run_from_a_wheel(from_wheel, tmp_path):
-    """Its first block installs, and its recordings are the demo's."""
+    """Its first block installs, and where it has the reader open the config, the search is cut."""
     page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
-    printed = shell(from_wheel, tmp_path, "".join(re.findall(r"```sh\n(.*?)```", page, re.S)[1:]))
+    _, drafting, *later = re.findall(r"```sh\n(.*?)```", page, re.S)
+    edit = "printf 'search: {budget: 20}\\ntracking: {figures: false}\\n' >>sweep.yaml\n"
+    printed = shell(from_wheel, tmp_path, "".join([drafting, edit, *later]))
     assert summary(tmp_path / "sweeps" / "hands")["cohort"]["compact"]["accuracy"] > 0.75
     assert (tmp_path / "sweeps" / "hands" / "report.html").exists()
     assert len(re.findall(r"^[\d.]+,(left|right),0\.\d+,0\.\d+,,[\d.]+$", printed, re.M)) >= 5
