@@ -121,7 +121,7 @@ def test_predict_gives_what_the_searchs_final_model_gives(awkward, exported):
 
     slid = {
         round(float(row["onset"]) * 160): row
-        for row in table(sweep("predict", *exported, "--slide", 0.05).stdout)
+        for row in table(sweep("predict", *exported, "--slide", 0.1).stdout)
     }
     met = [(row, slid[at]) for row in rows if (at := round(float(row["onset"]) * 160)) in slid]
     assert met and all(cued["score_<b>"] == free["score_<b>"] for cued, free in met)

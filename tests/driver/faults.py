@@ -117,7 +117,7 @@ def wait_until(condition, seconds=300):
     while (asked := time.monotonic()) < deadline:
         if value := condition():
             return value
-        time.sleep(min(0.05 + 5 * (time.monotonic() - asked), 1))
+        time.sleep(min(0.05 + 2 * (time.monotonic() - asked), 0.5))
     raise AssertionError("waited in vain")
 
 

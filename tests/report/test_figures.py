@@ -32,6 +32,8 @@ def test_each_layout_shows_the_filters_own_electrodes(kind):
     labels = axes.get_yticklabels() if kind == "bars" else axes.texts
     assert {label.get_text() for label in labels} == {*shown.weights, *shown.delayed_weights}
     assert len(axes.patches) == {"scalp": 1, "grid": 0, "bars": len(labels)}[kind]
-    figures = subject_figures(replace(result, name="$\\frac$ <b>"), evaluate_subject(result))
-    assert len(figures) == 9 + bool(result.final.picks["compact"])
+    maps = ["filters_best", "filters_compact", "electrodes"]
+    only = maps if kind == "bars" else None  # its other figures are the scalp's
+    figures = subject_figures(replace(result, name="$\\frac$ <b>"), evaluate_subject(result), only)
+    assert len(figures) == (2 if only else 9) + bool(result.final.picks["compact"])
     assert all(imread(io.BytesIO(content)).std() > 0.02 for content in figures.values())
