@@ -135,6 +135,13 @@ PLANTED = {
             "",
         ),
     },
+    "tests/tracking/test_registry.py": {
+        "a rollback forgets the first holder": (
+            "tracking/registry.py",
+            "history[:-1]",
+            "history[1:]",
+        ),
+    },
     "tests/search/test_controls.py": {
         "the control reads signal after the cue": (
             "search/studies/controls.py",

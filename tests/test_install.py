@@ -70,7 +70,8 @@ def test_the_tutorials_commands_run_from_a_wheel(from_wheel, tmp_path):
     printed = shell(from_wheel, tmp_path, "".join([drafting, edit, *later]))
     assert summary(tmp_path / "sweeps" / "hands")["cohort"]["compact"]["accuracy"] > 0.75
     assert (tmp_path / "sweeps" / "hands" / "report.html").exists()
-    assert len(re.findall(r"^[\d.]+,(left|right),0\.\d+,0\.\d+,,[\d.]+$", printed, re.M)) >= 5
+    live_row = r"^[\d.]+,(left|right),0\.\d+,0\.\d+,,[\d.]+,[\d.e-]+,[\d.e-]+,decided$"
+    assert len(re.findall(live_row, printed, re.M)) >= 5
 
 
 def test_a_wheel_reads_every_format(from_wheel, tmp_path):

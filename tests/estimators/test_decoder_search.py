@@ -13,6 +13,7 @@ from sklearn.model_selection import cross_val_score
 
 from sweep import DecoderSearch, SweepError, load_decoder, run_sweep
 from sweep.results.folder import Folder
+from sweep.runtime.decoder import Decoder
 from sweep.serving.export import exported_decoder
 from tests.commands import summary, sweep
 from tests.driver.faults import journal_studies, sweep_here
@@ -54,7 +55,7 @@ def test_it_finds_the_planted_electrodes_and_decodes_a_new_run(fitted, runs):
 @pytest.mark.parametrize("pick", ["best", "compact", "ensemble"])
 def test_its_decoder_is_the_one_that_a_sweep_exports(swept, runs, pick):
     search = DecoderSearch(SEARCH, WINDOW, pick).fit(runs[:2])
-    exported = exported_decoder(folder := Folder.open(swept[1]), "S1", pick)
+    exported = Decoder(exported_decoder(folder := Folder.open(swept[1]), "S1", pick))
     trials, names = runs[2].get_data()[..., 50:], runs[2].ch_names
     assert search.best_params_ == exported.info["params"]
     np.testing.assert_allclose(

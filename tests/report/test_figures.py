@@ -31,7 +31,8 @@ def test_each_layout_shows_the_filters_own_electrodes(kind):
     axes = filter_maps(result, ElectrodeMap(result.overview), "best").axes[0]
     labels = axes.get_yticklabels() if kind == "bars" else axes.texts
     assert {label.get_text() for label in labels} == {*shown.weights, *shown.delayed_weights}
-    assert len(axes.patches) == {"scalp": 1, "grid": 0, "bars": len(labels)}[kind]
+    assert len(axes.patches) == (len(labels) if kind == "bars" else 0)
+    assert bool(axes.lines) == (kind == "scalp")  # the head's outline
     maps = ["filters_best", "filters_compact", "electrodes"]
     only = maps if kind == "bars" else None  # its other figures are the scalp's
     figures = subject_figures(replace(result, name="$\\frac$ <b>"), evaluate_subject(result), only)

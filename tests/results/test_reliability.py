@@ -5,6 +5,7 @@ from sklearn.metrics import brier_score_loss
 
 from sweep.results.folder import Folder
 from sweep.results.reliability import calibration_error, reliability
+from sweep.runtime.decoder import Decoder
 from sweep.runtime.probability import fitted_inverse_temperature, probabilities
 from sweep.serving.export import exported_decoder
 from tests.commands import SMALL, summary
@@ -60,7 +61,7 @@ def test_calibration_error_by_hand():
 def test_an_exported_decoder_is_as_sure_as_it_was_right(tmp_path, strength, least, most):
     keys = [f"data.simulate.strength={strength}", "data.simulate.subjects=1"]
     folder = Folder.open(sweep_here(SMALL, tmp_path, keys))
-    decoder = exported_decoder(folder, "sim01", "best")
+    decoder = Decoder(exported_decoder(folder, "sim01", "best"))
     chances = decoder.predict_proba(signals := own_channels(decoder, trials_of(folder.config)))
     assert least < np.median(chances.max(axis=1)) < most
     assert (np.array(decoder.classes)[chances.argmax(axis=1)] == decoder.predict(signals)).all()

@@ -11,12 +11,12 @@ from sweep.tracking.client import connect
 from sweep.tracking.models import log_decoders
 from tests.commands import sweep
 from tests.stores import add_store
-from tests.sweeps import decoder_of, final_study, simulated
+from tests.sweeps import core_of, final_study, simulated
 
 
 @cache
 def _fitted():
-    return decoder_of(final_study(simulated(simulate={"channels": 8, "trials": 4})))
+    return core_of(final_study(simulated(simulate={"channels": 8, "trials": 4})))
 
 
 def made_up(subject, accuracy, at_chance=False, warnings=(), classes=("left", "right")):

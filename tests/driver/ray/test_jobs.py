@@ -52,6 +52,6 @@ def test_a_node_with_other_code_or_libraries_falls_short(tmp_path):
     assert installation(PACKAGE).shortfall(wanted) is None
     older = replace(wanted, releases=wanted.releases | {"optuna": "4.0"})
     assert "has optuna 4.0" in older.shortfall(wanted)
-    with (copy / "search" / "study.py").open("a") as file:
+    with (copy / "search" / "studies" / "study.py").open("a") as file:
         file.write("# the version stays\n")
     assert "other code" in installation(copy).shortfall(wanted)
