@@ -186,6 +186,12 @@ def test_a_moved_folders_own_registry_serves_odd_names(awkward, tmp_path):
         assert [each["label"] for each in clean] == decoder.predict(signals).tolist()
         assert [list(each["probabilities"].values()) for each in clean] == chances
         assert {each["note"] for each in clean} == {None} and "gain" in loud[0]["note"]
+        tops = np.max(chances, axis=1)
+        is_sure = tops >= (middle := float(np.median(tops)))
+        labels = np.where(is_sure, decoder.predict(signals), "").tolist()
+        assert posted(url, signals, threshold=middle) == labels and 0 < is_sure.mean() < 1
+        details = posted(url, signals, output="details", threshold=middle)
+        assert [each["outcome"] == "unsure" for each in details] == list(~is_sure)
         for trials, params, cause in (
             (signals, {"sfreq": 250}, "250"),
             (signals, {"output": "scores"}, "output is 'scores'"),

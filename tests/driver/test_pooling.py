@@ -14,6 +14,7 @@ from sweep.driver.preparation import SubjectLoader
 from sweep.driver.tasks import InProcessPool
 from sweep.results.folder import Folder
 from sweep.results.store_location import local_uri
+from sweep.runtime.file.archive import decoder_to_bytes
 from sweep.serving.export import exported_decoder
 from sweep.tracking.client import connect
 from tests.cohorts import OWN_SEARCH
@@ -186,9 +187,7 @@ def test_two_ray_workers_and_a_kill_amid_pooling_change_nothing(unpooled, whole,
         mine, theirs = (
             exported_decoder(Folder.open(each), name, "pooled") for each in (out, whole)
         )
-        mine.save(tmp_path / "mine")
-        theirs.save(tmp_path / "theirs")
-        assert (tmp_path / "mine").read_bytes() == (tmp_path / "theirs").read_bytes()
+        assert decoder_to_bytes(mine) == decoder_to_bytes(theirs)
 
 
 @pytest.mark.slow

@@ -88,7 +88,7 @@ def test_a_physionet_run_from_another_player_gives_the_offline_decisions(lsl, re
     assert status == 0 and len(rows) > 200, said
     for row in rows:
         expected = by_last_sample[round((float(row["lsl_time"]) - first) * 160)]
-        assert row["predicted"] == expected.label
+        assert (row["predicted"], row["outcome"]) == (expected.label, "decided")
         assert float(row["probability_left"]) == pytest.approx(expected.probabilities[0], abs=2e-4)
     assert {row["predicted"] for row in rows} == {"left", "right"}
     assert len(markers) >= len(rows) - 1  # the last may be cut off as the outlet closes

@@ -5,7 +5,12 @@ from hypothesis import strategies as st
 from scipy import linalg, optimize
 
 from sweep import SweepError, sparse_filter
-from sweep.runtime.signal import BandWindow, covariances, design_band_pass, without_offset
+from sweep.runtime.signal.band_window import (
+    BandWindow,
+    covariances,
+    design_band_pass,
+    without_offset,
+)
 from sweep.solvers.greedy import joint_elimination
 from sweep.solvers.pencil import Pencil, mix_baseline
 from sweep.solvers.scores import elbow, r2_scores
