@@ -25,7 +25,7 @@ from benchmarks.problems import recordings
 from sweep.config.loading import load_config
 from sweep.data.discovery.subjects import find_subjects
 from sweep.driver.mlflow_logger import MlflowLogger
-from sweep.driver.preparation import Reader, prepare
+from sweep.driver.preparation import SubjectLoader, prepare
 from sweep.driver.ray.pool import open_pool
 from sweep.driver.running import run_pending
 from sweep.driver.schedule import Schedule
@@ -169,7 +169,7 @@ def physionet_sweep(workers, overrides):
             started = meter.await_idle(MLFLOW)
             with open_pool(Placement(workers), config.resources, Path(out, "logs")) as pool:
                 pool = TimedPool(pool, meter)
-                Schedule(Reader(config), subjects, folder.journal, lambda *_: None).run(pool)
+                Schedule(SubjectLoader(config), subjects, folder.journal, lambda *_: None).run(pool)
             recorded = meter.await_idle(MLFLOW) - started
 
     studies = sum(folder.journal[subject.name].n_studies for subject in subjects)

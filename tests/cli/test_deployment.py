@@ -33,7 +33,10 @@ def server(tmp_path_factory):
 
     def command_for(port):
         command, settings = server_command(add_store(home), home, port)
-        return [*command[:-3], "--artifacts-destination", str(home / "served")], settings
+        command.remove("--no-serve-artifacts")
+        root = command.index("--default-artifact-root")
+        del command[root : root + 2]
+        return [*command, "--artifacts-destination", str(home / "served")], settings
 
     with serving(command_for, "/health") as url:
         yield url
