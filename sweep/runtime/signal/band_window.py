@@ -1,6 +1,7 @@
 """Band-passing raw trials, cutting a window from them, and taking its covariance."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import signal
@@ -55,7 +56,12 @@ class BandWindow:
 
 def design_band_pass(band: Band, sfreq: float) -> Floats:
     """Design a Butterworth band-pass, and return its second-order sections, (sections, 6)."""
-    return signal.butter(ORDER, band, btype="bandpass", fs=sfreq, output="sos")
+    return _butterworth(*band, sfreq).copy()
+
+
+@lru_cache(maxsize=256)
+def _butterworth(low: float, high: float, sfreq: float) -> Floats:
+    return signal.butter(ORDER, (low, high), btype="bandpass", fs=sfreq, output="sos")
 
 
 def without_offset(trials: Floats) -> Floats:
