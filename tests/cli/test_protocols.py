@@ -89,3 +89,13 @@ def test_from_init_to_analyze_on_real_eeg(recordings, tmp_path):
     assert curve[-10] < curve[30]
     logged = {Path(file.path).name for file in client.list_artifacts(run_id)}
     assert logged >= {f"{name}.{kind}" for name in figures for kind in ("png", "csv")}
+
+
+@pytest.mark.slow
+def test_the_demo_decodes_its_simulated_people_with_every_pick(tmp_path):
+    out = tmp_path / "demo"
+    sweep("run", CONF / "demo.yaml", "tracking.figures=false", "--out", out, "--in-process")
+    means = {pick: found["accuracy"] for pick, found in summary(out)["cohort"].items()}
+    assert means.pop("reference") > 0.8
+    assert list(means) == ["best", "compact", "ensemble", "pooled", "headset"]
+    assert min(means.values()) > 0.9
