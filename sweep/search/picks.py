@@ -100,5 +100,5 @@ SINGLE_PICKS = tuple(name for name, rule in PICKS.items() if rule.kind == "singl
 
 
 def members_of_picks(ranking: Ranking, selection: "Selection") -> dict[str, Ranking]:
-    """Return, by pick name, the candidates that make up ``best``, ``compact`` and ``ensemble``."""
+    """Return, by pick name, the member candidates of each pick that is chosen from a ranking."""
     return {name: rule.choose(ranking, selection) for name, rule in PICKS.items() if rule.choose}

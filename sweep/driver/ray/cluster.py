@@ -17,7 +17,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from sweep.driver.processes import SINGLE_THREADED
 from sweep.driver.ray.settings import TOKEN_ADVICE, WORKER, Setup
 from sweep.driver.ray.shipping import Installation, copy_package, inspect_node, installation
-from sweep.runtime.errors import SweepError
+from sweep.runtime.errors import SweepError, error_text
 from sweep.version import PACKAGE
 
 _GIGABYTE = 1 << 30
@@ -77,7 +77,7 @@ def pinned_to(node: str) -> NodeAffinitySchedulingStrategy:
 
 
 def last_line(error: BaseException) -> str:
-    return (str(error).strip() or type(error).__name__).splitlines()[-1].strip().rstrip(".")
+    return error_text(error).splitlines()[-1].strip().rstrip(".")
 
 
 def _start(setup: Setup) -> None:

@@ -26,7 +26,7 @@ from sweep.driver.ray.settings import QUIET, TOKEN_ADVICE
 from sweep.driver.ray.shipping import copy_package
 from sweep.driver.tasks import Placement
 from sweep.results.store_location import without_password
-from sweep.runtime.errors import SweepError
+from sweep.runtime.errors import SweepError, error_text
 
 CONFIG_VARIABLE = "SWEEP_JOB_CONFIG"
 
@@ -176,7 +176,7 @@ class Jobs:
                 f"{self.address}: Ray's token is wrong or missing. {TOKEN_ADVICE}"
             ) from None
         except (OSError, RuntimeError, ValueError, KeyError) as error:
-            cause = (str(error).strip() or type(error).__name__).splitlines()[-1][:300]
+            cause = error_text(error).splitlines()[-1][:300]
             raise SweepError(
                 f"{self.address}: the request failed: {cause.rstrip('.')}. "
                 "Check that this is Ray's job server (port 8265 by default), and that it is up."

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from sweep.runtime.errors import error_text
 from sweep.search.fitting.cache import FitCache
 from sweep.search.fitting.refitting import electrodes_of, fitted
 from sweep.search.fitting.scoring import NUMERICAL_FAULTS, held_out_margins, search_scores
@@ -123,8 +124,7 @@ def _score(cache: FitCache, study: Study, group: CandidateGroup) -> GroupResult:
                 result.settings.extend(classifier.setting() for classifier in fine)
                 add(fine)
     except NUMERICAL_FAULTS as error:
-        cause = str(error).strip() or type(error).__name__
-        outcome: dict[str, object] = {"error": cause, "scores": [], "margins": []}
+        outcome: dict[str, object] = {"error": error_text(error), "scores": [], "margins": []}
     else:
         pairs = zip(*(band.spatial.filters for band in bands), strict=True)
         penalties = (filter_.penalty for pair in pairs for band in pair for filter_ in band)
